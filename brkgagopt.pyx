@@ -184,8 +184,8 @@ cdef class Evolution:
         self.best_keys = np.zeros(evaluator.size)
         if evaluator.backend is not None:
             self.walks = [Walk(evaluator, seed) for _ in range(population.count)]
-            self.batch = np.empty((population.count, evaluator.size))
-            self.batch_scores = np.empty((population.count, 2))
+            self.batch = np.empty((2 * population.count, evaluator.size))
+            self.batch_scores = np.empty((2 * population.count, 2))
             self.walking = np.empty(population.count, dtype=np.intp)
 
     def chromosome(self):
@@ -263,36 +263,40 @@ cdef class Evolution:
 
     cdef int decode_in_step(self) except -1:
         """Give each individual a stream of its own, and evaluate one batch a round."""
-        cdef Py_ssize_t slot, k, count = 0, remaining
+        cdef Py_ssize_t slot, k, count = 0, starts = self.population.count - self.next_slot
         cdef Walk walk
-        cdef size_t row_bytes = self.walk.size * sizeof(double)
         cdef Score *scores = <Score *>&self.batch_scores[0, 0]
         for slot in range(self.next_slot, self.population.count):
             walk = self.walks[slot]
             walk.twister.seed(self.walk.twister.word())
             self.decode(slot, walk)
-            self.batch[count, :] = walk.point
-            count += 1
-        self.evaluator.evaluate_rows(&self.batch[0, 0], count, scores)
-        count = 0
-        for slot in range(self.next_slot, self.population.count):
-            (<Walk>self.walks[slot]).score = scores[slot - self.next_slot]
+            self.batch[slot - self.next_slot, :] = walk.point
             if self.improves(slot):
                 self.walking[count] = slot
                 count += 1
-        while count:
-            remaining = 0
+        # A first neighbour does not depend on the score of its start, so both go in one batch.
+        while starts or count:
+            count = self.propose_in_step(count, starts)
+            self.evaluator.evaluate_rows(&self.batch[0, 0], starts + count, scores)
+            for k in range(starts):
+                (<Walk>self.walks[self.next_slot + k]).score = scores[k]
             for k in range(count):
-                walk = self.walks[self.walking[k]]
-                if walk.propose():
-                    memcpy(&self.batch[remaining, 0], &walk.candidate[0], row_bytes)
-                    self.walking[remaining] = self.walking[k]
-                    remaining += 1
-            count = remaining
-            self.evaluator.evaluate_rows(&self.batch[0, 0], count, scores)
-            for k in range(count):
-                (<Walk>self.walks[self.walking[k]]).judge(scores[k])
+                (<Walk>self.walks[self.walking[k]]).judge(scores[starts + k])
+            starts = 0
         for slot in range(self.next_slot, self.population.count):
             self.write_back(slot, self.walks[slot])
         self.next_slot = self.population.count
         return 0
+
+    cdef Py_ssize_t propose_in_step(self, Py_ssize_t count, Py_ssize_t first_row) except -1:
+        """Put the candidates of `count` walks in the batch. Returns how many are still walking."""
+        cdef Py_ssize_t k, left = 0
+        cdef size_t row_bytes = self.walk.size * sizeof(double)
+        cdef Walk walk
+        for k in range(count):
+            walk = self.walks[self.walking[k]]
+            if walk.propose():
+                memcpy(&self.batch[first_row + left, 0], &walk.candidate[0], row_bytes)
+                self.walking[left] = self.walking[k]
+                left += 1
+        return left

@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -156,6 +157,12 @@ def test_no_process_outlives_the_command(spawn, number):
     assert len(children) >= 2
     if number != signal.SIGKILL:
         assert (process.returncode, "Traceback" in err) == (128 + number, False)
+
+
+def test_no_thread_outlives_a_run():
+    before = set(threading.enumerate())
+    minimize(lambda x: x[0], BOX, max_evals=20, workers=2)
+    assert set(threading.enumerate()) <= before
 
 
 def test_workers_share_the_cores_among_their_blas_threads(monkeypatch):

@@ -36,14 +36,14 @@ def descend(cube: Cube, keys: Array, score: Score, stride: float) -> tuple[Array
         return keys, score
     descent = _Descent(cube, keys, score, stride)
     probe = descent.probe
-    with suppress(Settled):
+    with suppress(Settled), probe.one_thread:
         descent.solve()
     # Forward differences blur the last digits, which matter only for the best point.
     if (probe.score <= cube.best and not probe.central) or (
         probe.score[0] > 0 and probe.score < score
     ):
         probe.sharpen()
-        with suppress(Settled):
+        with suppress(Settled), probe.one_thread:
             descent.solve()
     return probe.keys, probe.score
 

@@ -1,4 +1,5 @@
 from ..arrays import Array, Indices
+from .blas import OneThread
 from .cube import Cube, Score
 
 class Settled(Exception): ...
@@ -15,6 +16,7 @@ class Probe:
 
 class Differences(Probe):
     moving: Indices
+    one_thread: OneThread
     central: bool
     def values(self, x: Array) -> Array: ...
     def slopes(self, x: Array) -> Array: ...

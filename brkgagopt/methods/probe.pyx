@@ -7,6 +7,8 @@ from brkgagopt.evaluation.evaluator cimport Evaluator, Score, better
 
 import numpy as np
 
+from .blas import OneThread
+
 # A batch of 10,000 points of 10,000 variables would take 800 MB.
 cdef Py_ssize_t MOST_BATCH_KEYS = 2**20
 cdef double FORWARD_STEP = 1e-9
@@ -84,9 +86,12 @@ cdef class Probe:
 
 
 cdef class Differences(Probe):
-    """f, the outputs and their finite differences, as functions of the real variables' keys."""
+    """f, the outputs and their finite differences, as functions of the real variables' keys.
 
-    cdef readonly object moving
+    Call them inside `with one_thread`.
+    """
+
+    cdef readonly object moving, one_thread
     cdef const Py_ssize_t[::1] axes
     cdef const double[::1] least_step
     cdef double[::1] at, asked, moved
@@ -98,11 +103,18 @@ cdef class Differences(Probe):
     def __init__(self, cube, keys, score, outputs=False):
         super().__init__(cube, keys, score, outputs)
         self.axes = self.moving = cube.real
+        self.one_thread = OneThread()
         self.least_step = cube.least_step
         self.at = np.array(keys)
         self.asked = np.zeros(len(self.moving))
         self.moved = np.empty(1 + 2 * len(self.moving))
         self.moved_axes = np.concatenate([self.moving, self.moving, self.moving[:1]])
+
+    cpdef rows(self, const double[:, ::1] keys):
+        self.one_thread.lift()
+        rows = Probe.rows(self, keys)
+        self.one_thread.impose()
+        return rows
 
     def values(self, const double[::1] x):
         """f, then any outputs. Where f stands alone, NaN counts as +inf."""

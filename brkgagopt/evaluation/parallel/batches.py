@@ -51,9 +51,13 @@ class _Job:
 
 
 def _evenly(first: int, end: int, parts: int) -> list[int]:
-    """The edges of up to that many parts, none of them empty."""
+    """The edges of up to that many parts, none of them empty.
+
+    The longer ones come first, so that they are under way while the others are being sent.
+    """
     parts = max(1, min(parts, end - first))
-    return [first + (end - first) * part // parts for part in range(parts + 1)]
+    length, longer = divmod(end - first, parts)
+    return [first + part * length + min(part, longer) for part in range(parts + 1)]
 
 
 class Batches(Backend):

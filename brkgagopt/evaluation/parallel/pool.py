@@ -1,5 +1,6 @@
 """Local worker processes, on loky."""
 
+import gc
 import os
 import signal
 import sys
@@ -19,6 +20,7 @@ _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
     *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS"),
 )
+FEEDER_SECONDS = 0.5
 
 
 def count_cores() -> int:
@@ -55,6 +57,8 @@ def _serve(parent: int, folder: str) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    # loky collects garbage every second, and need not search the imported modules for it.
+    gc.freeze()
 
 
 class PoolCrew(ExecutorCrew):
@@ -81,7 +85,7 @@ class PoolCrew(ExecutorCrew):
             return super().submit(task)
         except BrokenProcessPool:
             # One death ends the whole pool, and its other tasks come back as Died.
-            self.executor.shutdown(kill_workers=True)
+            self.close()
             self.executor = self._new_pool()
             return super().submit(task)
 
@@ -93,4 +97,9 @@ class PoolCrew(ExecutorCrew):
         self.out.clear()
 
     def close(self) -> None:
+        tasks = getattr(self.executor, "_call_queue", None)
         self.executor.shutdown(kill_workers=True)
+        # loky does not wait for this thread. If Python exits while it frees the queue, the user
+        # gets a warning about leaked semaphores.
+        if feeder := getattr(tasks, "_thread", None):
+            feeder.join(FEEDER_SECONDS)

@@ -10,6 +10,7 @@ from ...constraints import LinearRows
 from ...evaluation.evaluator import Evaluator
 from ...evaluation.stopping import Stop
 from ...settings import StopReason
+from ..blas import OneThread
 from ..cube import Cube
 from .operators import Breeder
 from .polytope import eliminate, first_point, violations
@@ -44,17 +45,17 @@ class GenocopSearch:
             np.pad(linear.matrix, ((0, 0), (0, extra))), linear.floor, linear.ceiling
         )
         integer = np.pad(problem.integer, (0, extra))
-        polytope = eliminate(self.linear, evaluator.lower, evaluator.upper, integer)
-
         if start is not None:
             self.first = start
         else:
             self.first = np.pad(
                 first_point(problem) if len(linear.matrix) else problem.lower, (0, extra)
             )
-        self.free = polytope.free
-        self.origin: Array = self.first[self.free]
-        polytope.include(self.origin)
+        with OneThread():
+            polytope = eliminate(self.linear, evaluator.lower, evaluator.upper, integer)
+            self.free = polytope.free
+            self.origin: Array = self.first[self.free]
+            polytope.include(self.origin)
         parents = method.parents or max(1, round(0.4 * method.population))
         self.breeder = Breeder(
             polytope, evaluator.lower, evaluator.upper, method.population, parents,

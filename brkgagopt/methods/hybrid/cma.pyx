@@ -9,10 +9,16 @@ from brkgagopt._core cimport Seeded
 from brkgagopt.evaluation.evaluator cimport Evaluator, Score, better
 from brkgagopt.methods.ranking cimport rank_slots
 
+from contextlib import nullcontext
+
 import numpy as np
+
+from ..blas import OneThread
 
 # A full covariance costs n² per point and n³ per decomposition. Above this it is diagonal.
 MOST_FULL_VARIABLES = 100
+# LAPACK starts no threads for a matrix up to this size, which is quicker than setting their number.
+MOST_UNTHREADED_VARIABLES = 25
 cdef double BEND = 0.02
 # A run that settles above the best value of all need not be followed to its last digit.
 cdef double SHARE_OF_GAP = 0.01
@@ -230,7 +236,8 @@ cdef class Cma(Seeded):
         cdef const double[:] values = self.covariance[0]
         cdef const double[:, :] vectors
         if self.full:
-            values, vectors = np.linalg.eigh(np.asarray(self.covariance))
+            with OneThread() if self.n > MOST_UNTHREADED_VARIABLES else nullcontext():
+                values, vectors = np.linalg.eigh(np.asarray(self.covariance))
             for i in range(self.n):
                 for j in range(self.n):
                     self.axes[j, i] = vectors[i, j]

@@ -44,7 +44,7 @@ def polish(cube: Cube, keys: Array) -> Array:
 
     def solve() -> None:
         x, values, slopes = probe.keys[cube.real], outputs(probe.values), outputs(probe.slopes)
-        with suppress(Settled), np.errstate(all="ignore"):
+        with suppress(Settled), np.errstate(all="ignore"), probe.one_thread:
             least_squares(values, x, slopes, bounds=(0, 1), **_STOPPING)
 
     solve()
