@@ -8,15 +8,24 @@ import traceback
 from functools import partial
 from pathlib import Path
 
+import psutil
 import pytest
+from dask import config
 from distributed import Client
 from support import MODEL, essence, sphere
 
 from brkgagopt import WorkerError, minimize
-from brkgagopt.evaluation.parallel import cluster
+from brkgagopt.evaluation.parallel import cluster, shortcut
 
 BOX = [(-5, 5)] * 3
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+IN_THIS_PROCESS = {
+    "processes": False,
+    "protocol": "tcp://",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 def free_port():
@@ -63,8 +72,7 @@ def test_a_cluster_gives_the_local_run_and_survives_a_death(dask, command, tmp_p
         assert command(MODEL + options, "--scheduler", address)[:2] == (0, local.out)
 
     def dies_once(route, x):
-        scheduled = any(frame.name == "_perform_boxed" for frame in traceback.extract_stack())
-        if scheduled == (route == "scheduler") and not Path(tmp_path, route).exists():
+        if is_scheduled() == (route == "scheduler") and not Path(tmp_path, route).exists():
             Path(tmp_path, route).touch()
             os._exit(1)
         return sphere(x)
@@ -80,6 +88,27 @@ def test_a_cluster_gives_the_local_run_and_survives_a_death(dask, command, tmp_p
         minimize(sphere, BOX, workers=client, callback=lambda best: scheduler.kill())
     assert caught.value.brkgagopt_result.fun < 1e-6
     client.close(timeout=2)
+
+
+def is_scheduled():
+    return any(frame.name == "_perform_boxed" for frame in traceback.extract_stack())
+
+
+@pytest.mark.parametrize("blocked", [[], [shortcut.OPERATION]])
+def test_brief_tasks_skip_the_scheduler_unless_the_workers_refuse(blocked):
+    routes = []
+    with (
+        config.set({"distributed.worker.blocked-handlers": blocked}),
+        Client(n_workers=1, threads_per_worker=3, **IN_THIS_PROCESS) as client,
+    ):
+        sockets = psutil.Process().net_connections()
+        assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+        for _ in range(2):
+            result = minimize(
+                lambda x: x @ x if is_scheduled() else -1, BOX, max_evals=150, workers=client
+            )
+            routes.append("shortcut" if result.fun == -1 else "scheduler")
+    assert routes == ["scheduler" if blocked else "shortcut"] * 2
 
 
 def test_a_scheduler_without_workers_ends_the_run(dask, monkeypatch):

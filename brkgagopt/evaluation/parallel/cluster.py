@@ -18,7 +18,7 @@ PATIENCE_SECONDS = 30.0
 CHECK_SECONDS = 2.0
 # Longer tasks go through the scheduler, where a dashboard or an adaptive cluster sees them.
 BRIEF_SECONDS = 2.0
-# The shortcut takes a connection for each thread, and a client may open 512.
+# The shortcut takes a connection for each thread, and a process may often open only 1,024 files.
 MOST_SHORTCUT_THREADS = 256
 
 

@@ -1,10 +1,14 @@
-"""Tasks sent straight to an actor on each Dask worker, which saves most of their round trip."""
+"""Tasks sent straight to Dask's workers, which saves most of their round trip.
+
+Each thread of a worker gets a line: one of Dask's own connections, with its encryption if it has
+any, that stays open and carries nothing but pickled tasks and answers.
+"""
 
 import asyncio
 import pickle
-from collections import Counter
-from collections.abc import Coroutine, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
 import cloudpickle
@@ -12,25 +16,30 @@ import cloudpickle
 from .crews import FutureCrew
 from .shipping import perform
 
+OPERATION = "brkgagopt-line"
+Order = tuple[Future[Any], bytes]
+
 
 def _perform_pickled(task: bytes) -> bytes:
     return bytes(cloudpickle.dumps(perform(pickle.loads(task))))
 
 
-class _Desk:
-    """The actor. It uses the worker's own threads, so the worker is never oversubscribed."""
+def _accept_lines(dask_worker: Any) -> None:
+    """The worker's end. It uses the worker's own threads, so that is never oversubscribed."""
+    loop, threads = asyncio.get_running_loop(), dask_worker.executor
 
-    def __init__(self) -> None:
-        from distributed import get_worker
+    async def answer(comm: Any) -> None:
+        comm.allow_offload = False
+        try:
+            with suppress(OSError):
+                await comm.write(b"ready")
+                while True:
+                    task = await comm.read()
+                    await comm.write(await loop.run_in_executor(threads, _perform_pickled, task))
+        finally:
+            comm.abort()
 
-        self.threads = get_worker().executor
-
-    async def greet(self) -> None:
-        pass
-
-    async def perform(self, task: bytes) -> bytes:
-        loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self.threads, _perform_pickled, task)
+    dask_worker.handlers[OPERATION] = answer
 
 
 class Shortcut(FutureCrew):
@@ -38,32 +47,36 @@ class Shortcut(FutureCrew):
 
     def __init__(self, client: Any) -> None:
         super().__init__()
-        self.client = client
-        self.desks: dict[str, Any] = {}
-        self.threads: dict[str, int] = {}  # of the workers whose desks answer
-        self.under_way: dict[Future[Any], str] = {}
+        self.client, self.loop = client, client.loop.asyncio_loop
+        self.lines: dict[str, list[Future[None]]] = {}
+        self.fresh: list[Order] = []
+        # Only the client's event loop changes these.
+        self.connected = 0
+        self.orders: asyncio.Queue[Order] = asyncio.Queue()
 
     @property
     def open(self) -> bool:
-        return bool(self.desks) and self.threads.copy().keys() >= self.desks.keys()
+        return 0 < self.connected == sum(map(len, self.lines.values()))
 
     def follow(self, threads: Mapping[str, int]) -> None:
-        """Keep a desk on each of these workers, and give up the calls to any other."""
-        for future, address in self.under_way.copy().items():
-            if address not in threads:
-                future.cancel()
-        for address in self.desks.keys() - threads.keys():
-            del self.desks[address]
-            self.threads.pop(address, None)
-        for address in threads.keys() - self.desks.keys():
-            desk = self.client.submit(_Desk, actor=True, pure=False, workers=[address])
-            self.desks[address] = desk
-            self._run(self._greet(address, threads[address]), address)
+        """Keep lines to these workers, and give up the tasks on any other."""
+        for address in self.lines.keys() - threads.keys():
+            for line in self.lines.pop(address):
+                line.cancel()
+        for address in threads.keys() - self.lines.keys():
+            self.lines[address] = [
+                asyncio.run_coroutine_threadsafe(self._keep_line(address), self.loop)
+                for _ in range(threads[address])
+            ]
 
     def submit(self, task: Any) -> Future[Any]:
-        busy = Counter(self.under_way.copy().values())
-        address = min(self.desks, key=lambda one: busy[one] - self.threads.get(one, 0))
-        return self._run(self._perform(address, pickle.dumps(task)), address)
+        self.fresh.append((Future(), pickle.dumps(task)))
+        return self.fresh[-1][0]
+
+    def start(self, tasks: dict[int, Any]) -> None:
+        self.fresh = []
+        super().start(tasks)
+        self.loop.call_soon_threadsafe(self._place, self.fresh)
 
     def means_death(self, error: Exception) -> bool:
         return True
@@ -71,30 +84,38 @@ class Shortcut(FutureCrew):
     def close(self) -> None:
         self.follow({})
 
-    def _run(self, work: Coroutine[Any, Any, Any], address: str) -> Future[Any]:
-        future = asyncio.run_coroutine_threadsafe(work, self.client.loop.asyncio_loop)
-        self.under_way[future] = address
-        future.add_done_callback(self.under_way.pop)
-        return future
+    def _place(self, orders: list[Order]) -> None:
+        for order in orders:
+            self.orders.put_nowait(order)
+        while not self.connected and not self.orders.empty():
+            future, _ = self.orders.get_nowait()
+            if future.set_running_or_notify_cancel():
+                future.set_exception(ConnectionError("no line is left"))
 
-    async def _greet(self, address: str, threads: int) -> None:
-        from distributed import wait
+    async def _keep_line(self, address: str) -> None:
+        from distributed.comm import connect
 
-        with self.client.as_current():
-            await wait([self.desks[address]])
-        await self._call(address, "greet")
-        self.threads[address] = threads
-
-    async def _perform(self, address: str, task: bytes) -> Any:
+        await self.client.run(_accept_lines, workers=[address])
+        comm = await connect(address, **self.client.connection_args)
+        comm.allow_offload = False
         try:
-            return pickle.loads(await self._call(address, "perform", task))
-        except Exception:
-            self.threads.pop(address, None)
-            raise
+            await comm.write({"op": OPERATION, "reply": False})
+            await comm.read()
+            await self._carry_orders(comm)
+        finally:
+            comm.abort()
 
-    async def _call(self, address: str, method: str, *arguments: bytes) -> Any:
-        # Dask's own proxy for an actor would go through the scheduler.
-        reply = await self.client.rpc(address).actor_execute(
-            actor=self.desks[address].key, function=method, args=arguments
-        )
-        return reply["result"]
+    async def _carry_orders(self, comm: Any) -> None:
+        self.connected += 1
+        future: Future[Any] | None = None
+        try:
+            while True:
+                future, task = await self.orders.get()
+                if future.set_running_or_notify_cancel():
+                    await comm.write(task)
+                    future.set_result(pickle.loads(await comm.read()))
+        finally:
+            self.connected -= 1
+            if future is not None and not future.done():
+                future.set_exception(ConnectionError("the line broke"))
+            self._place([])
