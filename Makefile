@@ -7,7 +7,6 @@ PIP_INSTALL = -m pip install --quiet --disable-pip-version-check
 LAZY := PIP_COMPILE=0
 unexport PYTHONDONTWRITEBYTECODE
 
-LINTERS := cython-lint mypy ruff types-tqdm
 RUN := .venv/run
 DEV := .venv/dev
 CHECKED := .venv/checked
@@ -22,10 +21,11 @@ SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
 run: $(RUN)/ready
 	cd examples/booth && ../../$(RUN)/bin/brkgagopt input --paper-trace --compare paper-270002.txt
 
+# Many tests wait for other processes, so three at a time keep two cores busy.
 test: $(DEV)/ready
-	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest -q -n 3 --dist worksteal
 
-lint: $(DEV)/linters
+lint: $(DEV)/installed-dev
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" cython-lint $(filter %.pyx %.pxd,$(BUILD_INPUTS))
@@ -59,14 +59,27 @@ $(RUN)/ready: $(SOURCES)
 	$(RUN)/bin/python $(PIP_INSTALL) .
 	touch $@
 
-$(DEV)/ready: $(BUILD_INPUTS)
-	$(PYTHON) -m venv $(DEV)
-	$(LAZY) $(DEV)/bin/python $(PIP_INSTALL) --editable '.[test]'
+# Compiling is kept apart from pip, so that the two run side by side and only what has changed is
+# compiled again.
+$(DEV)/ready: $(BUILD_INPUTS) | $(DEV)/created
+	$(MAKE) --no-print-directory -j2 $(DEV)/compiled $(DEV)/installed-test
 	touch $@
 
-# Apart from the rest, so that `make test` does not wait for them.
-$(DEV)/linters: $(DEV)/ready
-	$(LAZY) $(DEV)/bin/python $(PIP_INSTALL) $(LINTERS)
+$(DEV)/created:
+	$(PYTHON) -m venv $(DEV)
+	touch $@
+
+$(DEV)/installed-%: pyproject.toml | $(DEV)/created
+	$(LAZY) BRKGAGOPT_UNCOMPILED=1 $(DEV)/bin/python $(PIP_INSTALL) --editable '.[$*]'
+	touch $@
+
+# -S hides the packages that pip is busy installing.
+$(DEV)/compiled: $(BUILD_INPUTS) $(DEV)/tools/ready
+	PYTHONPATH=$(DEV)/tools $(DEV)/bin/python -S setup.py --quiet build_ext --inplace
+	touch $@
+
+$(DEV)/tools/ready: | $(DEV)/created
+	$(LAZY) $(DEV)/bin/python $(PIP_INSTALL) --upgrade --target $(@D) Cython numpy setuptools
 	touch $@
 
 $(CHECKED)/ready: $(SOURCES)

@@ -8,34 +8,35 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 CHECKED = os.environ.get("BRKGAGOPT_CHECKED") == "1"
+# For the Makefile, which compiles a development environment in a step of its own.
+UNCOMPILED = os.environ.get("BRKGAGOPT_UNCOMPILED") == "1"
 BUILD = "build/checked" if CHECKED else "build/fast"
 SANITIZER = ["-fsanitize=address", "-fno-omit-frame-pointer"] if CHECKED else []
 # The paper's traces show every bit of a key: no fused multiply-add, no fast-math.
 EXACT_ARITHMETIC = ["-ffp-contract=off", "-fno-fast-math"]
 OPTIMISATION = ["-O1", "-g"] if CHECKED else ["-O3", "-g0", "-fno-math-errno"]
-
-sources = {"brkgagopt._core": Path("brkgagopt.pyx")}
-for path in sorted(Path("brkgagopt").rglob("*.pyx")):
-    sources[".".join(path.with_suffix("").parts)] = path
-extensions = [
-    Extension(
-        name,
-        [str(path)],
-        language="c++",
-        include_dirs=[numpy.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=["-std=c++17", *EXACT_ARITHMETIC, *OPTIMISATION, *SANITIZER],
-        extra_link_args=SANITIZER,
-    )
-    for name, path in sources.items()
-]
 # Cython writes this module itself, with the memoryview code that every other one would repeat.
 SHARED = "brkgagopt._cyutility"
-extensions.append(Extension(SHARED, ["_cyutility.c"], extra_compile_args=["-O2", "-g0"]))
 
-setup(
-    ext_modules=cythonize(
-        extensions,
+
+def extensions() -> list[Extension]:
+    sources = {"brkgagopt._core": Path("brkgagopt.pyx")}
+    for path in sorted(Path("brkgagopt").rglob("*.pyx")):
+        sources[".".join(path.with_suffix("").parts)] = path
+    own = [
+        Extension(
+            name,
+            [str(path)],
+            language="c++",
+            include_dirs=[numpy.get_include()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+            extra_compile_args=["-std=c++17", *EXACT_ARITHMETIC, *OPTIMISATION, *SANITIZER],
+            extra_link_args=SANITIZER,
+        )
+        for name, path in sources.items()
+    ]
+    return cythonize(
+        [Extension(SHARED, ["_cyutility.c"], extra_compile_args=["-O1", "-g0"]), *own],
         build_dir=BUILD,
         shared_utility_qualified_name=SHARED,
         compiler_directives={
@@ -46,6 +47,10 @@ setup(
             "cdivision": True,
             "auto_pickle": False,
         },
-    ),
+    )
+
+
+setup(
+    ext_modules=[] if UNCOMPILED else extensions(),
     options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
 )

@@ -1,5 +1,6 @@
 """Problems and helpers that several test files use."""
 
+import math
 import runpy
 import sys
 import time
@@ -27,8 +28,8 @@ def sphere(x):
 
 
 def rastrigin(x):
-    shifted = np.asarray(x) - 0.7
-    return float(np.sum(shifted**2 + 10 - 10 * np.cos(2 * np.pi * shifted)))
+    shifted = [value - 0.7 for value in np.asarray(x).tolist()]
+    return sum(value**2 + 10 - 10 * math.cos(2 * math.pi * value) for value in shifted)
 
 
 class Spy:
