@@ -11,6 +11,7 @@ RUN := .venv/run
 DEV := .venv/dev
 CHECKED := .venv/checked
 BENCH := .venv/bench
+LINK_CHECKOUT := $(LAZY) BRKGAGOPT_UNCOMPILED=1 $(DEV)/bin/python $(PIP_INSTALL) --editable
 BUILD_INPUTS := pyproject.toml setup.py brkgagopt.pyx \
 	$(shell find brkgagopt -name '*.pyx' -o -name '*.pxd')
 SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
@@ -25,7 +26,7 @@ run: $(RUN)/ready
 test: $(DEV)/ready
 	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest -q -n 3 --dist worksteal
 
-lint: $(DEV)/installed-dev
+lint: $(DEV)/linters
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" cython-lint $(filter %.pyx %.pxd,$(BUILD_INPUTS))
@@ -62,15 +63,22 @@ $(RUN)/ready: $(SOURCES)
 # Compiling is kept apart from pip, so that the two run side by side and only what has changed is
 # compiled again.
 $(DEV)/ready: $(BUILD_INPUTS) | $(DEV)/created
-	$(MAKE) --no-print-directory -j2 $(DEV)/compiled $(DEV)/installed-test
+	$(MAKE) --no-print-directory -j2 $(DEV)/compiled $(DEV)/installed
 	touch $@
 
 $(DEV)/created:
 	$(PYTHON) -m venv $(DEV)
 	touch $@
 
-$(DEV)/installed-%: pyproject.toml | $(DEV)/created
-	$(LAZY) BRKGAGOPT_UNCOMPILED=1 $(DEV)/bin/python $(PIP_INSTALL) --editable '.[$*]'
+# The import byte-compiles once what each of pytest's processes would otherwise compile for itself.
+$(DEV)/installed: pyproject.toml | $(DEV)/created
+	$(LINK_CHECKOUT) '.[test]'
+	$(DEV)/bin/python -c 'import distributed, hypothesis, numba, pytest, scipy.optimize'
+	touch $@
+
+# Apart from the rest, so that `make test` does not wait for them.
+$(DEV)/linters: pyproject.toml | $(DEV)/ready
+	$(LINK_CHECKOUT) '.[dev]'
 	touch $@
 
 # -S hides the packages that pip is busy installing.

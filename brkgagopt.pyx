@@ -263,9 +263,8 @@ cdef class Evolution:
 
     cdef int decode_in_step(self) except -1:
         """Give each individual a stream of its own, and evaluate one batch a round."""
-        cdef Py_ssize_t slot, k, count = 0, starts = self.population.count - self.next_slot
+        cdef Py_ssize_t slot, count = 0, starts = self.population.count - self.next_slot
         cdef Walk walk
-        cdef Score *scores = <Score *>&self.batch_scores[0, 0]
         for slot in range(self.next_slot, self.population.count):
             walk = self.walks[slot]
             walk.twister.seed(self.walk.twister.word())
@@ -275,13 +274,13 @@ cdef class Evolution:
                 self.walking[count] = slot
                 count += 1
         # A first neighbour does not depend on the score of its start, so both go in one batch.
+        # But finding one can take long, and no limit can end a run before its first call.
+        if self.founding:
+            self.judge_in_step(0, starts)
+            starts = 0
         while starts or count:
             count = self.propose_in_step(count, starts)
-            self.evaluator.evaluate_rows(&self.batch[0, 0], starts + count, scores)
-            for k in range(starts):
-                (<Walk>self.walks[self.next_slot + k]).score = scores[k]
-            for k in range(count):
-                (<Walk>self.walks[self.walking[k]]).judge(scores[starts + k])
+            self.judge_in_step(count, starts)
             starts = 0
         for slot in range(self.next_slot, self.population.count):
             self.write_back(slot, self.walks[slot])
@@ -300,3 +299,14 @@ cdef class Evolution:
                 self.walking[left] = self.walking[k]
                 left += 1
         return left
+
+    cdef int judge_in_step(self, Py_ssize_t count, Py_ssize_t starts) except -1:
+        """Evaluate the batch: that many starts, then the candidates of `count` walks."""
+        cdef Py_ssize_t k
+        cdef Score *scores = <Score *>&self.batch_scores[0, 0]
+        self.evaluator.evaluate_rows(&self.batch[0, 0], starts + count, scores)
+        for k in range(starts):
+            (<Walk>self.walks[self.next_slot + k]).score = scores[k]
+        for k in range(count):
+            (<Walk>self.walks[self.walking[k]]).judge(scores[starts + k])
+        return 0

@@ -24,7 +24,7 @@ def example(path):
 
 
 def sphere(x):
-    return float(sum((value - 0.3) ** 2 for value in x))
+    return float(sum((value - 0.3) ** 2 for value in np.asarray(x).tolist()))
 
 
 def rastrigin(x):

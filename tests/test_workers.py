@@ -12,7 +12,15 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 from support import MODEL, SMALL, Spy, essence, rastrigin, sphere, wait_for
 
-from brkgagopt import ReturnValueError, SettingError, WorkerError, find_roots, minimize, repeat
+from brkgagopt import (
+    Brkga,
+    ReturnValueError,
+    SettingError,
+    WorkerError,
+    find_roots,
+    minimize,
+    repeat,
+)
 from brkgagopt.methods import METHODS
 
 BOX = [(-5, 5)] * 3
@@ -57,6 +65,13 @@ def test_limits_stay_exact_on_workers(method):
             result = minimize(spy, BOX, method=method, seed=1, workers=threads, **limits)
             assert result.nfev == len(spy.values) == limits.get("max_evals", result.nfev)
             assert result.fun == min(spy.values)
+
+
+@pytest.mark.parametrize("limit", [{"max_evals": 5}, {"time_limit": 0.1}])
+def test_limits_hold_in_batches_where_no_neighbour_fits_the_box(limit):
+    method = Brkga(first_step=100, max_points=10**9)
+    result = minimize(sphere, BOX, method=method, seed=1, workers=1, **limit)
+    assert (result.stop_reason, result.nfev > 0) == (*limit, True)
 
 
 @pytest.mark.parametrize("method", METHODS)
