@@ -22,9 +22,11 @@ SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
 run: $(RUN)/ready
 	cd examples/booth && ../../$(RUN)/bin/brkgagopt input --paper-trace --compare paper-270002.txt
 
-# Many tests wait for other processes, so three at a time keep two cores busy.
+# Many tests wait for other processes, so three at a time keep two cores busy. Finding plugins by
+# itself, pytest would rewrite every module of Hypothesis.
 test: $(DEV)/ready
-	OPENBLAS_NUM_THREADS=1 $(DEV)/bin/python -m pytest -q -n 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
+	$(DEV)/bin/python -m pytest -p xdist.plugin -q -n 3 --dist worksteal
 
 lint: $(DEV)/linters
 	$(DEV)/bin/ruff check .
@@ -73,7 +75,7 @@ $(DEV)/created:
 # The import byte-compiles once what each of pytest's processes would otherwise compile for itself.
 $(DEV)/installed: pyproject.toml | $(DEV)/created
 	$(LINK_CHECKOUT) '.[test]'
-	$(DEV)/bin/python -c 'import distributed, hypothesis, numba, pytest, scipy.optimize'
+	$(DEV)/bin/python -c 'import distributed, hypothesis, matplotlib.figure, numba, scipy.optimize'
 	touch $@
 
 # Apart from the rest, so that `make test` does not wait for them.

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 from pathlib import Path
@@ -11,6 +12,11 @@ from brkgagopt.cli.command import run_command
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spares every full garbage collection a search through Numba, Dask and SciPy."""
+    gc.freeze()
 
 
 class Finished(NamedTuple):
