@@ -1,6 +1,8 @@
 PYTHON ?= python3
 PREFIX ?= /usr/local
-PIP_INSTALL = -m pip install --quiet --disable-pip-version-check
+QUIETLY := --quiet --disable-pip-version-check
+PIP_INSTALL := -m pip install $(QUIETLY)
+INSTALLERS := pip setuptools
 
 # Byte-compiling every module of every dependency would take a minute, so each is compiled and
 # cached when it is first imported.
@@ -11,7 +13,8 @@ RUN := .venv/run
 DEV := .venv/dev
 CHECKED := .venv/checked
 BENCH := .venv/bench
-LINK_CHECKOUT := $(LAZY) BRKGAGOPT_UNCOMPILED=1 $(DEV)/bin/python $(PIP_INSTALL) --editable
+LINK_CHECKOUT := $(LAZY) BRKGAGOPT_UNCOMPILED=1 $(DEV)/bin/python $(PIP_INSTALL) \
+	--no-build-isolation --editable
 BUILD_INPUTS := pyproject.toml setup.py brkgagopt.pyx \
 	$(shell find brkgagopt -name '*.pyx' -o -name '*.pxd')
 SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
@@ -68,8 +71,11 @@ $(DEV)/ready: $(BUILD_INPUTS) | $(DEV)/created
 	$(MAKE) --no-print-directory -j2 $(DEV)/compiled $(DEV)/installed
 	touch $@
 
+# An existing pip fills the environment much sooner than ensurepip, but there may be none.
 $(DEV)/created:
-	$(PYTHON) -m venv $(DEV)
+	$(PYTHON) -m venv --without-pip $(DEV)
+	$(LAZY) $(PYTHON) -m pip --python $(DEV)/bin/python install $(QUIETLY) $(INSTALLERS) 2>/dev/null \
+	|| { $(PYTHON) -m venv $(DEV) && $(DEV)/bin/python $(PIP_INSTALL) --upgrade $(INSTALLERS); }
 	touch $@
 
 # The import byte-compiles once what each of pytest's processes would otherwise compile for itself.

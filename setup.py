@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-import numpy
-from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 CHECKED = os.environ.get("BRKGAGOPT_CHECKED") == "1"
@@ -20,6 +18,9 @@ SHARED = "brkgagopt._cyutility"
 
 
 def extensions() -> list[Extension]:
+    import numpy
+    from Cython.Build import cythonize
+
     sources = {"brkgagopt._core": Path("brkgagopt.pyx")}
     for path in sorted(Path("brkgagopt").rglob("*.pyx")):
         sources[".".join(path.with_suffix("").parts)] = path
