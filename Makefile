@@ -13,8 +13,8 @@ RUN := .venv/run
 DEV := .venv/dev
 CHECKED := .venv/checked
 BENCH := .venv/bench
-LINK_CHECKOUT := $(LAZY) BRKGAGOPT_UNCOMPILED=1 $(DEV)/bin/python $(PIP_INSTALL) \
-	--no-build-isolation --editable
+LINK_CHECKOUT := $(LAZY) BRKGAGOPT_UNCOMPILED=1 PYTHONWARNINGS="ignore:Editable installation" \
+	$(DEV)/bin/python $(PIP_INSTALL) --no-build-isolation --editable
 BUILD_INPUTS := pyproject.toml setup.py brkgagopt.pyx \
 	$(shell find brkgagopt -name '*.pyx' -o -name '*.pxd')
 SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
