@@ -4,6 +4,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -172,6 +173,22 @@ def test_no_process_outlives_the_command(spawn, number):
     assert len(children) >= 2
     if number != signal.SIGKILL:
         assert (process.returncode, "Traceback" in err) == (128 + number, False)
+
+
+def test_ctrl_c_is_left_to_the_parent_while_the_workers_start(spawn):
+    Path("model.py").write_text("import time\ndef f(x): return time.sleep(0.01) or 1")
+    process = spawn(MODEL + "-fe 99 --workers 2 --method brkga")
+
+    def interrupt_workers():
+        for child in psutil.Process(process.pid).children():
+            with suppress(psutil.Error):
+                if "LokyProcess" in " ".join(child.cmdline()):
+                    child.send_signal(signal.SIGINT)
+        return process.poll() is not None
+
+    wait_for(interrupt_workers)
+    _, err = process.communicate()
+    assert (process.returncode, "Traceback" in err) == (0, False), err
 
 
 def test_no_thread_outlives_a_run():

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -46,10 +47,22 @@ def _away_from_namesakes() -> Iterator[None]:
         os.environ["PYTHONPATH"] = listed
 
 
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """New processes inherit the mask, so Ctrl-C cannot break their start with a traceback."""
+    resource_tracker.ensure_running()  # loky would start it later, which lifts the mask
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
+
+
 def _serve(parent: int, folder: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it, even after a kill -9."""
     os.chdir(folder)
     signal.signal(signal.SIGINT, lambda _number, _frame: None)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -74,7 +87,8 @@ class PoolCrew(ExecutorCrew):
             pool = loky.ProcessPoolExecutor(
                 self.count, initializer=_serve, initargs=(os.getpid(), here), env=environment
             )
-            pool.submit(int)  # starts the processes
+            with _ctrl_c_deferred():
+                pool.submit(int)  # starts the processes
         return pool
 
     def prepare(self, parcel: Parcel) -> None:
