@@ -2,7 +2,7 @@ PYTHON ?= python3
 PREFIX ?= /usr/local
 QUIETLY := --quiet --disable-pip-version-check
 PIP_INSTALL := -m pip install $(QUIETLY)
-INSTALLERS := pip setuptools
+INSTALLERS := --upgrade pip setuptools
 
 # Byte-compiling every module of every dependency would take a minute, so each is compiled and
 # cached when it is first imported.
@@ -72,10 +72,10 @@ $(DEV)/ready: $(BUILD_INPUTS) | $(DEV)/created
 	touch $@
 
 # An existing pip fills the environment much sooner than ensurepip, but there may be none.
-$(DEV)/created:
+$(DEV)/created: Makefile
 	$(PYTHON) -m venv --without-pip $(DEV)
 	$(LAZY) $(PYTHON) -m pip --python $(DEV)/bin/python install $(QUIETLY) $(INSTALLERS) 2>/dev/null \
-	|| { $(PYTHON) -m venv $(DEV) && $(DEV)/bin/python $(PIP_INSTALL) --upgrade $(INSTALLERS); }
+	|| { $(PYTHON) -m venv $(DEV) && $(DEV)/bin/python $(PIP_INSTALL) $(INSTALLERS); }
 	touch $@
 
 # The import byte-compiles once what each of pytest's processes would otherwise compile for itself.
