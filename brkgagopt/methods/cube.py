@@ -27,6 +27,11 @@ def is_progress(before: Sequence[float], after: Sequence[float], share: float) -
     )
 
 
+def mirrored(keys: Array) -> Array:
+    """Keys that have left the cube, reflected back at its faces."""
+    return 1 - np.abs(1 - keys % 2)
+
+
 class Cube:
     def __init__(self, evaluator: Evaluator, scales: Scales | None = None) -> None:
         """With scales of its own, a cube has the user's variables alone, and no slacks."""
@@ -75,6 +80,18 @@ class Cube:
 
     def scores(self, keys: Array) -> Array:
         return self.evaluator.scores(self.points(keys))
+
+    def on_grid(self, keys: Array) -> Array:
+        """These rows, with each integer's key at its whole number."""
+        points = self.points(keys)
+        points[:, : self.mapping.variables] = self.mapping.rounded(points)
+        return self.keys(points)
+
+    def integer_checksums(self, keys: Array) -> Array:
+        """A number for each row, which only its integers decide."""
+        whole = self.mapping.rounded(self.points(keys))[:, self.free[self.integer]]
+        checksums: Array = (whole * np.log(np.e + np.arange(whole.shape[1]))).sum(axis=1)
+        return checksums
 
     def is_coarse_at(self, keys: Array) -> bool:
         """Whether these keys, or differences between them, fall short of the variables' digits."""

@@ -48,6 +48,16 @@ def test_coupled_integer_and_real_variables():
     assert result.x[::2].tolist() == [0, 2, 4, 6]
 
 
+@pytest.mark.parametrize("reals", [0, 2])
+def test_a_valley_that_no_step_along_two_axes_can_follow(reals):
+    centre = np.array([3, -7, 11, 0, 5, -2, 8, 1])
+    result = minimize(
+        lambda x: np.logspace(0, 6, 8) @ (ROTATION @ (x - centre)) ** 2, [(-15, 16)] * 8,
+        integrality=np.arange(8) >= reals, seed=1, target=1e-8, max_evals=3000,
+    )  # fmt: skip
+    assert result.x == pytest.approx(centre, abs=1e-3)
+
+
 @pytest.mark.slow
 def test_a_thousand_variables():
     weights, centre = np.logspace(0, 1, 1000), np.linspace(-1, 1, 1000)

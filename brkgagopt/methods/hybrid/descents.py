@@ -3,11 +3,10 @@
 import numpy as np
 
 from ...problem.arrays import Array
-from ..cube import NO_SCORE, Cube, Score, as_score, is_progress
+from ..cube import NO_SCORE, Cube, Score, as_score, is_progress, mirrored
 from ..local import model
-from ..local.lattice import MOST_LATTICE_VARIABLES, lattice_points
 from ..local.squares import residuals_of
-from .ground import LONG_STRIDE, SHORT_STRIDE, STRIDE, Found, Ground, Improver
+from .ground import LONG_STRIDE, SHORT_STRIDE, STRIDE, Found, Ground, Improver, Rank
 from .scan import scan
 from .trend import follow_trend
 
@@ -18,6 +17,9 @@ MOST_IDLE_DESCENTS = 100
 
 BLOCK, SOME, ALL = range(3)
 MOST_REMEMBERED_HOPS = 500
+# A descent's calls grow with the number of variables, and a population's with its square. So from
+# this many variables on, descents that lead get a larger share.
+BREAK_EVEN_VARIABLES = 13
 
 
 def descend_from_afar(ground: Ground, view: int, keys: Array, score: Score) -> Found:
@@ -32,60 +34,68 @@ def descend_from_afar(ground: Ground, view: int, keys: Array, score: Score) -> F
     return ground.descend(view, (keys, score), LONG_STRIDE)
 
 
+def open_search(ground: Ground, start: "Array | None") -> None:
+    """Search from the start, or else from the centre, before there is any population."""
+    cube = ground.views[0]
+    if start is None:
+        # One random point, so that even the shortest runs differ by their seed.
+        keys = np.array([ground.rng.random(cube.size), np.full(cube.size, 0.5)])
+        scores = cube.scores(keys)
+        chosen = int(scores[1, 1] < np.inf)
+        found = keys[chosen], as_score(scores[chosen])
+    else:
+        found = cube.keys(start), as_score(ground.evaluator.scores(start[None])[0])
+    score = descend_from_afar(ground, 0, *found)[1]
+    ground.best_descent = min(ground.best_descent, list(score))
+
+
+def _advantage(ground: Ground) -> float:
+    return min(ground.size / BREAK_EVEN_VARIABLES, 3)
+
+
 class Descents(Improver):
     """From each population's best, then from its newcomers and crosses in rotation."""
 
-    saved = (*Improver.saved, "counts", "idle")
+    saved = ("counts", "idle")
 
     def __init__(self, ground: Ground) -> None:
         super().__init__(ground)
         self.counts, self.idle = [0] * len(ground.views), [0] * len(ground.views)
 
-    def open(self, start: "Array | None") -> None:
-        """Search from the start, or else from the centre, before there is any population."""
-        ground, cube = self.ground, self.ground.views[0]
-        if start is None:
-            # One random point, so that even the shortest runs differ by their seed.
-            keys = np.array([ground.rng.random(cube.size), np.full(cube.size, 0.5)])
-            scores = cube.scores(keys)
-            chosen = int(scores[1, 1] < np.inf)
-            found = keys[chosen], as_score(scores[chosen])
-        else:
-            found = cube.keys(start), as_score(ground.evaluator.scores(start[None])[0])
-        self.own_best = list(descend_from_afar(ground, 0, *found)[1])
+    @property
+    def own_best(self) -> list[float]:
+        return self.ground.best_descent
+
+    def adjusted(self, factor: float, rank: Rank) -> float:
+        return factor if rank(self.standing) else factor * max(_advantage(self.ground), 1)
 
     def turn(self) -> None:
         ground = self.ground
         view = ground.draw_view() if any(self.counts) else 0
-        pool, stride = ground.pools[view], STRIDE
+        pool = ground.pools[view]
         starts = CONSTRAINED_STARTS if ground.constrained else STARTS
         kind, leader = starts[(self.counts[view] - 1) % len(starts)], pool.leading_score()
-        if self.idle[view] == MOST_IDLE_DESCENTS or leader == NO_SCORE:
+        if self.idle[view] >= MOST_IDLE_DESCENTS or leader == NO_SCORE:
+            self.idle[view] = 0
             pool.renew()
             self.counts[view] = 0
         # The opening has already descended from the first view's leader.
-        if (
-            self.counts[view] == 0
-            and not any(self.counts)
-            and list(leader) == self.own_best != list(NO_SCORE)
-        ):
+        if not any(self.counts) and list(leader) == self.own_best != list(NO_SCORE):
             self.counts[view], kind = 1, CHILD
-        if self.counts[view] == 0:
-            kind, start, leader = MUTANT, pool.take_leader(), NO_SCORE
-            stride = LONG_STRIDE
-        elif kind == CROSS:
-            start, stride = pool.cross_elite(ground.rng), SHORT_STRIDE
-        else:
-            start = pool.take_newcomer(mutant=kind == MUTANT)
-        if stride == LONG_STRIDE:
-            _, score = descend_from_afar(ground, view, *start)
-        else:
-            _, score = ground.descend(view, ground.start_at(pool.cube, *start), stride)
-        if kind != CROSS:
-            self.own_best = min(self.own_best, list(score))
-        idle = self.counts[view] and not is_progress(leader, score, 1e-7)
-        self.idle[view] = self.idle[view] + 1 if idle else 0
+        is_first = self.counts[view] == 0
         self.counts[view] += 1
+        if is_first:
+            _, score = descend_from_afar(ground, view, *pool.take_leader())
+        elif kind == CROSS:
+            start = ground.start_at(pool.cube, *pool.cross_elite(ground.rng))
+            _, score = ground.descend(view, start, SHORT_STRIDE)
+        else:
+            start = ground.start_at(pool.cube, *pool.take_newcomer(mutant=kind == MUTANT))
+            _, score = ground.descend(view, start, STRIDE)
+        if is_first or kind != CROSS:
+            ground.best_descent = min(ground.best_descent, list(score))
+        is_idle = not (is_first or is_progress(leader, score, 1e-7))
+        self.idle[view] = self.idle[view] + 1 if is_idle else 0
 
 
 class Resumptions(Improver):
@@ -105,7 +115,7 @@ class Resumptions(Improver):
 class Scans(Improver):
     """Along the axes through the best point, in each view in turn."""
 
-    saved = (*Improver.saved, "count")
+    saved = ("count",)
     count = 0
 
     def turn(self) -> None:
@@ -125,16 +135,28 @@ class Hops(Improver):
     Each kind of move learns the size at which it just leaves the basin.
     """
 
-    saved = (*Improver.saved, "sizes", "tried", "modelled", "best_elsewhere")
+    saved = ("sizes", "tried", "best_elsewhere")
 
     def __init__(self, ground: Ground) -> None:
         super().__init__(ground)
         self.sizes = [0.2, 0.1, 0.06]
         # Checksums of the integers that recent hops have had.
         self.tried: list[float] = []
-        self.modelled = list(NO_SCORE)
         # The best score of a hop that has left its basin.
         self.best_elsewhere = list(NO_SCORE)
+
+    @property
+    def standing(self) -> list[float]:
+        """Hops are descents, and so suit the same problems."""
+        return self.ground.best_descent
+
+    def adjusted(self, factor: float, rank: Rank) -> float:
+        advantage = _advantage(self.ground)
+        if not rank(self.standing):
+            factor *= max(advantage, 1)
+        if not rank(self.best_elsewhere):
+            factor = max(factor, advantage**2.5)
+        return max(factor, 1)  # much of their work is on the others' results
 
     def turn(self) -> None:
         view = self.ground.draw_view()
@@ -156,7 +178,7 @@ class Hops(Improver):
             axes = (axes[0] + np.arange(len(axes))) % size
         keys = home.copy()
         keys[axes] += self.sizes[kind] * 2 ** rng.uniform(-1, 1) * rng.normal(size=len(axes))
-        keys = 1 - np.abs(1 - keys % 2)
+        keys = mirrored(keys)
         found, score = ground.descend(view, ground.start_at(cube, keys, None), SHORT_STRIDE)
         same = not (is_progress(score, before, 1e-6) or is_progress(before, score, 1e-6))
         came_back = same or np.abs(found - home).max() < 0.2 * np.abs(keys - home).max()
@@ -167,21 +189,11 @@ class Hops(Improver):
     def _hop_on_integers(self, view: int, cube: Cube) -> None:
         ground, home = self.ground, cube.best_keys()
         elite = ground.pools[view].elite()
-        if (
-            self.modelled != list(ground.best)
-            and cube.size <= MOST_LATTICE_VARIABLES
-            and not ground.constrained
-        ):
-            self.modelled = list(ground.best)
-            for start in lattice_points(cube, home, ground.best, ground.rng):
-                ground.descend(view, start, STRIDE)
-            return
         # Once the best point's neighbours have been tried, those of the next best follow.
         for attempt in range(100):
             base = home if attempt < 40 else elite[(attempt - 40) // 10 % len(elite)]
             keys, axes = self._swap(cube, base, ground.rng.choice([1, 2, 2, 2, 2, 2]))
-            whole = cube.mapping.rounded(cube.point(keys))[cube.free[cube.integer]]
-            checksum = float(np.sum(whole * np.sqrt(2.5 + np.arange(len(whole)))))
+            checksum = float(cube.integer_checksums(keys[None])[0])
             if checksum not in self.tried:
                 break
         self.tried = [*self.tried[-MOST_REMEMBERED_HOPS:], checksum]

@@ -19,6 +19,8 @@ from .population import Pool
 from .samplers.newton import QuasiNewton
 
 Found = tuple[Array, Score]
+# How many improvers have done better than a score on their own.
+Rank = Callable[[list[float]], int]
 
 # First steps of a descent. A long one suits ill-conditioned functions, because BFGS corrects too
 # low a curvature quickly and too high a one slowly. A short one stays in its basin.
@@ -42,6 +44,7 @@ class Ground:
         "stepped",
         "descents",
         "is_rounded",
+        "best_descent",
     )
 
     def __init__(
@@ -62,6 +65,8 @@ class Ground:
         # Integer steps are worth their programmes from a point that beats all their results.
         self.stepped = list(NO_SCORE)
         self.descents, self.is_rounded = [0] * len(self.views), [False] * len(self.views)
+        # The best score that a descent has reached from a start that owes nothing to the others.
+        self.best_descent = list(NO_SCORE)
         # What this turn has cost besides its calls, counted in calls.
         self.work = 0
         problem = evaluator.problem
@@ -189,16 +194,28 @@ class Ground:
 class Improver:
     """Takes short turns, between which its whole state is in `saved`."""
 
-    saved: ClassVar[tuple[str, ...]] = ("own_best",)
+    saved: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, ground: Ground) -> None:
         self.ground = ground
-        # The best score that it has reached from starts of its own, without the others' help.
-        self.own_best = list(NO_SCORE)
+
+    @property
+    def own_best(self) -> list[float]:
+        """The best score that it has reached from starts of its own, without the others' help."""
+        return list(NO_SCORE)
 
     @property
     def has_work(self) -> bool:
         return True
+
+    @property
+    def standing(self) -> list[float]:
+        """The score by which it ranks among the improvers."""
+        return self.own_best
+
+    def adjusted(self, factor: float, rank: Rank) -> float:
+        """The factor of its share, given the one that its rank alone would give."""
+        return factor
 
     def turn(self) -> None:
         raise NotImplementedError

@@ -50,7 +50,8 @@ class NoisySearch:
 
     @view.setter
     def view(self, view: int) -> None:
-        self._view, self.cma.mapping = view, self.views[view].mapping
+        self._view = view
+        self.cma.use(self.views[view])
 
     def step(self) -> None:
         evaluator, size = self.evaluator, self.views[0].size

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ..cube import NO_SCORE
-from .ground import SHORT_STRIDE, Ground, Improver
+from ..cube import NO_SCORE, mirrored
+from .ground import SHORT_STRIDE, Ground, Improver, Rank
 from .samplers.cma import Cma
 from .samplers.evolution import DifferentialEvolution
+from .samplers.lattice import MOST_LATTICE_VARIABLES, Lattice
 from .samplers.moves import Moves
 from .samplers.sampler import MOST_KEYS, Sampler
 
@@ -20,11 +21,19 @@ SHARE_OF_GAP = 0.01
 
 
 class Restarts(Improver):
-    saved = (*Improver.saved, "view", "runs", "is_alone", "sampler")
-    sampler: Sampler
+    saved = ("best_alone", "view", "runs", "is_alone", "sampler")
+    sampler: Sampler | Lattice
     runs = _view = 0
     # Whether this run owes nothing to what the others have found.
     is_alone = True
+
+    def __init__(self, ground: Ground) -> None:
+        super().__init__(ground)
+        self.best_alone = list(NO_SCORE)
+
+    @property
+    def own_best(self) -> list[float]:
+        return self.best_alone
 
     @property
     def view(self) -> int:
@@ -32,28 +41,35 @@ class Restarts(Improver):
 
     @view.setter
     def view(self, view: int) -> None:
-        self._view, self.sampler.mapping = view, self.ground.views[view].mapping
+        self._view = view
+        self.sampler.use(self.ground.views[view])
 
     def restart(self) -> None:
         raise NotImplementedError
 
+    def prepare(self) -> None:
+        if self.sampler.finished:
+            self.view = self.ground.draw_view()
+            self.restart()
+            self.runs += 1
+
     def advance(self) -> None:
         self.sampler.advance(self.ground.turn_calls)
 
+    def deserves_descent(self) -> bool:
+        return self.ground.constrained or self.sampler.found[1] <= self.ground.best
+
     def turn(self) -> None:
         ground, sampler = self.ground, self.sampler
-        if sampler.finished:
-            self.view = ground.draw_view()
-            self.restart()
-            self.runs += 1
+        self.prepare()
         self.advance()
         keys, score = sampler.found
-        if sampler.finished and (ground.constrained or score <= ground.best):
+        if sampler.finished and self.deserves_descent():
             _, score = ground.descend(self.view, (keys, score), SHORT_STRIDE)
         elif sampler.finished:
             ground.pools[self.view].adopt(keys, score)
         if self.is_alone:
-            self.own_best = min(self.own_best, list(score))
+            self.best_alone = min(self.best_alone, list(score))
 
 
 class _CmaRestarts(Restarts):
@@ -71,6 +87,9 @@ class NarrowCma(_CmaRestarts):
 
     Where a descent has found the best point, its Hessian spares the run most of its learning.
     """
+
+    def adjusted(self, factor: float, rank: Rank) -> float:
+        return max(factor, 1)  # much of its work is on the others' results
 
     def restart(self) -> None:
         ground = self.ground
@@ -120,8 +139,38 @@ class Evolutions(Restarts):
             elite = self.ground.pools[self.view].elite()
             parents = elite[(len(elite) * rng.random(count) ** 2).astype(int)]
             members = np.where(rng.random(members.shape) < 0.7, parents, members)
-            members = 1 - np.abs(1 - (members + 0.01 * rng.normal(size=members.shape)) % 2)
+            members = mirrored(members + 0.01 * rng.normal(size=members.shape))
         self.sampler.restart(members, length)
+
+
+class Roundings(Restarts):
+    """Newton steps among whole numbers, from around the best point, or every third run anywhere."""
+
+    sampler: Lattice
+
+    def __init__(self, ground: Ground) -> None:
+        super().__init__(ground)
+        self.sampler = Lattice(ground.views[0], ground.rng)
+        self.has_integers = bool(ground.views[0].integer.any())
+
+    @property
+    def has_work(self) -> bool:
+        ground = self.ground
+        return (
+            self.has_integers and ground.size <= MOST_LATTICE_VARIABLES and not ground.constrained
+        )
+
+    def restart(self) -> None:
+        ground = self.ground
+        keys = ground.rng.random((self.sampler.first_count, ground.size))
+        self.is_alone = self.runs % 3 == 0
+        if not self.is_alone:
+            centre = ground.views[self.view].best_keys()
+            keys = mirrored(centre + ground.rng.uniform(0.4, 0.9) * (keys - 0.5))
+        self.sampler.restart(keys)
+
+    def deserves_descent(self) -> bool:
+        return True  # the model leaves the real variables rough
 
 
 class FreshClimbs(Restarts):
@@ -150,9 +199,11 @@ class Climbs(FreshClimbs):
 
     is_alone = False
 
-    def turn(self) -> None:
+    def prepare(self) -> None:
         ground = self.ground
         if ground.best < self.sampler.found[1] or self.sampler.finished:
             self.view = ground.views.likeliest(np.asarray(ground.evaluator.best_point))
             self.sampler.restart(ground.views[self.view].best_keys(), ground.best)
-        self.sampler.advance(ground.turn_calls)
+
+    def advance(self) -> None:
+        self.sampler.advance(self.ground.turn_calls)

@@ -6,7 +6,7 @@ from brkgagopt.problem.mapping cimport Mapping
 
 cdef class Sampler(Seeded):
     cdef Evaluator evaluator
-    cdef public Mapping mapping
+    cdef Mapping mapping
     cdef Py_ssize_t n, count  # keys in a row, and rows in this generation
     cdef double[:, ::1] keys, points, scores
     cdef public double[::1] best_keys  # of this run

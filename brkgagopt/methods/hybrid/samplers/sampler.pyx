@@ -10,6 +10,10 @@ cdef class Sampler(Seeded):
         self.evaluator, self.mapping, self.n = cube.evaluator, cube.mapping, cube.size
         self.twister.seed(seed)
 
+    def use(self, cube):
+        """Go on in another view of the same variables."""
+        self.mapping = cube.mapping
+
     cdef int reserve(self, Py_ssize_t rows) except -1:
         if not 2 <= rows <= max(MOST_KEYS // self.n, 256):
             raise ValueError(f"a generation cannot have {rows} points")

@@ -1,0 +1,85 @@
+"""Which improver goes next: their shares of the calls, learned from progress on this problem."""
+
+import math
+from collections.abc import Iterable
+from typing import ClassVar
+
+from ..cube import Score, is_progress
+from ..local.squares import residuals_of
+from .descents import Descents, Hops, Resumptions, Scans
+from .ground import Ground, Improver
+from .restarts import Climbs, Evolutions, FreshClimbs, NarrowCma, Roundings, WideCma
+
+# The shares before anything is learned: in a box, under constraints, with integers too, and for a
+# sum of squares. docs/benchmarks.md says how the figures here were tuned.
+SHARES: dict[type[Improver], tuple[float, float, float, float]] = {
+    Descents: (0.1, 8.0, 1.0, 8.0),
+    Scans: (0.03, 0.1, 0.1, 0.3),
+    NarrowCma: (0.12, 0.3, 0.1, 0.3),
+    WideCma: (0.7, 0.7, 0.3, 0.5),
+    Evolutions: (0.7, 0.7, 0.5, 0.5),
+    Climbs: (0.1, 0.1, 0.3, 0.1),
+    Hops: (0.2, 2.0, 6.0, 2.0),
+    FreshClimbs: (0.07, 0.05, 0.05, 0.05),
+    Resumptions: (0.5, 0.5, 0.5, 0.5),
+    Roundings: (0.85, 0.85, 0.85, 0.85),
+}
+# A share is multiplied by one of these, by how many others have done better on their own.
+BY_RANK = (5.0, 1.5, 0.6, 0.4, 0.3)
+# A gain as large as the gap to the next best result adds about this times the share's root.
+WEIGHT_OF_REWARD = 15.0
+# A turn takes time even without calls, so it is never free.
+LEAST_COST = 20
+
+
+class Shares:
+    saved: ClassVar[tuple[str, ...]] = ("improvers", "spent", "rewards")
+
+    def __init__(self, ground: Ground) -> None:
+        self.ground = ground
+        self.improvers = tuple(improver(ground) for improver in SHARES)
+        # Each improver's calls, divided by its share. The one that has spent least goes next.
+        self.spent = [0.0] * len(SHARES)
+        self.rewards = [0.0] * len(SHARES)
+        self.column: int | None = None
+
+    def choose(self, numbers: Iterable[int]) -> int | None:
+        ready = (number for number in numbers if self.improvers[number].has_work)
+        turn = min(ready, key=self.spent.__getitem__, default=None)
+        if turn is not None:
+            # One that has had no work saves nothing up meanwhile.
+            self.spent = [max(spent, self.spent[turn]) for spent in self.spent]
+        return turn
+
+    def charge(self, turn: int, cost: float) -> None:
+        self.spent[turn] += cost / self._share(turn)
+
+    def reward(self, turn: int, cost: float, before: Score, after: Score) -> None:
+        turns = cost / self.ground.turn_calls
+        reward = self._worth(before, after) * min(1, 3 / turns)
+        self.rewards[turn] = max(reward, 0.5 ** min(turns, 2) * self.rewards[turn])
+
+    def _share(self, turn: int) -> float:
+        ground, improver = self.ground, self.improvers[turn]
+        if self.column is None:
+            constrained = ground.constrained * (1 + bool(ground.views[0].integer.any()))
+            self.column = 3 if residuals_of(ground.evaluator) and constrained < 2 else constrained
+        share, own = SHARES[type(improver)][self.column], improver.standing
+        rank = self._rank(own)
+        factor = BY_RANK[min(rank, len(BY_RANK) - 1)] if own[1] < math.inf else 1
+        factor = improver.adjusted(factor, self._rank)
+        return share * factor + WEIGHT_OF_REWARD * self.rewards[turn] * math.sqrt(share)
+
+    def _rank(self, score: list[float]) -> int:
+        return sum(is_progress(score, other.own_best, 1e-6) for other in self.improvers)
+
+    def _worth(self, before: Score, after: Score) -> float:
+        """From 0 to 1, and the same for any offset or unit of the function."""
+        if not is_progress(before, after, 1e-12):
+            return 0.0
+        gain = before[1] - after[1]
+        if after[0] < before[0] or gain == math.inf:
+            return 1.0
+        gaps = (one.own_best[1] - after[1] for one in self.improvers if one.own_best[0] == 0)
+        gap = min((gap for gap in gaps if gap > 3 * gain), default=gain)
+        return math.sqrt(1 / (1 + gap / gain))
