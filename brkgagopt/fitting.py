@@ -40,6 +40,7 @@ def least_squares(
     callback: Callable[[Progress], Any] | None = None,
     vectorized: bool = False,
     workers: Any = None,
+    batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     noisy: bool = False,
     call_timeout: float | None = None,
@@ -75,7 +76,7 @@ def least_squares(
     )
     plan = Plan(
         problem=problem.with_residuals(),
-        method=resolve_method(method),
+        method=resolve_method(method, batch_size),
         limits=Limits(
             target=target,
             max_evals=max_evals,

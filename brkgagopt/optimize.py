@@ -68,6 +68,7 @@ def minimize(
     callback: Callable[[Progress], Any] | None = None,
     vectorized: bool = False,
     workers: Any = None,
+    batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     noisy: bool = False,
     call_timeout: float | None = None,
@@ -122,6 +123,9 @@ def minimize(
     workers
         A number of processes (-1 for all cores), an executor, a Dask client or a map-like
         callable.
+    batch_size
+        The default method then asks for this many points in each round, which keeps as many
+        workers busy. The run depends on it, but not on the workers.
     checkpoint
         A file to save the run in, and to resume it from where it exists.
     noisy
@@ -168,7 +172,7 @@ def minimize(
     )
     plan = Plan(
         problem=problem,
-        method=resolve_method(method),
+        method=resolve_method(method, batch_size),
         limits=Limits(
             target=target,
             max_evals=max_evals,
@@ -236,7 +240,8 @@ class Minimization(Run[Result]):
         ):
             return f" without a feasible point (violation {evaluator.best_violation:.3g})"
         if not evaluator.calls:
-            return " before finding a feasible start"
+            awaited = "finding a feasible start" if self.problem.constrained else "the first value"
+            return f" before {awaited}"
         if self.limits.target is not None and not evaluator.reached_target():
             return " before reaching the target"
         x = np.asarray(evaluator.best_point)[: self.problem.variables]

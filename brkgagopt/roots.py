@@ -9,6 +9,7 @@ import numpy as np
 
 from .methods import resolve_method
 from .methods.base import Method, Search
+from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress, Record
 from .problem.arrays import Array
 from .problem.definition import Argument, OnError, make_problem
@@ -39,6 +40,7 @@ def find_roots(
     callback: Callable[[Progress], Any] | None = None,
     vectorized: bool = False,
     workers: Any = None,
+    batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
@@ -101,7 +103,7 @@ def find_roots(
     )
     plan = Plan(
         problem=problem.with_residuals(),
-        method=resolve_method(method),
+        method=resolve_method(method, batch_size),
         limits=Limits(max_evals=max_evals, max_generations=max_generations, time_limit=time_limit),
         seed=read_seed(seed),
         callback=callback,
@@ -125,6 +127,11 @@ class RootFinding(Run[Roots]):
         from .methods.version1.roots import RootSearch1
 
         search = RootSearch if self.version_1_until is None else RootSearch1
+        # Without descents, the rounds are the search's alone.
+        if isinstance(method, Hybrid) and method.batch_size and self.rules.polish:
+            from .methods.roots.side_by_side import RootsSideBySide
+
+            search, method = RootsSideBySide, replace(method, batch_size=None)
         return search(self.evaluator, method, self.seed, self.rules, self._announce)
 
     def own_settings(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from .evaluation.calling.vectorized import Vectorized
 from .evaluation.evaluator import Evaluator
 from .evaluation.stopping import Stop
 from .methods.base import Method, Search
+from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress, Record
 from .problem.definition import Problem
 from .result import Outcome
@@ -87,6 +88,8 @@ class Run(Generic[OutcomeT]):
         if self.limits.open_ended and self.limits.target is None:
             self.limits = replace(self.limits, max_evals=default_budget(self.problem.variables))
         self.evaluator = Evaluator(self.problem, self.limits, Caller(self.problem))
+        if isinstance(plan.method, Hybrid):
+            self.evaluator.batch_size = plan.method.batch_size or 0
         self.checkpoint: Checkpoint | None = None
         self.version_1_until: int | None = None
         self.seed: int
@@ -165,10 +168,12 @@ class Run(Generic[OutcomeT]):
         resumed = self.checkpoint and self.checkpoint.begin(
             self._identity(), self.limits, self.search
         )
-        resumed = resumed or {"monitor": None, "time": 0.0, "cpu_time": 0.0}
         if self.monitor is not None:
-            self.monitor.begin(resumed["monitor"])
-        evaluator.time, self.cpu_time = resumed["time"], resumed["cpu_time"]
+            self.monitor.begin(resumed["monitor"] if resumed else None)
+        if resumed:
+            self.cpu_time = resumed["cpu_time"]
+        else:
+            evaluator.time = self.cpu_time = 0.0
         if self.checkpoint is not None:
             self.save_state()
             self.checkpoint.write(self.cpu_time)
@@ -178,13 +183,20 @@ class Run(Generic[OutcomeT]):
             from .evaluation.parallel import open_workers
             from .evaluation.parallel.batches import Batches
 
-            pool = cleanup.enter_context(closing(open_workers(self.plan.workers)))
-            return cleanup.enter_context(closing(Batches(self.problem, pool)))
+            pool = cleanup.enter_context(closing(open_workers(self.plan.workers, self.warn)))
+            on_idle = self._suggest_batch_size if isinstance(self.plan.method, Hybrid) else None
+            return cleanup.enter_context(closing(Batches(self.problem, pool, on_idle)))
         if self.problem.is_isolated:
             from .evaluation.parallel.isolated import Isolated
 
             return cleanup.enter_context(closing(Isolated(self.problem)))
         return Vectorized(self.problem) if self.problem.vectorized else None
+
+    def _suggest_batch_size(self, workers: int) -> None:
+        self.warn(
+            f"most of the {workers} workers stand idle; a new run with --batch-size {workers} "
+            f"(batch_size={workers}) would keep them busy"
+        )
 
     def _identity(self) -> dict[str, Any]:
         from .checkpoint.identity import describe_problem

@@ -95,6 +95,7 @@ class Optimizer:
         max_generations: int | None = None,
         time_limit: float | None = None,
         callback: Callable[[Progress], Any] | None = None,
+        batch_size: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         monitor: Monitor | None = None,
     ) -> None:
@@ -114,8 +115,9 @@ class Optimizer:
             time_limit=time_limit,
         )
         plan = Plan(
-            problem=problem, method=resolve_method(method), limits=limits, seed=read_seed(seed),
-            callback=callback, monitor=monitor, workers=None, checkpoint=checkpoint,
+            problem=problem, method=resolve_method(method, batch_size), limits=limits,
+            seed=read_seed(seed), callback=callback, monitor=monitor, workers=None,
+            checkpoint=checkpoint,
         )  # fmt: skip
         self._search = search = _Search(plan)
         search.thread.start()

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import CheckpointError, WorkerError
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.stopping import Stop
 from ..files import is_ordinary, obstacle_to_writing
 from ..settings import Limits
 from .archive import damaged, read_archive, write_archive
@@ -64,6 +65,8 @@ class Checkpoint:
         if stored is not None:
             try:
                 self.journal = Journal(stored["journal"], stored["witnesses"])
+                # The check may wait for workers, which counts towards the time limit.
+                self.evaluator.time = stored["clocks"]["time"]
                 self._check(stored, limits)
                 state = stored["state"]
                 self.evaluator.widths = stored["widths"]
@@ -102,6 +105,8 @@ class Checkpoint:
             points, rows = check_points[:, :variables].copy(), check_points[:, variables:]
             others = self.journal.entries()[:, 1:]
             return changed_function(points, rows, others, self.evaluator.uncounted_rows)
+        except Stop:
+            return None  # no time is left for any call
         except WorkerError:
             raise
         except Exception as error:

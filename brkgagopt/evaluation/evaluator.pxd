@@ -12,6 +12,9 @@ cdef class Evaluator(Tally):
     cdef public object journal
     cdef public object memory  # where set, no point is paid for twice
     cdef public long long next_save
+    cdef public Py_ssize_t batch_size  # the most points that go to the backend at once, or 0
+    # Set while a lane runs. It takes points, and returns their rows once their round is over.
+    cdef public object defer
 
     # A point is the user's variables, then any further numbers that a merit needs.
     cdef readonly Mapping mapping
@@ -25,6 +28,8 @@ cdef class Evaluator(Tally):
     cdef readonly tuple known_widths
     cdef double[:, ::1] table  # where `measure` collects each point's value and outputs
     cdef Py_ssize_t table_rows
+    cdef list collected  # where `rows_at` collects each point's row
+    cdef Py_ssize_t row_bytes
 
     # Each of these raises Stop when the run is over. The points must lie in the box.
     cdef int evaluate_rows(self, const double *points, Py_ssize_t count, Score *scores) except -1
@@ -33,7 +38,10 @@ cdef class Evaluator(Tally):
 
     cdef int evaluate_all(self, const double *points, Py_ssize_t count, Score *scores) except -1
     cdef int evaluate_new(self, const double *points, Py_ssize_t count, Score *scores) except -1
-    cdef void tabulate(self, double value) noexcept
+    cdef int evaluate_later(self, const double *points, Py_ssize_t count, Score *scores) except -1
+    cdef int rescore(self, const double *points, list rows, Score *scores) except -1
+    cdef int tabulate(self, const double *row) except -1
+    cdef bytes copy_of(self, const double *row)
     cdef int evaluate_here(self, const double *x, Score *score) except -1
     cdef int evaluate_there(self, const double *points, Py_ssize_t count, Score *scores) except -1
     cdef bint replay(self, const double *x, Score *score) except -1

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from ..problem.arrays import Array
@@ -16,6 +17,8 @@ class Evaluator(Tally):
     journal: Any
     memory: Memory | None
     next_save: int
+    batch_size: int
+    defer: Callable[[Array], list[bytes]] | None
     mapping: Mapping
     size: int
     widths: tuple[int, ...] | None
@@ -36,4 +39,5 @@ class Evaluator(Tally):
     def drive(self, search: Any, until: int = ...) -> None: ...
     def scores(self, points: Array) -> Array: ...
     def measure(self, points: Array, linear: bool = True) -> tuple[Array, Array]: ...
+    def rows_at(self, points: Array) -> tuple[Array, list[bytes]]: ...
     def uncounted_rows(self, points: Array) -> Array: ...

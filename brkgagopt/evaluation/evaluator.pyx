@@ -24,7 +24,7 @@ cdef class Evaluator(Tally):
         super().__init__(limits, self.scorer.sign, problem.tolerance)
         self.variables, self.takes_estimates = problem.variables, problem.noisy
         self.next_save = LLONG_MAX
-        self.table_rows = -1
+        self.table, self.table_rows = None, -1
         self.mapping = Mapping(problem)
         self.reframe(None, np.empty(0))
         if not problem.functions:
@@ -71,6 +71,7 @@ cdef class Evaluator(Tally):
         if widths is not None:
             self.scorer.expect(widths)
             self.known_widths = self.caller.widths = tuple(widths)
+            self.row_bytes = (1 + sum(widths)) * sizeof(double)
 
     def drive(self, search, long long until=LLONG_MAX):
         """Step the search until Stop, or that call. Between steps its state may be saved."""
@@ -81,8 +82,14 @@ cdef class Evaluator(Tally):
             while self.calls < until:
                 if self.calls >= self.next_save:
                     self.listener.save_state()
+                if self.memory is not None:
+                    self.memory.make_room(1 + self.scorer.floor.shape[0])
                 step()
                 self.poll()
+
+    cpdef int end_generation(self) except -1:
+        """Among lanes, only a round is a generation."""
+        return Tally.end_generation(self) if self.defer is None else 0
 
     def scores(self, const double[:, ::1] points):
         """The (violation, value) row of each point."""
@@ -99,26 +106,34 @@ cdef class Evaluator(Tally):
 
         Without `linear`, the outputs are those of the functions alone.
         """
+        cdef const double[:, ::1] view = points
+        cdef double[:, ::1] rescored
+        rows = None
+        # The width of the table is known only after a call that does not fail.
         if self.known_widths is None:
-            return self.measure_first(points, linear)
+            scores, rows = self.rows_at(points)
+            rng = np.random.default_rng(self.calls)
+            while self.known_widths is None:
+                self.scores(self.mapping.decode(rng.random((1, self.size))))
         width = self.scorer.floor.shape[0] if linear else sum(self.known_widths)
         self.table = table = np.empty((len(points), 1 + width))
         self.table_rows = 0
         try:
-            return self.scores(points), table
+            if not rows:
+                return self.scores(view), table
+            rescored = scores
+            self.rescore(&view[0, 0], rows, <Score *>&rescored[0, 0])
+            return scores, table
         finally:
             self.table_rows = -1
 
-    def measure_first(self, points, bint linear):
-        """The width of the table is known only after a call that does not fail."""
-        first, rng = self.scores(points[:1]), np.random.default_rng(self.calls)
-        head = np.concatenate([[self.scorer.sign * self.best_value], self.scorer.outputs])
-        failed = self.known_widths is None
-        while self.known_widths is None:
-            self.scores(self.mapping.decode(rng.random((1, self.size))))
-        scores, table = self.measure(points[1:], linear)
-        head = np.full(table.shape[1], np.nan) if failed else head[:table.shape[1]]
-        return np.vstack([first, scores]), np.vstack([head, table])
+    def rows_at(self, points):
+        """The scores, and the bytes of each point's value and outputs."""
+        self.collected = rows = []
+        try:
+            return self.scores(points), rows
+        finally:
+            self.collected = None
 
     def uncounted_rows(self, points):
         """The functions' own rows at the user's points, outside the run."""
@@ -126,7 +141,7 @@ cdef class Evaluator(Tally):
         if self.backend is None:
             self.caller.append_rows(points, rows)
         else:
-            for part in self.backend.evaluate(points, lambda: None):
+            for part in self.backend.evaluate(points, self.wait):
                 if part.error is not None:
                     raise part.error
                 width = 1 + sum(self.known_widths) if part.skipped else part.rows.shape[1]
@@ -155,34 +170,52 @@ cdef class Evaluator(Tally):
 
     cdef int evaluate_new(self, const double *points, Py_ssize_t count, Score *scores) except -1:
         """Evaluate each point that is not remembered once, and then score all from memory."""
-        cdef Py_ssize_t i, table_rows = self.table_rows
+        cdef Py_ssize_t table_rows = self.table_rows
         cdef const double[:, ::1] fresh
-        cdef bytes row
-        self.memory.make_room(1 + self.scorer.floor.shape[0])
         batch, rows = np.asarray(<double[:count, :self.size]><double *>points), self.memory.rows
         names = list(map(name_of, self.mapping.rounded(batch)))
         new = {name: number for number, name in enumerate(names) if name not in rows}
         self.repeats += count - len(new)
         if new:
-            fresh, self.table_rows = batch[list(new.values())], -1
+            fresh, collected = batch[list(new.values())], self.collected
+            self.table_rows, self.collected = -1, None
             self.evaluate_all(&fresh[0, 0], len(new), scores)
-            self.table_rows = table_rows
-        for i in range(count):
-            row = rows[names[i]]
-            self.load(points + i * self.size)
-            scores[i] = self.scorer.score(&self.point[0], <const double *><const char *>row)
-            self.tabulate((<const double *><const char *>row)[0])
+            self.table_rows, self.collected = table_rows, collected
+        self.rescore(points, [rows[name] for name in names], scores)
         return self.poll()
 
+    cdef int evaluate_later(self, const double *points, Py_ssize_t count, Score *scores) except -1:
+        """Other lanes use the evaluator meanwhile."""
+        table, table_rows, collected = self.table, self.table_rows, self.collected
+        self.table_rows, self.collected = -1, None
+        rows = self.defer(np.array(<double[:count, :self.size]><double *>points))
+        self.table, self.table_rows, self.collected = table, table_rows, collected
+        return self.rescore(points, rows, scores)
+
+    cdef int rescore(self, const double *points, list rows, Score *scores) except -1:
+        """Score points that have been counted already."""
+        cdef Py_ssize_t i
+        cdef bytes row
+        for i in range(len(rows)):
+            row = rows[i]
+            self.load(points + i * self.size)
+            scores[i] = self.scorer.score(&self.point[0], <const double *><const char *>row)
+            self.tabulate(<const double *><const char *>row)
+        return 0
+
     cdef int evaluate_all(self, const double *points, Py_ssize_t count, Score *scores) except -1:
-        cdef Py_ssize_t i = 0
+        cdef Py_ssize_t i = 0, part
+        if self.defer is not None and count:
+            return self.evaluate_later(points, count, scores)
         while self.replaying and i < count and self.replay(points + i * self.size, scores + i):
             i += 1
         while i < count and self.backend is None:
             self.evaluate_here(points + i * self.size, scores + i)
             i += 1
-        if i < count:
-            self.evaluate_there(points + i * self.size, count - i, scores + i)
+        while i < count:
+            part = min(count - i, self.batch_size or count)
+            self.evaluate_there(points + i * self.size, part, scores + i)
+            i += part
         return 0
 
     cdef void load(self, const double *x) noexcept:
@@ -211,7 +244,7 @@ cdef class Evaluator(Tally):
         allowed = min(count, self.max_calls - self.calls)
         batch = self.mapping.rounded(np.asarray(<double[:allowed, :self.size]><double *>points))
         failure = None
-        for part in self.backend.evaluate(batch, (<object>self).poll):
+        for part in self.backend.evaluate(batch, self.wait):
             rows = part.rows
             if rows.shape[0] and self.known_widths is None:
                 self.widths = part.widths
@@ -252,22 +285,26 @@ cdef class Evaluator(Tally):
         self.absorb(&row[0], score)
         return True
 
-    cdef void tabulate(self, double value) noexcept:
+    cdef bytes copy_of(self, const double *row):
+        """The row that was scored last. A failed call has no outputs."""
+        return (<const char *>row)[:sizeof(double) if self.scorer.failed else self.row_bytes]
+
+    cdef int tabulate(self, const double *row) except -1:
         cdef Py_ssize_t k
+        if self.collected is not None:
+            self.collected.append(self.copy_of(row))
         if self.table_rows >= 0:
-            self.table[self.table_rows, 0] = self.scorer.sign * value
+            self.table[self.table_rows, 0] = self.scorer.sign * row[0]
             for k in range(self.table.shape[1] - 1):
                 self.table[self.table_rows, 1 + k] = self.scorer.outputs[k]
             self.table_rows += 1
+        return 0
 
     cdef int absorb(self, const double *row, Score *score) except -1:
-        cdef Py_ssize_t width
         score[0] = self.scorer.score(&self.point[0], row)
-        self.tabulate(row[0])
+        self.tabulate(row)
         if self.memory is not None:
-            width = 1 if self.scorer.failed else 1 + sum(self.known_widths)
-            name = name_of(self.point[:self.variables])
-            self.memory.rows[name] = (<const char *>row)[:width * sizeof(double)]
+            self.memory.rows[name_of(self.point[:self.variables])] = self.copy_of(row)
         if self.scorer.failed:
             self.failed_count += 1
         elif isnan(row[0]) and not self.scorer.withheld or isnan(self.scorer.violation):

@@ -1,5 +1,6 @@
 """The search methods. Each is a frozen dataclass of parameters that starts a search."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..errors import SettingError, suggestion
@@ -14,7 +15,18 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def resolve_method(method: Any) -> Method:
+def resolve_method(method: Any, batch_size: int | None = None) -> Method:
+    resolved = _named(method)
+    if batch_size is None:
+        return resolved
+    if not isinstance(resolved, Hybrid):
+        raise SettingError(
+            "batch_size", f"is for hybrid, the default; {resolved.name} has batches of its own"
+        )
+    return replace(resolved, batch_size=batch_size)
+
+
+def _named(method: Any) -> Method:
     if isinstance(method, Method):
         return method
     if isinstance(method, type) and issubclass(method, Method):

@@ -29,6 +29,10 @@ class Views:
     def __getitem__(self, index: int) -> Cube:
         return self.cubes[index]
 
+    def number_of(self, cube: Cube) -> int | None:
+        """The view that this cube is, or is a copy of."""
+        return next((k for k, one in enumerate(self.cubes) if one.mapping is cube.mapping), None)
+
     def likeliest(self, point: Array) -> int:
         """The view whose random keys would most often come near this point."""
         if len(self) == 1 or np.isnan(point).any():

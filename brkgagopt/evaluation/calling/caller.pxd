@@ -15,6 +15,7 @@ cdef class Caller:
     cdef Native native
     cdef void *user_data
     cdef double[::1] scratch  # compiled code may overwrite its argument
+    cdef bint needs_gil, is_brief
     cdef public object raised  # by compiled code, inside `watching`
 
     # How many numbers each vector function returns. None until the first call has shown it.
@@ -25,5 +26,6 @@ cdef class Caller:
     cdef int call(self, const double *x) except -1
     cdef object argument(self, const double *x)
     cdef double call_objective(self, const double *x) except? -1
+    cdef double call_native(self) except? -1
     cdef bint is_allowed(self, const double *x) except -1
     cdef int call_functions(self, const double *x) except -1

@@ -4,6 +4,7 @@ cimport numpy as cnp
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.list cimport PyList_New, PyList_SET_ITEM
 from cpython.ref cimport Py_INCREF, PyObject
+from cpython.time cimport perf_counter
 from libc.string cimport memcpy
 
 from contextlib import nullcontext
@@ -16,6 +17,9 @@ from .returns import as_number, as_vector, require_width, unusable
 from .unraisable import caught_for
 
 cnp.import_array()
+
+# Taking the GIL back from a busy thread takes 5 ms, which briefer calls than this should not risk.
+cdef double BRIEF_SECONDS = 2e-5
 
 
 cdef extern from *:
@@ -49,7 +53,7 @@ cdef class Caller:
         if self.compiled is not None:
             self.native = <Native><size_t>self.compiled.address
             self.user_data = <void *><size_t>self.compiled.user_data
-            self.scratch = np.empty(self.variables)
+            self.scratch, self.needs_gil = np.empty(self.variables), self.compiled.needs_gil
 
     def watching(self):
         """All calls must be made in this block, or an error in compiled code would be lost."""
@@ -112,7 +116,7 @@ cdef class Caller:
         cdef double value
         if self.native != NULL:
             memcpy(&self.scratch[0], x, self.variables * sizeof(double))
-            value = self.native(<int>self.variables, &self.scratch[0], self.user_data)
+            value = self.call_native()
             if self.raised is not None:
                 raised, self.raised = self.raised, None
                 raise raised
@@ -124,6 +128,19 @@ cdef class Caller:
         if PyFloat_Check(returned):
             return PyFloat_AS_DOUBLE(returned)
         return as_number(returned, self.objective)
+
+    cdef double call_native(self) except? -1:
+        cdef double value, seconds, began = perf_counter()
+        cdef double *x = &self.scratch[0]
+        if self.needs_gil or self.is_brief:
+            value = self.native(<int>self.variables, x, self.user_data)
+            seconds = perf_counter() - began
+        else:
+            with nogil:
+                value = self.native(<int>self.variables, x, self.user_data)
+                seconds = perf_counter() - began
+        self.is_brief = seconds < BRIEF_SECONDS
+        return value
 
     cdef int call_functions(self, const double *x) except -1:
         cdef Py_ssize_t i, width, column = 1

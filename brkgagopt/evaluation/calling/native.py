@@ -8,6 +8,8 @@ from ...errors import SettingError
 from ...problem.definition import Problem, function_name
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
+# The flag of a function from PyDLL or PYFUNCTYPE.
+_PYTHON_API = ctypes.PYFUNCTYPE(None)._flags_ & ~ctypes.CFUNCTYPE(None)._flags_
 _SIGNATURES = ("double (int, double *)", "double (int, double *, void *)")
 
 
@@ -18,6 +20,8 @@ class Compiled:
     address: int
     user_data: int
     owner: object
+    # Whether it may use Python's objects without taking the GIL first.
+    needs_gil: bool = False
 
 
 def is_jitted(fun: Any) -> bool:
@@ -63,7 +67,14 @@ def _from_ctypes(function: Any, owner: Any) -> Compiled:
     address = ctypes.cast(function, ctypes.c_void_p).value
     if not address:
         raise _wrong_signature(owner, "it is a null pointer")
-    return Compiled(address, 0, owner)
+    return Compiled(address, 0, owner, _needs_gil(function))
+
+
+def _needs_gil(function: Any) -> bool:
+    """ctypes and cffi release the GIL in their own calls. A bare capsule promises nothing."""
+    if hasattr(function, "argtypes"):
+        return bool(function._flags_ & _PYTHON_API)
+    return type(function).__name__ == "PyCapsule"
 
 
 def _from_low_level(fun: Any) -> Compiled:
@@ -76,7 +87,8 @@ def _from_low_level(fun: Any) -> Compiled:
     get_context = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(
         ("PyCapsule_GetContext", ctypes.pythonapi)
     )
-    return Compiled(get_pointer(capsule, fun.signature.encode()), get_context(capsule) or 0, fun)
+    address = get_pointer(capsule, fun.signature.encode())
+    return Compiled(address, get_context(capsule) or 0, fun, _needs_gil(fun.function))
 
 
 def _from_njit(fun: Any, problem: Problem) -> Compiled | None:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Executor
 from numbers import Integral
 from typing import Any
@@ -10,7 +11,7 @@ from ...errors import SettingError
 from .workers import ExecutorWorkers, MapWorkers, Workers
 
 
-def open_workers(workers: Any) -> Workers:
+def open_workers(workers: Any, warn: Callable[[str], object]) -> Workers:
     """The workers for any value of `workers` but None."""
     if isinstance(workers, Integral) and not isinstance(workers, bool):
         from .pool import LocalPool, count_cores
@@ -30,7 +31,7 @@ def open_workers(workers: Any) -> Workers:
     if hasattr(workers, "scheduler_info"):
         from .cluster import DaskWorkers
 
-        return DaskWorkers(workers)
+        return DaskWorkers(workers, warn)
     if isinstance(workers, Executor) or hasattr(workers, "submit"):
         return ExecutorWorkers(workers)
     if callable(mapper := getattr(workers, "map", workers)):

@@ -1,7 +1,7 @@
 """Evaluates batches of points on workers."""
 
-import math
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -17,11 +17,8 @@ from ..stopping import Stop
 from .dispatch import dispatch
 from .isolated import Isolated, make_caller
 from .pickling import Payload, Raised, forget
+from .splitting import Splitter
 from .workers import Died, Workers
-
-# A task should be long enough to hide its round trip, and short enough to stop in good time.
-LEAST_TASK_SECONDS = 0.002
-MOST_TASK_SECONDS = 0.25
 
 
 @dataclass
@@ -31,6 +28,7 @@ class _Answer:
     raised: Raised | None
     seconds: float
     skipped: str | None
+    worker: str
 
 
 class _Job:
@@ -38,6 +36,7 @@ class _Job:
 
     def __init__(self, problem: Problem) -> None:
         self.caller = Isolated(problem) if problem.is_isolated else make_caller(problem)
+        self.name = uuid.uuid4().hex
 
     def close(self) -> None:
         if isinstance(self.caller, Isolated):
@@ -56,59 +55,41 @@ class _Job:
             width = 1 + sum(self.caller.widths or ())
             tables = [np.resize(table, (1, width)) for table in tables]
         rows = np.vstack(tables) if tables else np.empty((0, 1))
-        return _Answer(rows, self.caller.widths, raised, time.perf_counter() - began, skipped)
-
-
-def _evenly(first: int, end: int, parts: int) -> list[int]:
-    """The edges of up to that many parts, none of them empty.
-
-    The longer ones come first, so that they are under way while the others are being sent.
-    """
-    parts = max(1, min(parts, end - first))
-    length, longer = divmod(end - first, parts)
-    return [first + part * length + min(part, longer) for part in range(parts + 1)]
+        seconds = time.perf_counter() - began
+        return _Answer(rows, self.caller.widths, raised, seconds, skipped, self.name)
 
 
 class Batches(Backend):
-    def __init__(self, problem: Problem, workers: Workers) -> None:
-        self.workers, self.vectorized = workers, problem.vectorized
+    def __init__(
+        self, problem: Problem, workers: Workers, on_idle: Callable[[int], object] | None
+    ) -> None:
+        """`on_idle` is called once, with the number of workers, if most of them stand idle."""
+        self.workers, self.vectorized, self.on_idle = workers, problem.vectorized, on_idle
         self.payload = Payload(partial(_Job, problem))
-        self.seconds_per_point = math.inf
+        self.splitter = Splitter(workers, problem.vectorized)
         workers.prepare(self.payload)
 
     def close(self) -> None:
         forget(self.payload)
 
-    def _split(self, count: int) -> list[int]:
-        """Where each task begins, and the last one ends."""
-        width, seconds = self.workers.width, count * self.seconds_per_point
-        if self.vectorized:
-            return _evenly(0, count, width)
-        if seconds == math.inf:
-            return _evenly(0, count, count)
-        if seconds < width * LEAST_TASK_SECONDS:
-            return _evenly(0, count, math.ceil(seconds / LEAST_TASK_SECONDS))
-        # In each round but the last, all workers get equally many points and so finish together.
-        rounds = _evenly(0, -(-count // width), math.ceil(seconds / (width * MOST_TASK_SECONDS)))
-        edges = [0]
-        for end in rounds[1:]:
-            edges += _evenly(edges[-1], min(end * width, count), width)[1:]
-        return edges
-
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
-        return self._in_order(points, self._split(len(points)), poll)
+        if self.on_idle is not None and self.splitter.leaves_many_idle:
+            self.on_idle(self.splitter.width)
+            self.on_idle = None
+        return self._in_order(points, self.splitter.split(len(points)), poll)
 
     def _in_order(
         self, points: Array, edges: list[int], poll: Callable[[], object]
     ) -> Iterator[Part]:
         chunks = [points[first:end] for first, end in pairwise(edges)]
         early: dict[int, _Answer | Died] = {}
-        turn, seconds = 0, 0.0
+        turn, seconds, workers = 0, 0.0, []
         try:
             for index, answer in dispatch(self.workers, self.payload, chunks, poll):
                 early[index] = answer
                 while turn in early and not isinstance(ready := early[turn], Died):
                     seconds += ready.seconds
+                    workers.append(ready.worker)
                     del early[turn]
                     yield self._part(edges[turn], ready)
                     if ready.raised is not None:
@@ -120,7 +101,7 @@ class Batches(Backend):
             yield from self._salvage(early, edges)
             raise
         if turn == len(chunks):
-            self.seconds_per_point = seconds / len(points)
+            self.splitter.learn(edges[-1] - edges[0], seconds, workers)
         elif len(chunks[turn]) > 1:
             # The task that kills its workers holds several points. Find the one.
             self.workers.drop()

@@ -2,24 +2,20 @@
 
 import asyncio
 import time
-import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from ...errors import SettingError, WorkerError
 from .pickling import Payload, perform
-from .shortcut import Shortcut
 from .workers import POLL_SECONDS, Died, Workers
 
 CONNECT_SECONDS = 10.0
-# How long a silent scheduler, or one without workers, is waited for.
+# How long a silent scheduler is waited for.
 PATIENCE_SECONDS = 30.0
-CHECK_SECONDS = 2.0
-# Longer tasks go through the scheduler, where a dashboard or an adaptive cluster sees them.
-BRIEF_SECONDS = 2.0
-# The shortcut takes a connection for each thread, and a process may often open only 1,024 files.
-MOST_SHORTCUT_THREADS = 256
+CHECK_SECONDS = 1.0
+# A single check may fall between a task's end and its answer.
+TELLING_CHECKS = 2
 
 
 @contextmanager
@@ -46,14 +42,15 @@ def connected(address: str) -> Iterator[Any]:
 
 
 class DaskWorkers(Workers):
-    def __init__(self, client: Any) -> None:
-        self.client = client
+    task_seconds = 2e-3
+
+    def __init__(self, client: Any, warn: Callable[[str], object]) -> None:
+        self.client, self.warn = client, warn
         self.address = getattr(client.scheduler, "address", "its address")
         self.out: dict[int, Any] = {}
-        self.width = self.window = 1
-        self.checked_at, self.had_workers_at = 0.0, time.monotonic()
-        self.shortcut, self.brief = Shortcut(client), False
-        self.started_at: dict[int, float] = {}
+        self.threads, self.checked_at, self.withdrawn_at = 0, 0.0, 0.0
+        # How many checks in a row have found none of the tasks on a worker.
+        self.starved_checks = 0
 
     def prepare(self, payload: Payload) -> None:
         payload.packed()
@@ -74,25 +71,21 @@ class DaskWorkers(Workers):
         now = time.monotonic()
         if now - self.checked_at < CHECK_SECONDS:
             return
-        workers = self._ask(lambda: self.client.scheduler.ncores())
-        threads = sum(workers.values())
-        self.checked_at, self.width = now, max(1, threads)
-        # A round trip takes milliseconds, so each thread has its next task waiting.
-        self.window = 2 * self.width
-        self.shortcut.follow(workers if threads <= MOST_SHORTCUT_THREADS else {})
-        if threads:
-            self.had_workers_at = now
-        elif now - self.had_workers_at > PATIENCE_SECONDS:
-            raise WorkerError(f"the scheduler at {self.address} has no workers")
+        self.threads = sum(self._ask(self.client.nthreads).values())
+        self.checked_at, self.width = now, max(1, self.threads)
+        if not self.out:
+            return
+        keys = {future.key for future in self.out.values()}
+        is_starved = all(map(keys.isdisjoint, self._ask(self.client.processing).values()))
+        self.starved_checks = self.starved_checks + 1 if is_starved else 0
+        if self.starved_checks == TELLING_CHECKS:
+            lacks = "no worker that can take the calls" if self.threads else "no workers"
+            self.warn(f"the scheduler at {self.address} has {lacks} yet; waiting for one")
 
     def start(self, tasks: dict[int, Any]) -> None:
-        self.started_at |= dict.fromkeys(tasks, time.monotonic())
-        if self.brief and self.shortcut.open:
-            self.shortcut.start(tasks)
-            return
-        keys = [f"brkgagopt-{uuid.uuid4().hex}" for _ in tasks]
+        boxes = list(map(_Box, tasks.values()))
         try:
-            futures = self.client.map(_perform_boxed, list(map(_Box, tasks.values())), key=keys)
+            futures = self.client.map(_perform_boxed, boxes, key="brkgagopt", pure=False)
         except Exception as error:
             raise WorkerError(
                 f"the scheduler at {self.address} does not answer ({error})"
@@ -101,11 +94,9 @@ class DaskWorkers(Workers):
 
     def collect(self) -> dict[int, Any]:
         self._check_health()
-        answers = self.shortcut.collect() if self.shortcut.out else {}
-        if self.out:
-            answers |= self._ask(self._finished)
-        for number in answers:
-            self.brief = time.monotonic() - self.started_at.pop(number) < BRIEF_SECONDS
+        answers: dict[int, Any] = self._ask(self._finished)
+        if answers:
+            self.starved_checks = 0
         return answers
 
     async def _finished(self) -> dict[int, Any]:
@@ -129,14 +120,23 @@ class DaskWorkers(Workers):
             del self.out[number]
         return answers
 
-    def drop(self) -> None:
-        # Dask cancels a task once no future refers to it.
-        self.out.clear()
-        self.shortcut.drop()
+    def withdraw(self) -> Iterable[int]:
+        # The first ones may be on their way to a thread, or back.
+        waiting = list(self.out)[self.threads * (self.starved_checks < TELLING_CHECKS) :]
+        if not waiting or time.monotonic() - self.withdrawn_at < CHECK_SECONDS:
+            return ()
+        self.withdrawn_at = time.monotonic()
+        executing = {key for keys in self._ask(self.client.call_stack).values() for key in keys}
+        waiting = [number for number in waiting if not self.out[number].done()]
+        waiting = [number for number in waiting if self.out[number].key not in executing]
+        for number in waiting:
+            self.out.pop(number).release()
+        return waiting
 
-    def close(self) -> None:
-        self.drop()
-        self.shortcut.close()
+    def drop(self) -> None:
+        for future in self.out.values():
+            future.release()
+        self.out.clear()
 
 
 class _Box:

@@ -20,7 +20,7 @@ def dispatch(
 ) -> Iterator[tuple[int, Any]]:
     """Yield each item's index and answer, which is Died for an item that kills every worker.
 
-    Where `poll` says Stop, the items that are out are still awaited, as a single call would be.
+    Where `poll` says Stop, the items that have begun are still awaited, as a single call would be.
     """
     waiting, out = deque(range(len(items))), set[int]()
     deaths, whole = Counter[int](), set[int]()
@@ -69,5 +69,6 @@ def dispatch(
                 stop = limit
         if stop is not None:
             waiting.clear()
+            out.difference_update(workers.withdraw())
     if stop is not None:
         raise stop

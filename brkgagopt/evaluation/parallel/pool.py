@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from typing import Any
@@ -21,7 +21,7 @@ _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
     *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS"),
 )
-FEEDER_SECONDS = 0.5
+THREAD_SECONDS = 0.5
 
 
 def count_cores() -> int:
@@ -76,19 +76,21 @@ def _serve(parent: int, folder: str) -> None:
 
 class LocalPool(ExecutorWorkers):
     def __init__(self, count: int) -> None:
-        self.count = count
+        self.count = self.width = self.window = count
         super().__init__(self._new_pool())
 
     def _new_pool(self) -> Any:
         threads = str(max(1, count_cores() // self.count))
         environment = {name: os.environ.get(name, threads) for name in _THREAD_VARIABLES}
-        here = os.getcwd()
+        here, earlier = os.getcwd(), set(threading.enumerate())
+        self.threads = own = set[threading.Thread]()
         with _away_from_namesakes():
             pool = loky.ProcessPoolExecutor(
                 self.count, initializer=_serve, initargs=(os.getpid(), here), env=environment
             )
             with _ctrl_c_deferred():
-                pool.submit(int)  # starts the processes
+                first = pool.submit(int)  # starts the processes
+        first.add_done_callback(lambda _: own.update(set(threading.enumerate()) - earlier))
         return pool
 
     def prepare(self, payload: Payload) -> None:
@@ -106,14 +108,15 @@ class LocalPool(ExecutorWorkers):
     def means_death(self, error: Exception) -> bool:
         return isinstance(error, BrokenProcessPool)
 
-    def drop(self) -> None:
-        # Cancelling races with loky's own handling of a broken pool.
-        self.out.clear()
+    def withdraw(self) -> Iterable[int]:
+        """Cancelling races with loky's own handling of a broken pool, and no task waits anyway."""
+        return ()
 
     def close(self) -> None:
-        tasks = getattr(self.executor, "_call_queue", None)
         self.executor.shutdown(kill_workers=True)
-        # loky does not wait for this thread. If Python exits while it frees the queue, the user
-        # gets a warning about leaked semaphores.
-        if feeder := getattr(tasks, "_thread", None):
-            feeder.join(FEEDER_SECONDS)
+        # loky does not wait for the thread that feeds its queue. If Python exits while that frees
+        # the queue, the user gets a warning about leaked semaphores.
+        deadline = time.monotonic() + THREAD_SECONDS
+        for thread in self.threads:
+            if thread.daemon and thread.is_alive():
+                thread.join(max(0, deadline - time.monotonic()))

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...errors import WorkerError
+from ...monitor import Monitor
 from . import open_workers
 from .dispatch import dispatch
 from .pickling import Payload, Raised
@@ -31,7 +32,7 @@ def spread(
     """Yield each seed's result and error, in the order of the seeds."""
     payload, turn = Payload(partial(_Job, attempt)), 0
     early: dict[int, tuple[Any, BaseException | None]] = {}
-    with closing(open_workers(workers)) as pool:
+    with closing(open_workers(workers, Monitor().warn)) as pool:
         pool.prepare(payload)
         try:
             for index, answer in dispatch(pool, payload, seeds, lambda: None):

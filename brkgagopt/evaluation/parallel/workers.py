@@ -1,13 +1,14 @@
 """Executors and maps behind one interface."""
 
-import os
 import queue
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from .pickling import Payload, perform
 
 POLL_SECONDS = 0.05
+# An executor or a cluster sees all the work at once, so that it can grow to meet it.
+MOST_TASKS_OUT = 4096
 
 
 class Died:
@@ -17,9 +18,11 @@ class Died:
 class Workers:
     """Takes numbered tasks, and hands back their answers in any order."""
 
-    # How many tasks can run at once, and how many may be out.
-    width: int
-    window: int
+    # How many tasks can run at once, where that is known, and how many may be out.
+    width: int | None = None
+    window = MOST_TASKS_OUT
+    # What sending one more task and taking its answer adds to a batch.
+    task_seconds = 2e-4
     # Whether every task carries the whole payload, because none can be sent a second time.
     sends_whole = False
 
@@ -33,6 +36,10 @@ class Workers:
         """The answers that are ready within POLL_SECONDS. One may be Died or an exception."""
         raise NotImplementedError
 
+    def withdraw(self) -> Iterable[int]:
+        """Take back the tasks that have not begun, and say which."""
+        return ()
+
     def drop(self) -> None:
         """Forget the tasks that are out."""
 
@@ -45,8 +52,7 @@ class MapWorkers(Workers):
     window = 2**62
     sends_whole = True
 
-    def __init__(self, mapper: Callable[..., Any], width: int = 64) -> None:
-        # A map does not tell its width, so it gets enough tasks for a large machine.
+    def __init__(self, mapper: Callable[..., Any], width: int | None = None) -> None:
         self.mapper, self.width = mapper, width
         self.answers: Any = iter(())
 
@@ -57,15 +63,14 @@ class MapWorkers(Workers):
         return dict([next(self.answers)])
 
 
-class FutureWorkers(Workers):
-    """Workers that give a concurrent.futures.Future for each task."""
-
-    def __init__(self) -> None:
+class ExecutorWorkers(Workers):
+    def __init__(self, executor: Any) -> None:
+        self.executor = executor
         self.out: dict[Any, int] = {}
         self.done: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(self, task: Any) -> Any:
-        raise NotImplementedError
+        return self.executor.submit(perform, task)
 
     def means_death(self, error: Exception) -> bool:
         return False
@@ -89,17 +94,9 @@ class FutureWorkers(Workers):
         except Exception as error:
             return {number: Died() if self.means_death(error) else error}
 
+    def withdraw(self) -> Iterable[int]:
+        return [self.out.pop(future) for future in reversed([*self.out]) if future.cancel()]
+
     def drop(self) -> None:
-        for future in self.out:
-            future.cancel()
+        self.withdraw()
         self.out.clear()
-
-
-class ExecutorWorkers(FutureWorkers):
-    def __init__(self, executor: Any) -> None:
-        super().__init__()
-        self.executor = executor
-        self.width = self.window = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-
-    def submit(self, task: Any) -> Any:
-        return self.executor.submit(perform, task)

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ...errors import SettingError
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
+from ...problem.definition import Problem
+from ...settings import MOST_KEYS
 from ..base import Search
 from ..parameters import PopulationParameters
 
@@ -14,7 +17,7 @@ class Hybrid(PopulationParameters):
     """A BRKGA population, improved by descents, scans along the axes and CMA-ES.
 
     It needs no tuning. The population is smaller than the papers', because it only supplies
-    starting points.
+    starting points. With a `batch_size`, it asks for that many points in each round.
     """
 
     name: ClassVar[str] = "hybrid"
@@ -23,6 +26,16 @@ class Hybrid(PopulationParameters):
 
     population: int = 40
     mutant_fraction: float = 0.2
+    batch_size: int | None = None
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if (self.batch_size or 0) * problem.variables > MOST_KEYS:
+            raise SettingError(
+                "batch_size",
+                f"{self.batch_size:,} points of {problem.variables:,} variables are more than the "
+                f"limit of {MOST_KEYS:,} numbers in a round",
+            )
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         from .ground import Ground
@@ -31,4 +44,9 @@ class Hybrid(PopulationParameters):
 
         if evaluator.problem.noisy:
             return NoisySearch(evaluator, seed, start)
-        return HybridSearch(Ground(evaluator, self.make_population, seed), start)
+        ground = Ground(evaluator, self.make_population, seed, self.batch_size or 0)
+        if self.batch_size is None:
+            return HybridSearch(ground, start)
+        from .side_by_side import SideBySide
+
+        return SideBySide(ground, start)

@@ -27,7 +27,8 @@ def descend_from_afar(ground: Ground, view: int, keys: Array, score: Score) -> F
     cube = ground.views[view]
     if ground.constrained or score == NO_SCORE or residuals_of(cube.evaluator):
         return ground.descend(view, ground.start_at(cube, keys, score), STRIDE)
-    if cube.size <= model.MOST_VARIABLES and not cube.integer.any():
+    # The model takes a round for each call.
+    if ground.batch_size <= cube.size <= model.MOST_VARIABLES and not cube.integer.any():
         keys, score = model.search_on_model(cube, keys, score)
     else:
         keys, score = follow_trend(cube, keys, score)
@@ -57,6 +58,7 @@ class Descents(Improver):
     """From each population's best, then from its newcomers and crosses in rotation."""
 
     saved = ("counts", "idle")
+    is_repeatable = True
 
     def __init__(self, ground: Ground) -> None:
         super().__init__(ground)
@@ -101,6 +103,8 @@ class Descents(Improver):
 class Resumptions(Improver):
     """Goes on with the best descent that has been paused."""
 
+    is_repeatable = True
+
     @property
     def has_work(self) -> bool:
         return self.ground.paused is not None
@@ -136,6 +140,7 @@ class Hops(Improver):
     """
 
     saved = ("sizes", "tried", "best_elsewhere")
+    is_repeatable = True
 
     def __init__(self, ground: Ground) -> None:
         super().__init__(ground)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..local.resolution import find_resolution
 from ..local.squares import descend_on_squares, residuals_of
 from ..views import Views
 from .population import Pool
-from .samplers.newton import QuasiNewton
+from .samplers.newton import QuasiNewton, WideNewton
 
 Found = tuple[Array, Score]
 # How many improvers have done better than a score on their own.
@@ -33,6 +34,8 @@ MOST_CLOSER_LOOKS = 5
 DESCENTS_PER_LOOK = 8
 MOST_INTEGER_STEPS = 20
 CALLS_PER_PROGRAMME = 300
+# The share of a round that a leading descent may take.
+LEADING_SHARE = 0.6
 
 
 class Ground:
@@ -48,9 +51,14 @@ class Ground:
     )
 
     def __init__(
-        self, evaluator: Evaluator, make_population: Callable[[int, int], Population], seed: int
+        self,
+        evaluator: Evaluator,
+        make_population: Callable[[int, int], Population],
+        seed: int,
+        batch_size: int,
     ) -> None:
-        self.evaluator, self.views = evaluator, Views(evaluator)
+        """`batch_size` is 0 where the improvers take turns."""
+        self.evaluator, self.views, self.batch_size = evaluator, Views(evaluator), batch_size
         self.size, self.constrained = self.views[0].size, evaluator.constrained
         self.turn_calls = 20 * min(max(self.size, 5), 50)
         self.rng = np.random.default_rng(seed)
@@ -95,10 +103,11 @@ class Ground:
         self, view: int, start: Found, stride: float, curvature: "Array | None" = None
     ) -> Found:
         """Descend as far as the problem's structure allows, and give the population the result."""
-        cube, before = self.views[view], self.best
-        keys, score = self._descend(cube, *self._resolve(view, *start), stride, curvature)
+        # A copy, because each descent has a resolution of its own.
+        cube, before, is_first = copy(self.views[view]), self.best, not self.descents[view]
+        keys, score = self._descend(cube, *self._resolve(view, cube, *start), stride, curvature)
         # A steep start hides roughness, which shows where the first descent has ended.
-        if self.descents[view] == 1 and not cube.blur and len(cube.real) and score < start[1]:
+        if is_first and not cube.blur and len(cube.real) and score < start[1]:
             probe = find_resolution(cube, keys, score, np.random.default_rng(view))
             keys, score, self.is_rounded[view] = probe.keys, probe.score, cube.blur > 0
         # The steps that suit the rounding change with the size of the values and of the slopes.
@@ -106,7 +115,7 @@ class Ground:
             has_gained = score[0] < start[1][0] or score[1] < start[1][1] - 30 * cube.resolution
             if not (cube.blur and score <= self.best and has_gained):
                 break
-            start = self._resolve(view, keys, score)
+            start = self._resolve(view, cube, keys, score)
             keys, score = self._descend(cube, *start, SHORT_STRIDE)
         # Programmes are slow, so once a point is feasible, few of the others are mended.
         mends = score[0] > 0 and (self.best[0] > 0 or self.descents[view] % DESCENTS_PER_LOOK == 0)
@@ -118,9 +127,12 @@ class Ground:
         self.pools[view].adopt(keys, score)
         return keys, score
 
-    def _resolve(self, view: int, keys: Array, score: Score) -> Found:
+    def pause(self, view: int, keys: Array, score: Score, curvature: "Array | None") -> None:
+        if self.paused is None or list(score) < self.paused[2]:
+            self.paused = [view, keys, list(score), curvature]
+
+    def _resolve(self, view: int, cube: Cube, keys: Array, score: Score) -> Found:
         """Look at the rounding before every descent where there is some, and else now and then."""
-        cube = self.views[view]
         cube.set_resolution(0, 0, 0)
         self.descents[view] += 1
         is_due = self.is_rounded[view] or self.descents[view] % DESCENTS_PER_LOOK == 1
@@ -141,19 +153,20 @@ class Ground:
             return descend(cube, keys, score, stride)
         if score[0] > 0:
             return keys, score
-        newton = QuasiNewton(cube)
+        width = len(cube.real) + 4
+        room = max(int(LEADING_SHARE * self.batch_size), min(self.batch_size, width))
+        newton = WideNewton(cube, room) if room > 1 else QuasiNewton(cube)
         newton.restart(keys, score, stride, curvature)
-        newton.advance(DESCENT_GRADIENTS * (cube.size + 2))
+        newton.advance(newton.breadth * DESCENT_GRADIENTS * (cube.size + 2))
         # Where the view lacks digits, a closer look gets on faster.
-        is_view = cube in self.views.cubes
-        if is_view and newton.found[1] <= self.best and cube.is_coarse_at(newton.found[0]):
+        view = self.views.number_of(cube)
+        if view is not None and newton.found[1] <= self.best and cube.is_coarse_at(newton.found[0]):
             return newton.found
-        newton.advance(DESCENT_CALLS - DESCENT_GRADIENTS * (cube.size + 2))
+        newton.advance(newton.breadth * (DESCENT_CALLS - DESCENT_GRADIENTS * (cube.size + 2)))
         keys, score = newton.found
-        if is_view:
-            view = self.views.cubes.index(cube)
-            if not newton.finished and (self.paused is None or list(score) < self.paused[2]):
-                self.paused = [view, keys, list(score), newton.curvature]
+        if view is not None:
+            if not newton.finished:
+                self.pause(view, keys, score, newton.curvature)
             if score <= self.best and len(cube.real) == cube.size and newton.curvature is not None:
                 self.curvature = [view, newton.curvature]
         return keys, score
@@ -195,6 +208,8 @@ class Improver:
     """Takes short turns, between which its whole state is in `saved`."""
 
     saved: ClassVar[tuple[str, ...]] = ()
+    # Whether several of its turns can run side by side, and whether it has `brief_turn`.
+    is_repeatable = has_brief_turns = False
 
     def __init__(self, ground: Ground) -> None:
         self.ground = ground
@@ -218,4 +233,8 @@ class Improver:
         return factor
 
     def turn(self) -> None:
+        raise NotImplementedError
+
+    def brief_turn(self) -> None:
+        """A turn that asks for points only once."""
         raise NotImplementedError

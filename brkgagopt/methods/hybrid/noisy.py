@@ -23,6 +23,8 @@ GROWTH, SAMPLE_SHARE, LEAST_SAMPLES = 1.25, 0.02, 8
 SIGNAL = 1.3
 AVERAGED_SHARE = 0.4
 MOST_CENTRES = 200
+# With a batch size, so many rounds at least lie between two measurements.
+ROUNDS_BETWEEN = 8
 # A run is replaced after so many times the calls that led to its last clear gain.
 PATIENCE, LEAST_CALLS_PER_VARIABLE = 4, 2500
 
@@ -65,8 +67,12 @@ class NoisySearch:
         self._advance()
         if evaluator.calls >= self.due:
             self._nominate()
-            self.due = math.ceil(GROWTH * evaluator.calls)
+            soonest = evaluator.calls + ROUNDS_BETWEEN * evaluator.batch_size
+            self.due = max(math.ceil(GROWTH * evaluator.calls), soonest)
         evaluator.end_generation()
+
+    def _whole_rounds(self, count: int) -> int:
+        return count + -count % (self.evaluator.batch_size or 1)
 
     def _restart(self) -> None:
         self.view = self.runs % len(self.views)
@@ -76,7 +82,9 @@ class NoisySearch:
             self._measure(self.start, LEAST_SAMPLES)
             keys, self.start = cube.keys(self.start), None
         offspring = 4 * math.ceil((3 + 2.25 * math.log(cube.size)) * 1.5 ** min(self.runs, 6))
-        self.cma.restart(keys, 0.2, max(min(offspring, MOST_KEYS // cube.size), 8))
+        self.cma.restart(
+            keys, 0.2, max(min(self._whole_rounds(offspring), MOST_KEYS // cube.size), 8)
+        )
         self.runs, self.centres, self.level = self.runs + 1, self.centres[:0], math.inf
         self.began = self.gained_at = self.evaluator.calls
 
@@ -104,7 +112,7 @@ class NoisySearch:
         for keys in (recent.mean(axis=0), self.cma.centre, self.feasible):
             point = cube.point(keys)
             # A few samples show an average that has fallen off a bent valley or a constraint.
-            scores = self.evaluator.scores(np.tile(point, (3, 1)))
+            scores = self.evaluator.scores(np.tile(point, (self._whole_rounds(3), 1)))
             if not scores[:, 0].any() and scores[:, 1].mean() <= self.level + 3 * self.noise:
                 break
         else:
@@ -116,6 +124,7 @@ class NoisySearch:
     def _measure(self, point: Array, samples: int) -> tuple[Score, float]:
         """The point becomes the answer, unless that is clearly better."""
         evaluator, problem = self.evaluator, self.evaluator.problem
+        samples = self._whole_rounds(samples)
         scores, table = evaluator.measure(np.tile(point, (samples, 1)))
         table = table[np.abs(scores[:, 1]) < 1e150]
         if len(table) < max(2, samples / 2):

@@ -1,6 +1,6 @@
 """The hybrid's population: where descents start, and where every improver's result goes."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -43,16 +43,22 @@ class Pool:
 
     def found(self, start: "Array | None") -> None:
         """Evaluate the first population, which includes the start and the centre of the box."""
-        self.keys[1] = 0.5
-        points = self.cube.points(self.keys)
+        keys = self.keys.copy()
+        keys[1] = 0.5
+        points = self.cube.points(keys)
         if start is not None:
-            points[0], self.keys[0] = start, self.cube.keys(start)
-        self.scores[:] = self.cube.evaluator.scores(points)
-        self.population.rank()
+            points[0], keys[0] = start, self.cube.keys(start)
+        self._write(slice(None), keys, self.cube.evaluator.scores(points))
 
     def renew(self) -> None:
         self.population.scatter(0)
-        self.scores[:] = self.cube.scores(self.keys)
+        keys = self.keys.copy()
+        self.scores[:] = NO_SCORE
+        self._write(slice(None), keys, self.cube.scores(keys))
+
+    def _write(self, slots: Any, keys: Array, scores: Array) -> None:
+        """Keys go with their scores, because other lanes may have changed the population."""
+        self.keys[slots], self.scores[slots] = keys, scores
         self.population.rank()
 
     def take_leader(self) -> tuple[Array, Score]:
@@ -62,18 +68,20 @@ class Pool:
         """Breed a generation. Returns its best child or mutant that is not near the elite."""
         population = self.population
         population.breed()
-        first, keys = population.elite_count, self.keys
-        self.scores[first:] = self.cube.scores(keys[first:])
+        first = population.elite_count
+        new, compared = self.keys[first:].copy(), self.keys[: min(first, MOST_COMPARED)].copy()
+        self.scores[first:] = NO_SCORE
         population.rank()
-        ranking = np.asarray(population.ranking)
-        newcomers = ranking[ranking >= first]
-        new, compared = keys[newcomers], keys[: min(first, MOST_COMPARED)]
+        scores = self.cube.scores(new)
+        slots = np.array(population.ranking[first:])
+        self._write(slots, new, scores)
+        order = np.lexsort(scores.T[::-1])
         distances = np.min([np.abs(new - elite).max(axis=1) for elite in compared], axis=0)
-        eligible = distances > NEAR
+        eligible = distances[order] > NEAR
         if mutant and population.mutant_count:
-            eligible &= newcomers >= population.count - population.mutant_count
-        taken = self._take(newcomers[eligible.argmax()])
-        self.scores[newcomers[distances < TWIN]] = NO_SCORE
+            eligible &= order >= len(new) - population.mutant_count
+        taken = self._take(slots[order[eligible.argmax()]])
+        self.scores[slots[distances < TWIN]] = NO_SCORE
         return taken
 
     def cross_elite(self, rng: np.random.Generator) -> tuple[Array, Score]:

@@ -18,6 +18,9 @@ MOST_SHAPED_VARIABLES = 100
 EVOLUTION_CALLS_PER_VARIABLE, EVOLUTION_GROWTH = 150, 1.2
 # A climb from a random point ends with a turn that gains less than this share of its gap.
 SHARE_OF_GAP = 0.01
+# The least generations, as shares of a batch size. Between them they fill a round.
+WIDE_SHARE, NARROW_SHARE, EVOLUTION_SHARE, CLIMB_SHARE = 0.4, 0.2, 0.5, 0.1
+EVOLUTION_CALLS_PER_MEMBER = 100
 
 
 class Restarts(Improver):
@@ -25,7 +28,7 @@ class Restarts(Improver):
     sampler: Sampler | Lattice
     runs = _view = 0
     # Whether this run owes nothing to what the others have found.
-    is_alone = True
+    is_alone = has_brief_turns = True
 
     def __init__(self, ground: Ground) -> None:
         super().__init__(ground)
@@ -43,6 +46,11 @@ class Restarts(Improver):
     def view(self, view: int) -> None:
         self._view = view
         self.sampler.use(self.ground.views[view])
+
+    def generation(self, count: int, share: float) -> int:
+        """That many points, or that share of a round if it is more, as far as memory allows."""
+        ground = self.ground
+        return max(min(max(count, int(share * ground.batch_size)), MOST_KEYS // ground.size), 8)
 
     def restart(self) -> None:
         raise NotImplementedError
@@ -71,6 +79,16 @@ class Restarts(Improver):
         if self.is_alone:
             self.best_alone = min(self.best_alone, list(score))
 
+    def brief_turn(self) -> None:
+        self.prepare()
+        self.sampler.advance(1)
+        if self.sampler.finished and self.deserves_descent():
+            self.ground.pause(self.view, *self.sampler.found, None)
+        if self.sampler.finished:
+            self.ground.pools[self.view].adopt(*self.sampler.found)
+        if self.is_alone:
+            self.best_alone = min(self.best_alone, list(self.sampler.found[1]))
+
 
 class _CmaRestarts(Restarts):
     sampler: Cma
@@ -94,15 +112,16 @@ class NarrowCma(_CmaRestarts):
     def restart(self) -> None:
         ground = self.ground
         curvature, ground.curvature = ground.curvature, None
+        offspring = max(self.offspring, self.generation(0, NARROW_SHARE))
         if curvature is not None and ground.size <= MOST_SHAPED_VARIABLES:
             self.view, self.is_alone = curvature[0], False
-            self.sampler.restart(ground.views[self.view].best_keys(), SHAPED_SIGMA, self.offspring)
+            self.sampler.restart(ground.views[self.view].best_keys(), SHAPED_SIGMA, offspring)
             self.sampler.shape(curvature[1])
             return
         sigma = 10 ** ground.rng.uniform(-2.5, -0.8) if self.runs else 0.05
         self.is_alone, anywhere = bool(self.runs % 2), ground.rng.uniform(0.1, 0.9, ground.size)
         keys = anywhere if self.is_alone else ground.views[self.view].best_keys()
-        self.sampler.restart(keys, sigma, self.offspring)
+        self.sampler.restart(keys, sigma, offspring)
 
 
 class WideCma(_CmaRestarts):
@@ -114,7 +133,7 @@ class WideCma(_CmaRestarts):
     def restart(self) -> None:
         ground, size = self.ground, self.ground.size
         rounds, place = divmod(self.runs, min(max(size - 1, 1), WIDE_RUNS_PER_ROUND))
-        offspring = min(4 * round(self.offspring / 2 * WIDE_GROWTH**place), MOST_KEYS // size)
+        offspring = self.generation(4 * round(self.offspring / 2 * WIDE_GROWTH**place), WIDE_SHARE)
         keys, sigma = ground.pools[self.view].elite().mean(axis=0), WIDE_SIGMA
         if rounds % ROUNDS_PER_TREND:
             keys, sigma = ground.rng.uniform(0.1, 0.9, size), REGION_SIGMA
@@ -133,7 +152,9 @@ class Evolutions(Restarts):
     def restart(self) -> None:
         size, rng = self.ground.size, self.ground.rng
         length = int(EVOLUTION_CALLS_PER_VARIABLE * size * EVOLUTION_GROWTH ** min(self.runs, 30))
-        count = max(min(int(0.3 * math.sqrt(length)), MOST_KEYS // size), 8)
+        count = self.generation(int(0.3 * math.sqrt(length)), EVOLUTION_SHARE)
+        if self.ground.batch_size:
+            length = max(length, EVOLUTION_CALLS_PER_MEMBER * count)
         members, self.is_alone = rng.random((count, size)), self.runs % 3 != 2
         if not self.is_alone:
             elite = self.ground.pools[self.view].elite()
@@ -180,7 +201,7 @@ class FreshClimbs(Restarts):
 
     def __init__(self, ground: Ground) -> None:
         super().__init__(ground)
-        self.sampler = Moves(ground.views[0], ground.new_seed())
+        self.sampler = Moves(ground.views[0], ground.new_seed(), self.generation(8, CLIMB_SHARE))
 
     def restart(self) -> None:
         self.sampler.restart(self.ground.rng.random(self.ground.size), NO_SCORE)

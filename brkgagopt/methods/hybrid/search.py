@@ -44,7 +44,7 @@ class HybridSearch:
 
     def _take_turn(self) -> None:
         ground, evaluator, shares = self.ground, self.ground.evaluator, self.shares
-        turn = shares.choose(range(len(shares.improvers)))
+        turn = shares.choose(number for number, one in enumerate(shares.improvers) if one.has_work)
         assert turn is not None
         calls, repeats, before, ground.work = evaluator.calls, evaluator.repeats, ground.best, 0
         shares.improvers[turn].turn()

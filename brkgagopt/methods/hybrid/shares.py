@@ -44,8 +44,7 @@ class Shares:
         self.column: int | None = None
 
     def choose(self, numbers: Iterable[int]) -> int | None:
-        ready = (number for number in numbers if self.improvers[number].has_work)
-        turn = min(ready, key=self.spent.__getitem__, default=None)
+        turn = min(numbers, key=self.spent.__getitem__, default=None)
         if turn is not None:
             # One that has had no work saves nothing up meanwhile.
             self.spent = [max(spent, self.spent[turn]) for spent in self.spent]

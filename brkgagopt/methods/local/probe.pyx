@@ -135,7 +135,11 @@ cdef class Differences(Probe):
         self.trials += 1
         self.known_slopes = None
         # Where line searches keep taking their first trial, the gradient there joins its batch.
-        if self.trials == 1 and self.first_trials_taken >= TRUSTED_STREAK:
+        # So it does for the leading descent, where a round has room for it.
+        if self.trials == 1 and (
+            self.first_trials_taken >= TRUSTED_STREAK
+            or (self.evaluator.batch_size > size and not better(self.evaluator.best, self.best))
+        ):
             self.differentiate(True)
         else:
             self.row = self.useful(self.vary(self.at, self.axes[:1], self.at[self.axes[0]:]))[0]

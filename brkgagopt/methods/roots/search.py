@@ -19,6 +19,7 @@ from .judging import Neighbourhood, same_root
 from .polishing import polish, polish_unweighted
 
 SAMPLES = 15
+SEARCH_CALLS_PER_VARIABLE = 30
 # `brkga` keeps the paper's unweighted sum, unless the residuals' slopes are this far apart.
 DISPARATE = 1e4
 SMALL_RESIDUAL = 1e-8
@@ -101,13 +102,16 @@ class RootSearch:
             self.setup = None
 
     def step(self) -> None:
-        cube, rng = self.cube, self.rng
         kind = SEARCH if self.as_in_paper else ATTEMPTS[self.attempts % len(ATTEMPTS)]
-        if not cube.size:
-            self._refine(cube, np.empty(0))
+        if not self.cube.size:
+            self._refine(self.cube, np.empty(0))
             raise Stop(StopReason.COMPLETED)
         if self.weighs and self.scales is None:
-            return self._find_scales()
+            self._find_scales()
+        else:
+            self._attempt(kind)
+
+    def _attempt(self, kind: int) -> None:
         if kind == SEARCH:
             if not self._search():
                 return
@@ -118,14 +122,22 @@ class RootSearch:
         elif kind == NEARBY and len(self.roots):
             cube, keys = self._near_a_root()
         else:
-            cube = self.views[self._next_view()]
-            keys = rng.random(cube.size)
+            cube, keys = self._anywhere()
         self.attempts += 1
         self._refine(cube, keys)
         if len(self.roots) >= (self.rules.count or math.inf):
             raise Stop(StopReason.COMPLETED)
         if kind != SEARCH:
             self.evaluator.end_generation()
+
+    def _anywhere(self) -> tuple[Cube, Array]:
+        cube = self.views[self._next_view()]
+        return cube, self.rng.random(cube.size)
+
+    def _search_calls(self) -> int:
+        """Most searches are short, and every doubling of the length is half as frequent."""
+        number = self.attempts // len(ATTEMPTS) + 1
+        return SEARCH_CALLS_PER_VARIABLE * self.cube.size * (number & -number)
 
     def _find_scales(self) -> None:
         """Each residual's typical size in the box, by which the searches divide it."""
@@ -175,9 +187,7 @@ class RootSearch:
         if value <= self.rules.gap:
             return True
         if not self.as_in_paper:
-            # Most searches are short, and every doubling of the length is half as frequent.
-            number = self.attempts // len(ATTEMPTS) + 1
-            return evaluator.calls - self.began_at >= 30 * cube.size * (number & -number)
+            return evaluator.calls - self.began_at >= self._search_calls()
         if value < self.to_halve / 2:
             self.to_halve, self.halved_at = value, evaluator.calls
         patience = max(1000 * cube.size, 2 * (self.halved_at - self.began_at))
@@ -217,8 +227,13 @@ class RootSearch:
             if change.any() and (self.weighs or change.max() > DISPARATE * change.min()):
                 weights = 1 / np.where(change > 1e-300, change, change.max().clip(min=1e-300))
         point, residuals = stand_in or (point, residuals)
-        if is_root and self._is_new(point, residuals, weights):
-            self._keep(point, residuals)
+        known = self.roots
+        while is_root and self._is_new(point, residuals, weights):
+            # Another lane may have kept the same root during those calls.
+            if known is self.roots:
+                self._keep(point, residuals)
+                break
+            known = self.roots
         return bool(is_root)
 
     def _keep(self, point: Array, residuals: Array) -> None:

@@ -191,3 +191,18 @@ def in_object_mode(x):
 def test_a_valid_jitted_function_is_never_refused(make):
     fun, *args = make()
     assert minimize(fun, [(-2, 3)], args=args, seed=1, max_evals=99).fun < 1e-12
+
+
+def test_the_gil_is_released_unless_the_function_may_need_it():
+    holds_gil = ctypes.cast(ctypes.pythonapi.PyGILState_Check, ctypes.CFUNCTYPE(ctypes.c_int))
+
+    @numba.cfunc("float64(intc, CPointer(float64))")
+    def fun(n, x):
+        return holds_gil()
+
+    signature = ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double)
+    plain, pythonic = (
+        ctypes.cast(fun.address, kind(*signature)) for kind in (ctypes.CFUNCTYPE, ctypes.PYFUNCTYPE)
+    )
+    for held, one in [(0, fun), (0, LowLevelCallable(plain)), (1, pythonic)]:
+        assert minimize(one, [(0, 1)], max_evals=1).fun == held

@@ -1,21 +1,23 @@
 """On a real Dask scheduler and workers, which listen on loopback and run in another folder."""
 
+import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
-import traceback
-from functools import partial
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 import pytest
-from dask import config
-from distributed import Client
-from support import MODEL, essence, sphere
+from dask import annotate, config
+from distributed import Client, LocalCluster, get_task_stream, get_worker
+from support import MODEL, essence, sphere, wait_for
 
 from brkgagopt import WorkerError, minimize
-from brkgagopt.evaluation.parallel import cluster, shortcut
+from brkgagopt.evaluation.parallel import cluster
 
 BOX = [(-5, 5)] * 3
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -25,7 +27,26 @@ IN_THIS_PROCESS = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
     "worker_dashboard_address": "127.0.0.1:0",
+    "silence_logs": logging.CRITICAL,
 }
+
+
+@contextmanager
+def small_cluster(workers, threads, **settings):
+    with (
+        LocalCluster(
+            n_workers=workers, threads_per_worker=threads, **IN_THIS_PROCESS, **settings
+        ) as own,
+        Client(own, set_as_default=False) as client,
+    ):
+        sockets = psutil.Process().net_connections()
+        assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+        yield client
+
+
+def sleepy(x, seconds=0.05):
+    time.sleep(seconds)
+    return sphere(x)
 
 
 def free_port():
@@ -72,17 +93,18 @@ def test_a_cluster_gives_the_local_run_and_survives_a_death(dask, command, tmp_p
         local = command(MODEL + options, "--workers", 1, module=module)
         assert command(MODEL + options, "--scheduler", address)[:2] == (0, local.out)
 
-    def dies_once(route, x):
-        if is_scheduled() == (route == "scheduler") and not Path(tmp_path, route).exists():
-            Path(tmp_path, route).touch()
-            os._exit(1)
+    def dies_once(x):
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write(".")
+            if calls.tell() > 150 and not Path(tmp_path, "killed").exists():
+                Path(tmp_path, "killed").touch()
+                os.kill(os.getpid(), signal.SIGKILL)
         return sphere(x)
 
-    settings = {"bounds": BOX, "seed": 1, "max_evals": 400}
-    for route in ("shortcut", "scheduler"):
-        result = minimize(partial(dies_once, route), workers=client, **settings)
-        assert Path(tmp_path, route).exists()
-        assert essence(result) == essence(minimize(sphere, **settings))
+    settings = {"bounds": BOX, "seed": 1, "max_evals": 400, "batch_size": 16}
+    result = minimize(dies_once, workers=client, **settings)
+    assert Path(tmp_path, "killed").exists()
+    assert essence(result) == essence(minimize(sphere, **settings))
 
     monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 3)
     with pytest.raises(WorkerError, match="does not answer") as caught:
@@ -91,33 +113,79 @@ def test_a_cluster_gives_the_local_run_and_survives_a_death(dask, command, tmp_p
     client.close(timeout=2)
 
 
-def is_scheduled():
-    return any(frame.name == "_perform_boxed" for frame in traceback.extract_stack())
+@pytest.mark.slow
+def test_an_adaptive_cluster_grows_from_zero_and_shrinks_again():
+    with small_cluster(0, 1) as client:
+        client.cluster.adapt(maximum=4, interval="100ms", target_duration="100ms", wait_count=5)
+        counts, settings = [], {"bounds": BOX, "seed": 1, "max_evals": 160, "batch_size": 16}
+        result = minimize(
+            sleepy, workers=client, callback=lambda _: counts.append(len(client.nthreads())),
+            **settings,
+        )  # fmt: skip
+        assert max(counts) == 4
+        wait_for(lambda: not client.nthreads())
+    assert essence(result) == essence(minimize(sphere, **settings))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("blocked", [[], [shortcut.OPERATION]])
-def test_brief_tasks_skip_the_scheduler_unless_the_workers_refuse(blocked):
-    routes = []
+def test_the_scheduler_sees_brief_calls_in_groups_and_does_not_time_out():
+    with small_cluster(1, 4) as client, get_task_stream(client) as stream:
+        result = minimize(sphere, BOX, workers=client, batch_size=100, max_evals=1000)
+    assert 10 <= len(stream.data) < result.nfev / 5
     with (
-        config.set({"distributed.worker.blocked-handlers": blocked}),
-        Client(n_workers=1, threads_per_worker=3, **IN_THIS_PROCESS) as client,
+        config.set({"distributed.scheduler.idle-timeout": "1500ms"}),
+        small_cluster(1, 2) as client,
     ):
-        sockets = psutil.Process().net_connections()
-        assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
-        for _ in range(2):
-            result = minimize(
-                lambda x: x @ x if is_scheduled() else -1, BOX, max_evals=150, workers=client
-            )
-            routes.append("shortcut" if result.fun == -1 else "scheduler")
-    assert routes == ["scheduler" if blocked else "shortcut"] * 2
+        assert minimize(sphere, BOX, workers=client, time_limit=4).success
 
 
 @pytest.mark.slow
-def test_a_scheduler_without_workers_ends_the_run(dask, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 1)
-    with start_cluster(dask, 0)[2] as client, pytest.raises(WorkerError, match="no workers"):
-        minimize(sphere, BOX, workers=client)
+def test_a_resource_annotation_holds_and_the_function_knows_its_worker(caplog):
+    def on_licensed_worker(x):
+        return sphere(x) if get_worker().state.total_resources else -1
+
+    with small_cluster(1, 2) as client, annotate(resources={"licence": 1}):
+        assert minimize(sphere, BOX, workers=client, time_limit=0.5).nfev == 0
+        assert "no worker that can take the calls" in caplog.text
+        client.cluster.new_spec["options"]["resources"] = {"licence": 1}
+        client.cluster.scale(2)
+        result = minimize(on_licensed_worker, BOX, workers=client, batch_size=8, max_evals=80)
+    assert (result.nfev, result.fun >= 0) == (80, True)
+
+
+@pytest.mark.slow
+def test_the_first_worker_is_awaited_until_the_time_limit_or_ctrl_c(spawn, caplog):
+    Path("model.py").write_text("f = sum")
+    minimize(sphere, BOX, max_evals=50, checkpoint="saved")
+    with small_cluster(0, 1) as client:
+        for workers in (client, client.get_executor()):
+            result = minimize(sphere, BOX, workers=workers, time_limit=0.3)
+            assert (result.stop_reason, result.success) == ("time_limit", False)
+        assert minimize(sphere, BOX, workers=client, time_limit=0.5, checkpoint="saved").nfev == 50
+        process = spawn(MODEL + "-fe 99", "--scheduler", client.scheduler.address)
+        assert "has no workers yet; waiting" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.communicate()[1]
+        assert process.returncode == 128 + signal.SIGINT
+        wait_for(lambda: not client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.tasks))
+
+
+@pytest.mark.slow
+def test_a_time_limit_takes_back_the_calls_that_have_not_begun():
+    with small_cluster(1, 2) as client:
+        result = minimize(sleepy, BOX, args=0.4, workers=client, batch_size=200, time_limit=0.5)
+    assert 2 <= result.nfev < 50
+
+
+@pytest.mark.slow
+def test_its_executor_is_not_sized_by_the_local_cores():
+    threads = 2 * os.cpu_count() + 8
+    with small_cluster(1, threads) as client, get_task_stream(client) as stream:
+        minimize(
+            sleepy, BOX, args=1, workers=client.get_executor(), batch_size=threads,
+            max_generations=1,
+        )  # fmt: skip
+    assert len({task["thread"] for task in stream.data}) == threads
 
 
 def test_a_scheduler_that_does_not_answer_is_named(command, monkeypatch):

@@ -16,7 +16,6 @@ cdef enum:
 cdef enum:
     SIZES = 20  # each a third of the one before
     TRAIL = 8
-    GENERATION = 8
 
 # What a move keeps of its past gains at each try, and the share of tries that ignore them.
 cdef double MEMORY = 0.98
@@ -41,10 +40,10 @@ cdef class Moves(Sampler):
         "finished",
     )
 
-    def __init__(self, cube, seed):
+    def __init__(self, cube, seed, count):
         super().__init__(cube, seed)
         self.integer = cube.integer.astype(np.uint8)
-        self.count = GENERATION
+        self.count = count
         self.reserve(self.count)
         self.chosen = np.zeros(self.count, dtype=np.intp)
         self.gains, self.weights = np.zeros((2, KINDS * SIZES))

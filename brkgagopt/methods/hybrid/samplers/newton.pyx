@@ -18,9 +18,13 @@ cdef enum:
     WINDOW = 5
     RESCALED_ITERATIONS = 30
     LEAST_REFINED_VARIABLES = 4
+    MOST_LENGTHS = 8
+    MOST_GRADIENTS = 5
 
 # A descent is given up where WINDOW iterations gain less than this share of its gap to the best.
 cdef double SHARE_OF_GAP = 0.03
+# The lengths that a wide line search tries, as multiples of the usual one. The likeliest are first.
+cdef double[MOST_LENGTHS] LENGTHS = [1, 0.35, 2.5, 0.1, 0.02, 0.6, 6, 1.6]
 
 
 cdef class QuasiNewton(Sampler):
@@ -38,6 +42,7 @@ cdef class QuasiNewton(Sampler):
     cdef Py_ssize_t iterations, backtracks, streak, loose_count
     # A generation has the line search's trial, the differences around that, or both.
     cdef bint with_trial, with_differences, central, has_curvature, has_step, rescales
+    cdef readonly Py_ssize_t breadth  # how many gradients an iteration may take
 
     def __init__(self, cube):
         super().__init__(cube, 0)
@@ -49,7 +54,7 @@ cdef class QuasiNewton(Sampler):
         self.loose, self.trail = np.zeros(self.m, dtype=np.intp), np.zeros(WINDOW)
         self.least_step = cube.least_step
         self.pull = np.zeros(self.m)
-        self.resolution = cube.resolution
+        self.resolution, self.breadth = cube.resolution, 1
 
     def restart(self, keys, score, double stride, curvature=None):
         """`stride` is the length of the first step tried, unless the curvature is known."""
@@ -70,10 +75,15 @@ cdef class QuasiNewton(Sampler):
         return np.array(self.hessian) if self.has_curvature else None
 
     cdef int propose(self) except -1:
-        cdef Py_ssize_t k, row = self.with_trial
+        self.count = 0
+        self.add_points()
+        return 0
+
+    cdef void add_points(self) noexcept:
+        cdef Py_ssize_t k, first = self.count, row = first + self.with_trial
         cdef double key, step
-        self.count = self.with_trial + self.with_differences * self.m * (1 + self.central)
-        for k in range(self.count):
+        self.count = row + self.with_differences * self.m * (1 + self.central)
+        for k in range(first, self.count):
             memcpy(&self.keys[k, 0], &self.trial[0], self.n * sizeof(double))
         for k in range(self.m if self.with_differences else 0):
             key = self.trial[self.axes[k]]
@@ -84,16 +94,18 @@ cdef class QuasiNewton(Sampler):
             self.keys[row + k, self.axes[k]] = key + step
             if self.central:
                 self.keys[row + self.m + k, self.axes[k]] = min(max(key - step, 0), 1)
-        return 0
 
-    cdef int learn(self) except -1:
+    cdef void keep_best(self) noexcept:
         cdef const Score *scores = <Score *>&self.scores[0, 0]
         cdef Py_ssize_t k
         for k in range(self.count):
             if better(scores[k], self.best):
                 self.best, self.best_keys[:] = scores[k], self.keys[k]
+
+    cdef int learn(self) except -1:
+        self.keep_best()
         if self.with_trial:
-            self.trial_value = scores[0].value
+            self.trial_value = self.scores[0, 1]
             if self.fallback_share and not self.trial_value < self.fallback_value:
                 self.share, self.trial_value = self.fallback_share, self.fallback_value
                 self.place_trial(False)
@@ -336,3 +348,67 @@ cdef class QuasiNewton(Sampler):
             for k in range(i):
                 self.work[k] -= self.factor[i, k] * self.work[i]
         return True
+
+
+cdef class WideNewton(QuasiNewton):
+    """While it leads, a line search tries several lengths at once, some with their gradients.
+
+    That costs up to `room` points, and most iterations then take one round.
+    """
+
+    cdef Py_ssize_t room, lengths, gradients
+    cdef Py_ssize_t[MOST_LENGTHS + 1] firsts  # the row of each length's trial
+
+    def __init__(self, cube, Py_ssize_t room):
+        super().__init__(cube)
+        self.room = min(room, MOST_LENGTHS + MOST_GRADIENTS * 2 * self.m)
+        self.reserve(max(self.room, 2 * self.m + 1))
+        self.breadth = min(max(room // (self.m + 1), 1), MOST_GRADIENTS)
+
+    cdef int propose(self) except -1:
+        cdef Py_ssize_t k, differences = self.m * (1 + self.central)
+        cdef double usual = self.share
+        self.lengths = self.count = 0
+        if not self.with_trial or self.fallback_share or not self.leads():
+            return QuasiNewton.propose(self)
+        self.gradients = min(self.room // (differences + 1), MOST_GRADIENTS)
+        self.lengths = min(self.room - self.gradients * differences, MOST_LENGTHS)
+        for k in range(self.lengths):
+            self.firsts[k], self.share = self.count, usual * LENGTHS[k]
+            self.place_trial(k < self.gradients)
+            self.add_points()
+        self.firsts[self.lengths], self.share = self.count, usual
+        return 0
+
+    cdef bint leads(self) noexcept:
+        return self.stride > 1 or not better(self.evaluator.best, self.best)
+
+    cdef int learn(self) except -1:
+        """Go on as if the chosen length had been the only one."""
+        cdef Py_ssize_t k, first
+        if self.lengths:
+            self.keep_best()
+            k = self.choose()
+            first, self.count = self.firsts[k], self.firsts[k + 1] - self.firsts[k]
+            self.keys[:self.count, :] = self.keys[first:first + self.count, :]
+            self.scores[:self.count, :] = self.scores[first:first + self.count, :]
+            self.share *= LENGTHS[k]
+            self.place_trial(k < self.gradients)
+        return QuasiNewton.learn(self)
+
+    cdef Py_ssize_t choose(self) noexcept:
+        """The acceptable length that gains most for its rounds, or else the shortest."""
+        cdef Py_ssize_t k, chosen = 0
+        cdef double gain, most = 0
+        for k in range(self.lengths):
+            gain = self.value - self.scores[self.firsts[k], 1]
+            if not gain > -0.1 * self.share * LENGTHS[k] * self.slope:
+                gain = 0
+            elif k >= self.gradients:
+                gain /= 2
+            if gain > most or (most == 0 and LENGTHS[k] < LENGTHS[chosen]):
+                chosen, most = k, gain
+        return chosen
+
+    cdef bint refine(self) noexcept:
+        return not self.lengths and QuasiNewton.refine(self)

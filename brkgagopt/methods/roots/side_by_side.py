@@ -1,0 +1,62 @@
+"""Root finding for a batch size: one repelled search, and as many descents as fill each round."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ...evaluation.rounds import Lane, Rounds
+from ...problem.arrays import Array
+from ..cube import Cube
+from .search import ATTEMPTS, SEARCH, SEARCH_CALLS_PER_VARIABLE, RootSearch
+
+MOST_STARTS = 20
+
+
+class RootsSideBySide(RootSearch):
+    saved: ClassVar[tuple[str, ...]] = (*RootSearch.saved, "starts")
+    # The best keys of recent surveys, in the first view.
+    starts: Array = np.empty((0, 0))
+    _searcher: Lane | None = None
+
+    def step(self) -> None:
+        if self.cube.size:
+            Rounds(self.evaluator).play_stretch(self._fill)
+        else:
+            super().step()
+
+    def _fill(self, rounds: Rounds) -> None:
+        has_scales = self.scales is not None or not self.weighs
+        if self._searcher not in rounds.lanes and not rounds.is_ending:
+            self._searcher = rounds.start(
+                lambda _: self._attempt(SEARCH) if has_scales else self._find_scales()
+            )
+        for lane in rounds.lanes:
+            rounds.book(lane)
+        while has_scales and rounds.room and not rounds.is_ending:
+            # On a small grid every start may be a known root.
+            if not rounds.book(rounds.start(self._descend)):
+                break
+        if rounds.takes_jobs:
+            rounds.book(rounds.start(lambda _: self._survey(rounds.room)))
+
+    def _descend(self, _lane: Lane) -> None:
+        self.attempts += ATTEMPTS[self.attempts % len(ATTEMPTS)] == SEARCH
+        self._attempt(ATTEMPTS[self.attempts % len(ATTEMPTS)])
+
+    def _survey(self, count: int) -> None:
+        """Random points, whose best is a start for later."""
+        keys = self.rng.random((count, self.cube.size))
+        best = keys[self.cube.scores(keys)[:, 1].argmin()]
+        self.starts = np.array([*self.starts[1 - MOST_STARTS :], best])
+
+    def _anywhere(self) -> tuple[Cube, Array]:
+        if not len(self.starts):
+            return super()._anywhere()
+        keys, self.starts = self.starts[-1], self.starts[:-1]
+        return self.cube, keys
+
+    def _search_calls(self) -> int:
+        """The descents' calls count too, and they move `attempts`, so the seed sets the length."""
+        assert self.setup is not None
+        number, width = int(self.setup[0]) % 64 + 1, max(self.cube.size, self.evaluator.batch_size)
+        return SEARCH_CALLS_PER_VARIABLE * width * (number & -number)
