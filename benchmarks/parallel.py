@@ -20,7 +20,7 @@ BOX = [(-5, 5)] * 10
 THREADS, SLEEP = 64, 0.5
 LOOPBACK = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
 # How far a call's length may be from its mean, as a share of that, and the batch size.
-LOADS = [(0, None), (0, 64), (0.5, 64), (0.5, 256)]
+LOADS = [(0, None), (0, 64), (0, 128), (0, 256), (0.5, 64), (0.5, 256)]
 
 
 def rastrigin(x: Sequence[float]) -> float:
@@ -59,6 +59,15 @@ def two_workers(calls: int) -> Iterator[list[str]]:
         yield [name, f"{one / two:.2f}"]
 
 
+def bare(client: Client, limit: float) -> float:
+    """What Dask itself allows where each round waits for the last."""
+    began, rounds = time.perf_counter(), 0
+    while (wall := time.perf_counter() - began) < limit:
+        client.gather(client.map(time.sleep, [SLEEP] * THREADS, pure=False))
+        rounds += 1
+    return rounds * SLEEP / wall
+
+
 def on_dask(processes: int, limit: float) -> Iterator[list[object]]:
     """The time slept, as a share of all that the threads had from the start of `minimize`."""
     with (
@@ -75,6 +84,7 @@ def on_dask(processes: int, limit: float) -> Iterator[list[object]]:
             wall = seconds(fun, workers=client, batch_size=size, time_limit=limit)
             share = sum(map(float, log.read_text().split())) / (THREADS * wall)
             yield [f"{SLEEP} ± {spread * SLEEP:g}", size or "none", f"{share:.0%}"]
+        yield [f"{SLEEP}, in a bare loop of map and gather", THREADS, f"{bare(client, limit):.0%}"]
 
 
 def main() -> None:

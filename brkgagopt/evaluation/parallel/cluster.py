@@ -1,9 +1,12 @@
 """A dask.distributed cluster as workers."""
 
 import asyncio
+import pickle
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from ...errors import SettingError, WorkerError
@@ -14,6 +17,9 @@ CONNECT_SECONDS = 10.0
 # How long a silent scheduler is waited for.
 PATIENCE_SECONDS = 30.0
 CHECK_SECONDS = 1.0
+# The scheduler has its hands full for about this long after a start.
+RUSH_SECONDS = 0.15
+MOST_GROUPS = 8
 # A single check may fall between a task's end and its answer.
 TELLING_CHECKS = 2
 
@@ -48,7 +54,10 @@ class DaskWorkers(Workers):
         self.client, self.warn = client, warn
         self.address = getattr(client.scheduler, "address", "its address")
         self.out: dict[int, Any] = {}
-        self.threads, self.checked_at, self.withdrawn_at = 0, 0.0, 0.0
+        # The tasks that had ended at the last look, and those whose answers have been taken.
+        self.ended: list[int] = []
+        self.spent: list[Any] = []
+        self.threads, self.started_at, self.checked_at, self.withdrawn_at = 0, 0.0, 0.0, 0.0
         # How many checks in a row have found none of the tasks on a worker.
         self.starved_checks = 0
 
@@ -68,12 +77,9 @@ class DaskWorkers(Workers):
             ) from None
 
     def _check_health(self) -> None:
-        now = time.monotonic()
-        if now - self.checked_at < CHECK_SECONDS:
-            return
         self.threads = sum(self._ask(self.client.nthreads).values())
-        self.checked_at, self.width = now, max(1, self.threads)
-        if not self.out:
+        self.checked_at, self.width = time.monotonic(), max(1, self.threads)
+        if not self.out or self.ended:
             return
         keys = {future.key for future in self.out.values()}
         is_starved = all(map(keys.isdisjoint, self._ask(self.client.processing).values()))
@@ -83,41 +89,71 @@ class DaskWorkers(Workers):
             self.warn(f"the scheduler at {self.address} has {lacks} yet; waiting for one")
 
     def start(self, tasks: dict[int, Any]) -> None:
-        boxes = list(map(_Box, tasks.values()))
+        # Dask would search anything but bytes for a graph, and pickle it twice more.
+        packed, self.started_at = list(map(pickle.dumps, tasks.values())), time.monotonic()
         try:
-            futures = self.client.map(_perform_boxed, boxes, key="brkgagopt", pure=False)
+            futures = self.client.map(_perform_packed, packed, key=self._keys(len(tasks)))
         except Exception as error:
             raise WorkerError(
                 f"the scheduler at {self.address} does not answer ({error})"
             ) from None
         self.out |= dict(zip(tasks, futures, strict=True))
 
+    def _keys(self, count: int) -> list[tuple[str, int]]:
+        """Dask deals out a group of tasks evenly only if it is no larger than the cluster.
+
+        Otherwise some workers get a call too many, which all the rest then wait for. That matters
+        little where there are many calls for each thread.
+        """
+        size, run = max(1, self.threads, count // MOST_GROUPS), uuid.uuid4().hex
+        return [(f"brkgagopt-{run}{index // size}", index) for index in range(count)]
+
     def collect(self) -> dict[int, Any]:
-        self._check_health()
-        answers: dict[int, Any] = self._ask(self._finished)
-        if answers:
-            self.starved_checks = 0
+        self._await_all()
+        waited, self.ended = self.ended, [n for n, one in self.out.items() if one.done()]
+        answers: dict[int, Any] = {}
+        # Tasks tend to end together, and one trip for all of them is quicker than two.
+        if waited or len(self.ended) == len(self.out):
+            answers = self._ask(partial(self._fetch, {n: self.out[n] for n in self.ended}))
+            self.spent += map(self.out.pop, answers)
+            self.ended, self.starved_checks = [], 0
+        self._do_chores(is_quiet=not (answers or self.ended))
         return answers
 
-    async def _finished(self) -> dict[int, Any]:
-        from distributed import KilledWorker, wait
+    def _await_all(self) -> None:
+        """Polls, because each of Dask's waits that times out leaves a coroutine behind."""
+        deadline = time.monotonic() + POLL_SECONDS
+        for future in self.out.values():
+            while not future.done():
+                if (now := time.monotonic()) >= deadline:
+                    return
+                time.sleep(min(0.001 * (1 + now - self.started_at), POLL_SECONDS))
 
-        with self.client.as_current(), suppress(asyncio.TimeoutError, asyncio.CancelledError):
-            await wait(list(self.out.values()), timeout=POLL_SECONDS)
+    def _do_chores(self, is_quiet: bool) -> None:
+        """They are kept from between two batches, where all the workers would wait for them."""
+        now = time.monotonic()
+        is_quiet = is_quiet and now - self.started_at > RUSH_SECONDS
+        is_due = now - self.checked_at > CHECK_SECONDS * (1 if is_quiet else 2)
+        while self.spent and (is_quiet or is_due):
+            self.spent.pop().release()
+        if is_due:
+            self._check_health()
+
+    async def _fetch(self, futures: dict[int, Any]) -> dict[int, Any]:
+        from distributed import KilledWorker
+
         answers = {}
-        for number, future in list(self.out.items()):
+        for number, future in futures.items():
             if future.status == "cancelled":
                 raise OSError("it has cancelled a task")
             if future.status == "error":
                 error = await future.exception()
                 answers[number] = Died() if isinstance(error, KilledWorker) else error
-        ready = {number: one for number, one in self.out.items() if one.status == "finished"}
-        if ready:
-            # A result whose worker has just died is computed again, and collected later.
-            with suppress(asyncio.TimeoutError):
-                answers |= await asyncio.wait_for(self.client.gather(ready), PATIENCE_SECONDS / 2)
-        for number in answers:
-            del self.out[number]
+        ready = {number: one for number, one in futures.items() if one.status == "finished"}
+        # A result whose worker has just died is computed again, and collected later.
+        with suppress(asyncio.TimeoutError):
+            packed = await asyncio.wait_for(self.client.gather(ready), PATIENCE_SECONDS / 2)
+            answers |= {number: pickle.loads(data) for number, data in packed.items()}
         return answers
 
     def withdraw(self) -> Iterable[int]:
@@ -134,17 +170,10 @@ class DaskWorkers(Workers):
         return waiting
 
     def drop(self) -> None:
-        for future in self.out.values():
+        for future in (*self.out.values(), *self.spent):
             future.release()
-        self.out.clear()
+        self.out, self.ended, self.spent = {}, [], []
 
 
-class _Box:
-    """Keeps Dask from looking inside a task, where it would take a tuple for a graph."""
-
-    def __init__(self, task: Any) -> None:
-        self.task = task
-
-
-def _perform_boxed(box: _Box) -> Any:
-    return perform(box.task)
+def _perform_packed(task: bytes) -> bytes:
+    return pickle.dumps(perform(pickle.loads(task)))

@@ -3,6 +3,7 @@
 import functools
 import importlib.util
 import io
+import itertools
 import marshal
 import pickle
 import sys
@@ -28,6 +29,7 @@ LIGHT_BYTES = 16_000
 _KEPT_PAYLOADS = 4
 _opened = threading.local()
 _registry_lock = threading.Lock()
+_serials = itertools.count()
 _CACHED = type(functools.cache(len))
 
 
@@ -128,14 +130,13 @@ class PayloadReference:
     """A payload as part of one task. Unless `whole`, a heavy one goes as its token alone."""
 
     def __init__(self, payload: Payload, whole: bool) -> None:
-        self.payload, self.whole = payload, whole
+        self.payload, self.whole, self.serial = payload, whole, next(_serials)
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = self.payload.packed()
-        return _ReceivedPayload, (
-            self.payload.token,
-            data if self.whole or len(data) <= LIGHT_BYTES else None,
-        )
+        sent = data if self.whole or len(data) <= LIGHT_BYTES else None
+        # Dask's executor would run equal tasks once, and give a noisy point's repeats one value.
+        return _ReceivedPayload, (self.payload.token, sent), {"serial": self.serial}
 
     def open(self) -> Any:
         # Each thread gets its own job, with its own buffers.

@@ -41,10 +41,11 @@ class Pool:
     def leading_score(self) -> Score:
         return as_score(self.scores[self.population.ranking[0]])
 
-    def found(self, start: "Array | None") -> None:
+    def found(self, start: "Array | None", with_centre: bool = True) -> None:
         """Evaluate the first population, which includes the start and the centre of the box."""
         keys = self.keys.copy()
-        keys[1] = 0.5
+        if with_centre:
+            keys[1] = 0.5
         points = self.cube.points(keys)
         if start is not None:
             points[0], keys[0] = start, self.cube.keys(start)

@@ -64,11 +64,11 @@ class HybridSearch:
             slacks = cube.mapping.size - cube.mapping.variables
             cube.evaluator.scores(np.pad(memory.unseen(count, rng), ((0, 0), (0, slacks))))
 
-    def _found(self, view: int) -> None:
+    def _found(self, view: int, with_centre: bool = True) -> None:
         ground = self.ground
         pool, inherited = ground.pools[view], ground.best
         # Only a search without an opening has yet to evaluate the start.
-        pool.found(None if view or ground.evaluator.improved_at_call else self.start)
+        pool.found(None if view or ground.evaluator.improved_at_call else self.start, with_centre)
         # The opening's result, or that of an earlier release's search.
         if view == 0 and inherited == ground.best < pool.leading_score():
             pool.adopt(pool.cube.best_keys(), inherited)

@@ -35,15 +35,16 @@ class SideBySide(HybridSearch):
             rounds.book(rounds.start(lambda _: self.try_unseen(rounds.room)))
 
     def _begin(self, rounds: Rounds) -> None:
+        opens_at_centre = not self.opened and self.start is None
         if not self.opened:
             start, self.start, self.opened = self.start, None, True
             rounds.start(lambda _: open_search(self.ground, start))
         self.founded = len(self.ground.pools)
-        rounds.start(self._found_all)
+        rounds.start(lambda _: self._found_all(opens_at_centre))
 
-    def _found_all(self, _lane: Lane) -> None:
+    def _found_all(self, opens_at_centre: bool) -> None:
         for view in range(self.founded):
-            self._found(view)
+            self._found(view, with_centre=view > 0 or not opens_at_centre)
 
     def _leads(self, lane: Lane) -> bool:
         return lane.gain is not None and lane.gain[1] <= self.ground.best

@@ -178,14 +178,35 @@ def test_a_time_limit_takes_back_the_calls_that_have_not_begun():
 
 
 @pytest.mark.slow
-def test_its_executor_is_not_sized_by_the_local_cores():
+def test_its_executor_is_not_sized_by_the_local_cores(tmp_path):
     threads = 2 * os.cpu_count() + 8
-    with small_cluster(1, threads) as client, get_task_stream(client) as stream:
-        minimize(
-            sleepy, BOX, args=1, workers=client.get_executor(), batch_size=threads,
+
+    def calls_under_way(x):
+        Path(tmp_path, x.tobytes().hex()).touch()
+        deadline = time.monotonic() + 10
+        while len(os.listdir(tmp_path)) < threads and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return len(os.listdir(tmp_path))
+
+    with small_cluster(1, threads) as client:
+        result = minimize(
+            calls_under_way, BOX, workers=client.get_executor(), batch_size=threads,
             max_generations=1,
         )  # fmt: skip
-    assert len({task["thread"] for task in stream.data}) == threads
+    assert result.fun == result.nfev == threads
+
+
+@pytest.mark.slow
+def test_its_executor_repeats_a_point_as_often_as_it_is_asked(tmp_path):
+    def counted(x):
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write(".")
+        return sphere(x)
+
+    with small_cluster(1, 4) as client:
+        workers = client.get_executor()
+        minimize(counted, [(0, 1)], integrality=True, noisy=True, workers=workers, max_evals=60)
+    assert Path(tmp_path, "calls").read_text() == "." * 60
 
 
 def test_a_scheduler_that_does_not_answer_is_named(command, monkeypatch):
