@@ -64,7 +64,8 @@ class Checkpoint:
         resumed = None
         if stored is not None:
             try:
-                self.journal = Journal(stored["journal"], stored["witnesses"])
+                best_points = stored.get("best_points", ())
+                self.journal = Journal(stored["journal"], stored["witnesses"], best_points)
                 # The check may wait for workers, which counts towards the time limit.
                 self.evaluator.time = stored["clocks"]["time"]
                 self._check(stored, limits)
@@ -138,6 +139,7 @@ class Checkpoint:
             "widths": evaluator.widths,
             "state": self.state,
             "journal": self.journal.entries(),
+            "best_points": self.journal.best_points(),
             "told": self.told,
             "witnesses": self.journal.check_points,
         }

@@ -45,5 +45,7 @@ cdef class Evaluator(Tally):
     cdef int evaluate_here(self, const double *x, Score *score) except -1
     cdef int evaluate_there(self, const double *points, Py_ssize_t count, Score *scores) except -1
     cdef bint replay(self, const double *x, Score *score) except -1
+    cdef int rescue(self, Score *spare) except -1
+    cdef int absorb_stored(self, const double[::1] row, Score *score) except -1
     cdef void load(self, const double *x) noexcept
     cdef int absorb(self, const double *row, Score *score) except -1

@@ -273,17 +273,31 @@ cdef class Evaluator(Tally):
 
     cdef bint replay(self, const double *x, Score *score) except -1:
         """Take the point's row from the checkpoint, while that has one."""
-        cdef const double[::1] row
-        self.load(x)
-        stored = self.journal.take(self.point[:self.variables])
+        while self.replaying:
+            self.load(x)
+            stored = self.journal.take(self.point[:self.variables])
+            if stored is not None:
+                self.absorb_stored(stored, score)
+                return True
+            self.rescue(score)
+        return False
+
+    cdef int rescue(self, Score *spare) except -1:
+        """Keep the journal's best point, which the method has not asked for."""
+        rescued, self.replaying = self.journal.rescue(), False
+        if rescued is not None:
+            np.asarray(self.point)[:] = np.resize(rescued[0], self.point.shape[0])
+            table_rows, collected = self.table_rows, self.collected
+            self.table_rows, self.collected = -1, None
+            self.absorb_stored(rescued[1], spare)
+            self.table_rows, self.collected = table_rows, collected
+        return 0
+
+    cdef int absorb_stored(self, const double[::1] row, Score *score) except -1:
         self.replaying = self.journal.replaying
-        if stored is None:
-            return False
-        row = stored
         if row.shape[0] != 1 + sum(self.known_widths or ()) and not isnan(row[0]):
             raise ValueError("the checkpoint's journal does not fit the functions")
-        self.absorb(&row[0], score)
-        return True
+        return self.absorb(&row[0], score)
 
     cdef bytes copy_of(self, const double *row):
         """The row that was scored last. A failed call has no outputs."""
@@ -310,6 +324,10 @@ cdef class Evaluator(Tally):
         elif isnan(row[0]) and not self.scorer.withheld or isnan(self.scorer.violation):
             self.nan_count += 1
         self.count(&self.point[0], score[0], row[0], self.scorer.violation)
-        if self.keeps_residuals and self.improved_at_call == self.calls and not self.scorer.failed:
+        if self.improved_at_call != self.calls:
+            return 0
+        if self.journal is not None:
+            self.journal.mark_best(self.point, self.variables)
+        if self.keeps_residuals and not self.scorer.failed:
             self.best_residuals = np.array(self.scorer.outputs[:self.known_widths[0]])
         return 0
