@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -112,6 +113,17 @@ def test_a_round_is_a_generation_and_the_start_comes_first():
     )  # fmt: skip
     assert seen == list(range(50, 351, 50))
     assert (spy.points[0].tolist(), result.fun) == ([1, 2, 3, 4], min(spy.values))
+
+
+@pytest.mark.parametrize("solver", [minimize, find_roots])
+def test_many_variables_do_not_fill_the_memory_with_waiting_gradients(solver):
+    run = partial(solver, bowl, vectorized=True, batch_size=256, seed=1)
+    run(BOX, max_evals=2000)  # the imports
+    tracemalloc.start()
+    run([(-5, 5)] * 500, max_generations=25)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
 
 
 def test_a_noisy_function_gets_whole_rounds():

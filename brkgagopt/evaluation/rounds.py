@@ -17,6 +17,8 @@ from .evaluator import Evaluator
 # A paused lane cannot be saved. So after this many rounds, or calls if that is more, no long job
 # begins until all have ended.
 STRETCH_ROUNDS, STRETCH_CALLS = 50, 500
+# The gradients of the descents that run side by side should fill no more rounds than this.
+GRADIENT_ROUNDS = 4
 
 Score = tuple[float, float]
 
@@ -47,6 +49,8 @@ class Rounds:
         self.evaluator, self.room = evaluator, evaluator.batch_size
         self.lanes: list[Lane] = []  # the oldest first
         self._bookings: list[tuple[Lane, Array]] = []
+        # A descent begins with one point, and then waits with a whole gradient in its hands.
+        self.most_descents = max(2, GRADIENT_ROUNDS * self.room // max(1, evaluator.size))
         self._left = max(STRETCH_ROUNDS, STRETCH_CALLS // evaluator.batch_size)
 
     @property

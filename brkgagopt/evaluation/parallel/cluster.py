@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from ...errors import SettingError, WorkerError
-from .pickling import Payload, perform
+from .pickling import Payload, ReceivedPayload, perform
 from .workers import POLL_SECONDS, Died, Workers
 
 CONNECT_SECONDS = 10.0
@@ -90,9 +90,12 @@ class DaskWorkers(Workers):
 
     def start(self, tasks: dict[int, Any]) -> None:
         # Dask would search anything but bytes for a graph, and pickle it twice more.
-        packed, self.started_at = list(map(pickle.dumps, tasks.values())), time.monotonic()
+        items = [pickle.dumps((sent.payload.token, item)) for sent, item in tasks.values()]
+        # Apart from the items, the payload reaches the scheduler once for all of them.
+        payloads, self.started_at = [sent.data for sent, _ in tasks.values()], time.monotonic()
+        keys = self._keys(len(tasks))
         try:
-            futures = self.client.map(_perform_packed, packed, key=self._keys(len(tasks)))
+            futures = self.client.map(_perform_packed, payloads, items, key=keys, pure=False)
         except Exception as error:
             raise WorkerError(
                 f"the scheduler at {self.address} does not answer ({error})"
@@ -175,5 +178,6 @@ class DaskWorkers(Workers):
         self.out, self.ended, self.spent = {}, [], []
 
 
-def _perform_packed(task: bytes) -> bytes:
-    return pickle.dumps(perform(pickle.loads(task)))
+def _perform_packed(payload: bytes | None, packed: bytes) -> bytes:
+    token, item = pickle.loads(packed)
+    return pickle.dumps(perform((ReceivedPayload(token, payload), item)))

@@ -132,11 +132,14 @@ class PayloadReference:
     def __init__(self, payload: Payload, whole: bool) -> None:
         self.payload, self.whole, self.serial = payload, whole, next(_serials)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    @property
+    def data(self) -> bytes | None:
         data = self.payload.packed()
-        sent = data if self.whole or len(data) <= LIGHT_BYTES else None
+        return data if self.whole or len(data) <= LIGHT_BYTES else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
         # Dask's executor would run equal tasks once, and give a noisy point's repeats one value.
-        return _ReceivedPayload, (self.payload.token, sent), {"serial": self.serial}
+        return ReceivedPayload, (self.payload.token, self.data), {"serial": self.serial}
 
     def open(self) -> Any:
         # Each thread gets its own job, with its own buffers.
@@ -147,7 +150,7 @@ class PayloadReference:
         return local.job
 
 
-class _ReceivedPayload:
+class ReceivedPayload:
     def __init__(self, token: str, data: bytes | None) -> None:
         self.token, self.data = token, data
 
@@ -194,7 +197,7 @@ class Missing:
     """The answer of a worker that got a token without its payload."""
 
 
-def perform(task: tuple[PayloadReference, Any]) -> Any:
+def perform(task: tuple[PayloadReference | ReceivedPayload, Any]) -> Any:
     """What a worker runs. A payload's content builds the job, which is called with the item."""
     reference, item = task
     job = reference.open()

@@ -12,7 +12,7 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
-from loky.process_executor import BrokenProcessPool
+from loky import BrokenProcessPool
 
 from .pickling import Payload
 from .workers import ExecutorWorkers

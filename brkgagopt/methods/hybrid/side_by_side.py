@@ -77,7 +77,8 @@ class SideBySide(HybridSearch):
         improver = self.shares.improvers[turn]
         if rounds.is_ending and not improver.has_brief_turns:
             return False
-        return improver.has_work and (improver.is_repeatable or not self.busy[turn])
+        most = rounds.most_descents if improver.is_repeatable else 1
+        return improver.has_work and self.busy[turn] < most
 
     def _book(self, lane: Lane, rounds: Rounds) -> int:
         if (count := rounds.book(lane)) and lane in self.owners:

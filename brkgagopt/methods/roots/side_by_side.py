@@ -32,7 +32,8 @@ class RootsSideBySide(RootSearch):
             )
         for lane in rounds.lanes:
             rounds.book(lane)
-        while has_scales and rounds.room and not rounds.is_ending:
+        may_descend = has_scales and not rounds.is_ending
+        while may_descend and rounds.room and len(rounds.lanes) <= rounds.most_descents:
             # On a small grid every start may be a known root.
             if not rounds.book(rounds.start(self._descend)):
                 break
