@@ -17,12 +17,19 @@ from threadpoolctl import threadpool_limits
 from brkgagopt.methods.hybrid import shares
 
 BBOB_CALLS_PER_VARIABLE, INSTANCES = 1000, range(201, 205)
+BBOB_INSTANCES = {10: INSTANCES, 40: INSTANCES[:2]}  # by the number of variables
 
 
 def leave_out(name: str) -> None:
     threadpool_limits(1)
     bbob_trial.CALLS_PER_VARIABLE = BBOB_CALLS_PER_VARIABLE
     shares.SHARES = {one: row for one, row in shares.SHARES.items() if one.__name__ != name}
+
+
+def bbob(pool: ProcessPoolExecutor, variables: int) -> float:
+    problems = zip(*itertools.product(FUNCTIONS, BBOB_INSTANCES[variables]), strict=True)
+    trials = pool.map(partial(bbob_trial.run_trial, OURS, variables), *problems)
+    return share(list(trials), variables * BBOB_CALLS_PER_VARIABLE)
 
 
 def main() -> None:
@@ -37,18 +44,18 @@ def main() -> None:
         with ProcessPoolExecutor(initializer=leave_out, initargs=(name,)) as pool:
             runs = {one: pool.map(partial(real_world.run, "hybrid", one), seeds) for one in peer}
             functions, instances = zip(*itertools.product(FUNCTIONS, INSTANCES), strict=True)
-            trials = list(pool.map(partial(bbob_trial.run_trial, OURS, 10), functions, instances))
+            targets = [bbob(pool, variables) for variables in BBOB_INSTANCES]
             solved = sum(pool.map(partial(mixint.mixint, "hybrid"), instances, functions))
             chances = {one: real_world.chance(list(runs[one]), peer[one]) for one in peer}
         suites = (
             statistics.mean(chance for one, chance in chances.items() if one[0] == suite)
             for suite in real_world.SUITES
         )
-        figures = (*suites, share(trials, 10 * BBOB_CALLS_PER_VARIABLE))
-        cells = (f"{figure:.2f}" for figure in figures)
+        cells = (f"{figure:.2f}" for figure in (*suites, *targets))
         return [name or "Nothing", *cells, f"{solved / len(INSTANCES):.1f}"]
 
-    print_table(["Without", *real_world.SUITES, "bbob", "bbob-mixint"], map(row, options.names))
+    columns = [*real_world.SUITES, *(f"bbob-{size}" for size in BBOB_INSTANCES), "bbob-mixint"]
+    print_table(["Without", *columns], map(row, options.names))
 
 
 if __name__ == "__main__":
