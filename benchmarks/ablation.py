@@ -38,7 +38,7 @@ def main() -> None:
     others = [one.__name__ for one in shares.SHARES]
     parser.add_argument("names", nargs="*", default=["", *others])
     options = parser.parse_args()
-    seeds, peer = range(201, 201 + options.seeds), real_world.runs_of("ARRDE", range(1, 6), True)
+    seeds, peer = range(201, 201 + options.seeds), real_world.runs_of("ARRDE")
 
     def row(name: str) -> list[str]:
         with ProcessPoolExecutor(initializer=leave_out, initargs=(name,)) as pool:

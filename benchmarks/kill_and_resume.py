@@ -14,6 +14,7 @@ from common import print_table
 from brkgagopt.methods import METHODS
 
 KILLS = 20
+RUNS = [*METHODS, "hybrid --batch-size 64"]
 MODULE = """
 import math, os, time
 def f(x):
@@ -60,5 +61,5 @@ def trial(method: str) -> list[object]:
 
 
 if __name__ == "__main__":
-    with ThreadPoolExecutor(len(METHODS)) as threads:
-        print_table(["Method", "Kills", "Same trace, result and nfev"], threads.map(trial, METHODS))
+    with ThreadPoolExecutor(len(RUNS)) as threads:
+        print_table(["Method", "Kills", "Same trace, result and nfev"], threads.map(trial, RUNS))

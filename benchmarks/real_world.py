@@ -11,7 +11,6 @@ import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -96,15 +95,23 @@ def run(solver: str, problem: tuple[str, Any], seed: int) -> Run:
     return Run(np.nanmin(values[: budget // 10]), np.nanmin(values[:budget]), 1e6 * own)
 
 
-def runs_of(solver: str, seeds: range, reuse: bool) -> dict[tuple[str, Any], list[Run]]:
-    path = RESULTS / f"real-world-{solver}.json"
-    if not (reuse and solver != "hybrid" and path.exists()):
-        with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-            runs = [pool.map(partial(run, solver, problem), seeds) for problem in PROBLEMS]
-            text = json.dumps(list(map(list, runs)))
-        RESULTS.mkdir(exist_ok=True)
-        path.write_text(text)
-    stored = zip(PROBLEMS, json.loads(path.read_text()), strict=True)
+def path_of(solver: str) -> Path:
+    return RESULTS / f"real-world-{solver}.json"
+
+
+def measure(solvers: list[str], seeds: range) -> None:
+    """The solvers take turns, so that the machine's changing speed hits all alike."""
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        jobs = itertools.product(PROBLEMS, seeds, solvers)
+        futures = {(one, seed, name): pool.submit(run, name, one, seed) for one, seed, name in jobs}
+    RESULTS.mkdir(exist_ok=True)
+    for name in solvers:
+        runs = [[futures[one, seed, name].result() for seed in seeds] for one in PROBLEMS]
+        path_of(name).write_text(json.dumps(runs))
+
+
+def runs_of(solver: str) -> dict[tuple[str, Any], list[Run]]:
+    stored = zip(PROBLEMS, json.loads(path_of(solver).read_text()), strict=True)
     return {problem: [Run(*one) for one in runs] for problem, runs in stored}
 
 
@@ -117,12 +124,12 @@ def chance(ours: list[Run], theirs: list[Run], field: str = "final") -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--reuse-peers", action="store_true")
     options = parser.parse_args()
-    runs = {
-        name: runs_of(name, range(1, options.seeds + 1), options.reuse_peers) for name in SOLVERS
-    }
+    kept = [name for name in ("ARRDE", "BiteOpt") if options.reuse_peers and path_of(name).exists()]
+    measure([name for name in SOLVERS if name not in kept], range(1, options.seeds + 1))
+    runs = {name: runs_of(name) for name in SOLVERS}
     columns = [("ARRDE", "final"), ("BiteOpt", "final"), ("BiteOpt", "after_a_tenth")]
 
     def chances(problems: list[tuple[str, Any]]) -> list[str]:

@@ -19,6 +19,8 @@ class Views:
         self.cubes = [Cube(evaluator, scales) for scales, _ in choices]
         self.priors = np.array([weight for _, weight in choices])
         self.gaps = np.zeros(evaluator.problem.variables)
+        # The best point changes far less often than it is asked about.
+        self._judged = (b"", 0)
         for scales, _ in choices:
             if scales is not None:
                 self.gaps = np.where(scales.kind == Scale.SIGNED_LOG, scales.unit, self.gaps)
@@ -35,6 +37,11 @@ class Views:
 
     def likeliest(self, point: Array) -> int:
         """The view whose random keys would most often come near this point."""
+        if self._judged[0] != (name := point.tobytes()):
+            self._judged = name, self._judge(point)
+        return self._judged[1]
+
+    def _judge(self, point: Array) -> int:
         if len(self) == 1 or np.isnan(point).any():
             return 0
         problem = self[0].evaluator.problem

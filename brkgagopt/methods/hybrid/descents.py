@@ -1,5 +1,7 @@
 """The improvers that choose a start and descend from it."""
 
+from bisect import bisect
+
 import numpy as np
 
 from ...problem.arrays import Array
@@ -173,7 +175,7 @@ class Hops(Improver):
 
     def _hop(self, view: int, cube: Cube) -> None:
         ground, rng, size = self.ground, self.ground.rng, cube.size
-        kind, home, before = rng.choice(3, p=[0.3, 0.3, 0.4]), cube.best_keys(), ground.best
+        kind, home, before = bisect([0.3, 0.6], rng.random()), cube.best_keys(), ground.best
         # The best point may be a dead end, so some hops leave from another good minimum.
         if rng.random() < 0.5:
             home, before = ground.pools[view].elite_member(int(4 * rng.random()))

@@ -20,6 +20,8 @@ MISFIT = 0.001
 ILL_CONDITIONED = 10.0
 # Below this, a direction has too few points nearby to trust the model.
 LEAST_COVERAGE = 0.03
+# What a step may add to the Hessian's diagonal, as shares of the gradient.
+SHIFTS = np.geomspace(1e-9, 1, 60)
 
 
 def _fit(offsets: Array, rises: Array, hessian: Array) -> tuple[Array, Array]:
@@ -45,7 +47,7 @@ def _step(gradient: Array, hessian: Array, low: Array, high: Array) -> Array:
     while loose.any():
         values, vectors = np.linalg.eigh(hessian[loose][:, loose])
         pulls = (gradient + hessian @ (step * ~loose))[loose] @ vectors
-        shifts = max(0, -values[0]) + (np.abs(pulls).sum() + 1e-300) * np.geomspace(1e-9, 1, 60)
+        shifts = max(0, -values[0]) + (np.abs(pulls).sum() + 1e-300) * SHIFTS
         parts = pulls / (values + shifts[:, None])
         step[loose] = -vectors @ parts[(np.einsum("ij,ij->i", parts, parts) <= 1).argmax()]
         beyond = loose & ((step < low) | (step > high))

@@ -5,11 +5,14 @@ SciPy's loop would cost ten times as much per call, and could not be paused.
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy
+from libcpp.vector cimport vector
 
 from brkgagopt.evaluation.scoring cimport Score, better
 from brkgagopt.methods.hybrid.samplers.sampler cimport Sampler
 
 import numpy as np
+
+ctypedef const double *Row
 
 cdef enum:
     MOST_BACKTRACKS = 10
@@ -27,6 +30,28 @@ cdef double SHARE_OF_GAP = 0.03
 cdef double[MOST_LENGTHS] LENGTHS = [1, 0.35, 2.5, 0.1, 0.02, 0.6, 6, 1.6]
 
 
+cdef void subtract_rows(
+    double *target, Py_ssize_t size, const Row *rows, const double *weights, Py_ssize_t count
+) noexcept nogil:
+    """Subtract each row times its weight. Unlike dot products, this vectorises and rounds alike.
+
+    Four rows go at a time, which spares most of the stores.
+    """
+    cdef Py_ssize_t i, k = 0
+    cdef double a, b, c, d
+    cdef Row p, q, r, s
+    while k + 4 <= count:
+        a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        p, q, r, s = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        for i in range(size):
+            target[i] = target[i] - a * p[i] - b * q[i] - c * r[i] - d * s[i]
+        k += 4
+    for k in range(k, count):
+        a, p = weights[k], rows[k]
+        for i in range(size):
+            target[i] -= a * p[i]
+
+
 cdef class QuasiNewton(Sampler):
     cdef const Py_ssize_t[::1] axes  # the real variables' keys
     cdef Py_ssize_t m
@@ -34,6 +59,10 @@ cdef class QuasiNewton(Sampler):
     cdef double[::1] x, trial, gradient, fresh, direction, last_step, work, trail
     cdef double[::1] pull  # the model's gradient at the end of `direction`
     cdef double[:, ::1] hessian, factor
+    cdef vector[double] pulls  # the sum of `pull` before a step and after it
+    # The arguments of `subtract_rows`.
+    cdef vector[Row] rows
+    cdef vector[double] weights
     cdef Py_ssize_t[::1] loose
     cdef double value, trial_value, stride, share, slope, resolution, at_restart, shrinking
     cdef double[::1] known  # the best point when this descent began
@@ -54,6 +83,9 @@ cdef class QuasiNewton(Sampler):
         self.loose, self.trail = np.zeros(self.m, dtype=np.intp), np.zeros(WINDOW)
         self.least_step = cube.least_step
         self.pull = np.zeros(self.m)
+        self.pulls.resize(self.m)
+        self.rows.resize(self.m)
+        self.weights.resize(self.m)
         self.resolution, self.breadth = cube.resolution, 1
 
     def restart(self, keys, score, double stride, curvature=None):
@@ -302,9 +334,10 @@ cdef class QuasiNewton(Sampler):
 
     cdef bint project(self, Py_ssize_t count) noexcept:
         """Add as much of the step in `work` as lowers the model. True if the cube cut it short."""
-        cdef Py_ssize_t i, j, k
+        cdef Py_ssize_t i, k
         cdef double key, change, share = 1
         cdef double *step = &self.factor[0, 0]
+        cdef double *pulls = self.pulls.data()
         cdef bint is_cut = False
         for _ in range(40):
             for k in range(count):
@@ -312,41 +345,57 @@ cdef class QuasiNewton(Sampler):
                 key = self.x[self.axes[i]] + self.direction[i]
                 step[k] = min(max(share * self.work[k], -key), 1 - key)
                 is_cut |= step[k] != share * self.work[k]
+            if not is_cut:
+                break
+            for i in range(self.m):
+                pulls[i] = 2 * self.pull[i]
+            self.add_bend(pulls, step, count)
             change = 0
-            for k in range(count if is_cut else 0):
-                key = 2 * self.pull[self.loose[k]]
-                for j in range(count):
-                    key += self.hessian[self.loose[k], self.loose[j]] * step[j]
-                change += key * step[k]
+            for k in range(count):
+                change += pulls[self.loose[k]] * step[k]
             if change <= 0:
                 break
             share /= 3
         for k in range(count):
             self.direction[self.loose[k]] += step[k]
-            for i in range(self.m):
-                self.pull[i] += self.hessian[self.loose[k], i] * step[k]
+        self.add_bend(&self.pull[0], step, count)
         return is_cut
 
+    cdef void add_bend(self, double *target, const double *step, Py_ssize_t count) noexcept:
+        """Add the Hessian times this step of the loose variables."""
+        cdef Py_ssize_t k, used = 0
+        for k in range(count):
+            self.rows[used], self.weights[used] = &self.hessian[self.loose[k], 0], -step[k]
+            used += step[k] != 0
+        subtract_rows(target, self.m, self.rows.data(), self.weights.data(), used)
+
     cdef bint solve_loose(self, Py_ssize_t count) noexcept:
-        """Put the loose variables' Newton step in `work`, by Cholesky's method."""
-        cdef Py_ssize_t i, j, k
-        cdef double total
+        """Put the loose variables' Newton step in `work`, by Cholesky's upper triangle."""
+        cdef Py_ssize_t i, j, k, used
+        cdef double *row
+        cdef double root
         for i in range(count):
-            for j in range(i + 1):
-                total = self.hessian[self.loose[i], self.loose[j]]
-                for k in range(j):
-                    total -= self.factor[i, k] * self.factor[j, k]
-                self.factor[i, j] = total / self.factor[j, j] if j < i else sqrt(total)
-            if not 0 < self.factor[i, i] < INFINITY:
-                return False
-            total = -self.pull[self.loose[i]]
+            self.work[i] = -self.pull[self.loose[i]]
+        for i in range(count):
+            row, used = &self.factor[i, 0], 0
+            for j in range(i, count):
+                row[j] = self.hessian[self.loose[i], self.loose[j]]
             for k in range(i):
-                total -= self.factor[i, k] * self.work[k]
-            self.work[i] = total / self.factor[i, i]
+                self.rows[used], self.weights[used] = &self.factor[k, i], self.factor[k, i]
+                used += self.factor[k, i] != 0
+            subtract_rows(row + i, count - i, self.rows.data(), self.weights.data(), used)
+            row[i] = root = sqrt(row[i])
+            if not 0 < root < INFINITY:
+                return False
+            self.work[i] /= root
+            for j in range(i + 1, count):
+                row[j] /= root
+            for j in range(i + 1, count):
+                self.work[j] -= row[j] * self.work[i]
         for i in range(count - 1, -1, -1):
             self.work[i] /= self.factor[i, i]
             for k in range(i):
-                self.work[k] -= self.factor[i, k] * self.work[i]
+                self.work[k] -= self.factor[k, i] * self.work[i]
         return True
 
 
