@@ -61,6 +61,11 @@ class DaskWorkers(Workers):
         # How many checks in a row have found none of the tasks on a worker.
         self.starved_checks = 0
 
+    @property
+    def first_wave(self) -> int:
+        """No task begins until the scheduler has taken in all that were submitted with it."""
+        return self.threads or self.window
+
     def prepare(self, payload: Payload) -> None:
         payload.packed()
         self._check_health()

@@ -25,9 +25,10 @@ def dispatch(
     waiting, out = deque(range(len(items))), set[int]()
     deaths, whole = Counter[int](), set[int]()
     stop: Stop | None = None
+    window = workers.first_wave
     while waiting or out:
         tasks = {}
-        while waiting and len(out) < workers.window:
+        while waiting and len(out) < window:
             if (
                 out
                 and deaths
@@ -39,6 +40,7 @@ def dispatch(
                 PayloadReference(payload, workers.sends_whole or index in whole),
                 items[index],
             )
+        window = workers.window
         try:
             if tasks:
                 workers.start(tasks)

@@ -26,6 +26,11 @@ class Workers:
     # Whether every task carries the whole payload, because none can be sent a second time.
     sends_whole = False
 
+    @property
+    def first_wave(self) -> int:
+        """How many tasks of a batch go ahead of the rest, which follow within POLL_SECONDS."""
+        return self.window
+
     def prepare(self, payload: Payload) -> None:
         """Find out early that the payload cannot travel."""
 

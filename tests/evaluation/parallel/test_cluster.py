@@ -140,6 +140,28 @@ def test_the_scheduler_sees_brief_calls_in_groups_and_does_not_time_out():
 
 
 @pytest.mark.slow
+def test_a_task_for_each_thread_goes_first_and_the_rest_do_not_wait_for_its_end(tmp_path):
+    sizes, gate = [], tmp_path / "all sent"
+
+    def waits(x):
+        wait_for(gate.exists)
+        return sphere(x)
+
+    with small_cluster(1, 2) as client:
+        submit = client.map
+
+        def counting(fun, tasks, *rest, **settings):
+            sizes.append(len(tasks))
+            if sum(sizes) == 16:
+                gate.touch()
+            return submit(fun, tasks, *rest, **settings)
+
+        client.map = counting
+        assert minimize(waits, BOX, workers=client, batch_size=16, max_evals=16).nfev == 16
+    assert sizes == [2, 14]
+
+
+@pytest.mark.slow
 def test_a_resource_annotation_holds_and_the_function_knows_its_worker(caplog):
     def on_licensed_worker(x):
         return sphere(x) if get_worker().state.total_resources else -1
