@@ -49,10 +49,13 @@ docs: $(DEV)/ready
 
 # The tests of the compiled code, with Cython's bounds checks and AddressSanitizer. Python is not
 # built with the sanitizer, so its runtime is preloaded; and Python does not free all at exit.
+# greenlet copies the stack, guard zones and all, so the locals go on a roomy one of the sanitizer's.
+OWN_STACK := detect_stack_use_after_return=1:min_uar_stack_size_log=24:max_uar_stack_size_log=24
 test-checked: $(CHECKED)/ready
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc $(CHECKED)/bin/pytest -q -n 2 --dist worksteal \
-	tests/test_paper.py tests/methods tests/problem tests/checkpoint
+	ASAN_OPTIONS=detect_leaks=0:$(OWN_STACK) PYTHONMALLOC=malloc \
+	$(CHECKED)/bin/pytest -q -n 2 --dist worksteal \
+	tests/test_paper.py tests/test_batches.py tests/methods tests/problem tests/checkpoint
 
 # Installs the last commit from a wheel, an sdist and a git URL. PYTHONS may list several.
 test-install:
