@@ -19,11 +19,11 @@ class Views:
         self.cubes = [Cube(evaluator, scales) for scales, _ in choices]
         self.priors = np.array([weight for _, weight in choices])
         self.gaps = np.zeros(evaluator.problem.variables)
-        # The best point changes far less often than it is asked about.
-        self._judged = (b"", 0)
         for scales, _ in choices:
             if scales is not None:
                 self.gaps = np.where(scales.kind == Scale.SIGNED_LOG, scales.unit, self.gaps)
+        # The best point changes far less often than it is asked about.
+        self._judged = (b"", 0)
 
     def __len__(self) -> int:
         return len(self.cubes)

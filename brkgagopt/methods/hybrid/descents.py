@@ -18,6 +18,8 @@ CONSTRAINED_STARTS = (MUTANT, CROSS, CHILD, *[CROSS] * 5)
 MOST_IDLE_DESCENTS = 100
 
 BLOCK, SOME, ALL = range(3)
+# Where a uniform draw passes from one kind of hop to the next.
+KIND_EDGES = (0.3, 0.6)
 MOST_REMEMBERED_HOPS = 500
 # A descent's calls grow with the number of variables, and a population's with its square. So from
 # this many variables on, descents that lead get a larger share.
@@ -175,7 +177,7 @@ class Hops(Improver):
 
     def _hop(self, view: int, cube: Cube) -> None:
         ground, rng, size = self.ground, self.ground.rng, cube.size
-        kind, home, before = bisect([0.3, 0.6], rng.random()), cube.best_keys(), ground.best
+        kind, home, before = bisect(KIND_EDGES, rng.random()), cube.best_keys(), ground.best
         # The best point may be a dead end, so some hops leave from another good minimum.
         if rng.random() < 0.5:
             home, before = ground.pools[view].elite_member(int(4 * rng.random()))
