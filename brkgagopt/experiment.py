@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import SettingError, WorkerError
+from .plan import draw_seed, read_seed
 from .result import Outcome
-from .run import REASONS, draw_seed, read_seed
+from .run import REASONS
 from .settings import SEEDS, StopReason, checked
 
 

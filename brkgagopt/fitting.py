@@ -8,14 +8,13 @@ from typing import Any, cast
 import numpy as np
 
 from .evaluation.stopping import Stop
-from .methods import resolve_method
 from .methods.base import Method
 from .monitor import Monitor, Progress
 from .optimize import Minimization
-from .problem.definition import Argument, OnError, make_problem
+from .plan import Plan, make_plan
+from .problem.definition import Argument, OnError
 from .result import Fit
-from .run import Plan, read_seed
-from .settings import DEFAULT_TOLERANCE, Limits, StopReason
+from .settings import DEFAULT_TOLERANCE, StopReason
 
 # The standard errors may take this share of the calls or of the time.
 MOST_SHARE = 0.25
@@ -59,37 +58,7 @@ def least_squares(
         Where that means nothing it is NaN, and `stderr_reason` says why. The errors take the
         run's last three calls per variable, within its limits.
     """
-    problem = make_problem(
-        fun,
-        bounds,
-        args=args,
-        x0=x0,
-        constraints=constraints,
-        tolerance=tolerance,
-        integrality=integrality,
-        log=log,
-        argument=argument,
-        vectorized=vectorized,
-        noisy=noisy,
-        call_timeout=call_timeout,
-        on_error=on_error,
-    )
-    plan = Plan(
-        problem=problem.with_residuals(),
-        method=resolve_method(method, batch_size),
-        limits=Limits(
-            target=target,
-            max_evals=max_evals,
-            max_generations=max_generations,
-            time_limit=time_limit,
-        ),
-        seed=read_seed(seed),
-        callback=callback,
-        monitor=monitor,
-        workers=workers,
-        checkpoint=checkpoint,
-    )
-    return cast(Fit, Fitting(plan).execute())
+    return cast(Fit, Fitting(make_plan(locals(), residuals=True)).execute())
 
 
 class Fitting(Minimization):

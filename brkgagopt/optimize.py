@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from .errors import ForeignArgumentError, SettingError, suggestion
-from .methods import resolve_method
 from .methods.base import Method, Search, start_search
 from .methods.slack import SlackSearch
 from .monitor import Monitor, Progress
-from .problem.definition import Argument, OnError, make_problem
+from .plan import Plan, make_plan
+from .problem.definition import Argument, OnError
 from .problem.scales import REACH
 from .result import Improvement, Result
-from .run import REASONS, Plan, Run, read_seed
-from .settings import DEFAULT_TOLERANCE, Limits, StopReason, checked
+from .run import REASONS, Run
+from .settings import DEFAULT_TOLERANCE, StopReason, checked
 
 NOISE = "; the values do not repeat, so the best is a lucky one: use --noisy (noisy=True)"
 _OWN_CHOICE = "leave it out: the method adapts this by itself"
@@ -154,37 +154,7 @@ def minimize(
     _refuse_foreign(foreign)
     seed = _either("seed", seed, "rng", rng)
     max_generations = _either("max_generations", max_generations, "maxiter", maxiter)
-    problem = make_problem(
-        fun,
-        bounds,
-        args=args,
-        x0=x0,
-        constraints=constraints,
-        tolerance=tolerance,
-        integrality=integrality,
-        log=log,
-        maximize=maximize,
-        argument=argument,
-        vectorized=vectorized,
-        noisy=noisy,
-        call_timeout=call_timeout,
-        on_error=on_error,
-    )
-    plan = Plan(
-        problem=problem,
-        method=resolve_method(method, batch_size),
-        limits=Limits(
-            target=target,
-            max_evals=max_evals,
-            max_generations=max_generations,
-            time_limit=time_limit,
-        ),
-        seed=read_seed(seed),
-        callback=callback,
-        monitor=monitor,
-        workers=workers,
-        checkpoint=checkpoint,
-    )
+    plan = make_plan(locals())
     return Minimization(plan, None if slack is None else checked("slack", slack)).execute()
 
 

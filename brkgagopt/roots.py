@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .methods import resolve_method
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress, Record
+from .plan import Plan, make_plan
 from .problem.arrays import Array
-from .problem.definition import Argument, OnError, make_problem
+from .problem.definition import Argument, OnError
 from .result import Roots
-from .run import REASONS, Plan, Run, read_seed
-from .settings import DEFAULT_GAP, DEFAULT_REPULSION, Limits, StopReason, checked
+from .run import REASONS, Run
+from .settings import DEFAULT_GAP, DEFAULT_REPULSION, DEFAULT_TOLERANCE, StopReason, checked
 
 if TYPE_CHECKING:
     from .methods.roots.search import RootRules, RootSearch
@@ -81,18 +81,8 @@ def find_roots(
     """
     from .methods.roots.search import RootRules
 
-    problem = make_problem(
-        fun,
-        bounds,
-        args=args,
-        x0=x0,
-        integrality=integrality,
-        log=log,
-        argument=argument,
-        vectorized=vectorized,
-        call_timeout=call_timeout,
-        on_error=on_error,
-    )
+    # Here these two say what a root is.
+    plan = make_plan(locals() | {"target": None, "tolerance": DEFAULT_TOLERANCE}, residuals=True)
     rules = RootRules(
         count=count,
         gap=checked("gap", target),
@@ -100,16 +90,6 @@ def find_roots(
         radius=radius,
         repulsion=repulsion,
         polish=bool(polish),
-    )
-    plan = Plan(
-        problem=problem.with_residuals(),
-        method=resolve_method(method, batch_size),
-        limits=Limits(max_evals=max_evals, max_generations=max_generations, time_limit=time_limit),
-        seed=read_seed(seed),
-        callback=callback,
-        monitor=monitor,
-        workers=workers,
-        checkpoint=checkpoint,
     )
     return RootFinding(plan, rules).execute()
 

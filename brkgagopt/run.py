@@ -1,16 +1,14 @@
 """One run: sets up the evaluator, drives a search until it stops, and says how it ended."""
 
-import os
 import threading
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from .errors import CheckpointError, SettingError
+from .errors import CheckpointError
 from .evaluation.calling.backend import Backend
 from .evaluation.calling.caller import Caller
 from .evaluation.calling.vectorized import Vectorized
@@ -19,9 +17,9 @@ from .evaluation.stopping import Stop
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress, Record
-from .problem.definition import Problem
+from .plan import Plan, draw_seed
 from .result import Outcome
-from .settings import SEEDS, Limits, StopReason, checked, default_budget
+from .settings import StopReason, default_budget
 
 if TYPE_CHECKING:
     from .checkpoint.saving import Checkpoint
@@ -44,42 +42,12 @@ REASONS = {
 _this_thread = threading.local()
 
 
-def draw_seed() -> int:
-    """From the lower half of the range, which leaves room for the consecutive seeds of `repeat`."""
-    return int.from_bytes(os.urandom(4), "little") // 2
-
-
-def read_seed(seed: Any) -> int | None:
-    if hasattr(seed, "integers"):
-        return int(seed.integers(SEEDS))
-    if hasattr(seed, "random_sample"):
-        return int(seed.randint(SEEDS, dtype=np.int64))
-    return None if seed is None else int(checked("seed", seed))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    """Everything that `minimize` and `find_roots` have in common."""
-
-    problem: Problem
-    method: Method
-    limits: Limits
-    seed: int | None
-    callback: Callable[[Progress], Any] | None
-    monitor: Monitor | None
-    workers: Any
-    checkpoint: "str | os.PathLike[str] | None"
-
-
 class Run(Generic[OutcomeT]):
     """The evaluator's listener. A subclass says what to search for and builds the result."""
 
     task: ClassVar[str]
 
     def __init__(self, plan: Plan) -> None:
-        if plan.callback is not None and not callable(plan.callback):
-            raise SettingError("callback", f"must be callable, not {plan.callback!r}")
-        plan.method.admit(plan.problem)
         self.plan = plan
         self.problem = plan.problem
         self.callback = plan.callback

@@ -20,6 +20,7 @@ LAYERS = [
     ["fitting", "adapters"],
     ["optimize", "roots", "experiment"],
     ["run"],
+    ["plan"],
     ["methods", "checkpoint"],
     ["_core"],
     ["evaluation.parallel"],

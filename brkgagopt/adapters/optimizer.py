@@ -13,15 +13,13 @@ import numpy as np
 
 from ..errors import SettingError
 from ..evaluation.calling.returns import as_vector
-from ..methods import resolve_method
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
 from ..optimize import Minimization
+from ..plan import Plan, make_plan
 from ..problem.arrays import Array, real_array
-from ..problem.definition import make_problem
 from ..result import Result
-from ..run import Plan, read_seed
-from ..settings import DEFAULT_TOLERANCE, Limits, StopReason
+from ..settings import DEFAULT_TOLERANCE, StopReason
 from .exchange import Exchange
 
 
@@ -99,26 +97,12 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
         monitor: Monitor | None = None,
     ) -> None:
-        problem = make_problem(
-            _told, bounds, x0=x0, constraints=_with_functions(constraints), tolerance=tolerance,
-            integrality=integrality, log=log, maximize=maximize, noisy=noisy,
-        )  # fmt: skip
-        if problem.keeps_feasible:
+        plan = make_plan(locals() | {"fun": _told, "constraints": _with_functions(constraints)})
+        if plan.problem.keeps_feasible:
             raise SettingError(
                 "constraints",
                 "keep_feasible is yours to honour here; tell NaN for a point that you will not try",
             )
-        limits = Limits(
-            target=target,
-            max_evals=max_evals,
-            max_generations=max_generations,
-            time_limit=time_limit,
-        )
-        plan = Plan(
-            problem=problem, method=resolve_method(method, batch_size), limits=limits,
-            seed=read_seed(seed), callback=callback, monitor=monitor, workers=None,
-            checkpoint=checkpoint,
-        )  # fmt: skip
         self._search = search = _Search(plan)
         search.thread.start()
         self._close = weakref.finalize(self, search.close)

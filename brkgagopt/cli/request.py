@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..methods.base import Method
+from ..plan import draw_seed
 from ..problem.arrays import Array
 from ..problem.definition import Problem, make_problem
-from ..run import draw_seed
 from ..settings import DEFAULT_TOLERANCE
 from .read.arguments import count_variables, read_bounds, read_keywords, read_methods
 from .read.functions import read_functions

@@ -1,0 +1,62 @@
+"""What a run is asked to do, read from the arguments of a public function."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .errors import SettingError
+from .methods import resolve_method
+from .methods.base import Method
+from .monitor import Monitor, Progress
+from .problem.definition import Problem, make_problem
+from .settings import SEEDS, Limits, checked
+
+
+def draw_seed() -> int:
+    """From the lower half of the range, which leaves room for the consecutive seeds of `repeat`."""
+    return int.from_bytes(os.urandom(4), "little") // 2
+
+
+def read_seed(seed: Any) -> int | None:
+    if hasattr(seed, "integers"):
+        return int(seed.integers(SEEDS))
+    if hasattr(seed, "random_sample"):
+        return int(seed.randint(SEEDS, dtype=np.int64))
+    return None if seed is None else int(checked("seed", seed))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    problem: Problem
+    method: Method
+    limits: Limits
+    seed: int | None
+    callback: Callable[[Progress], Any] | None
+    monitor: Monitor | None
+    workers: Any = None
+    checkpoint: "str | os.PathLike[str] | None"
+
+
+def make_plan(arguments: dict[str, Any], residuals: bool = False) -> Plan:
+    """From a public function's `locals()`. Each part takes the arguments that it has names for."""
+
+    def build(part: Callable[..., Any], **read: Any) -> Any:
+        names = inspect.signature(part).parameters.keys() & arguments.keys()
+        return part(**{name: arguments[name] for name in names} | read)
+
+    problem, callback = build(make_problem), arguments["callback"]
+    if callback is not None and not callable(callback):
+        raise SettingError("callback", f"must be callable, not {callback!r}")
+    plan: Plan = build(
+        Plan,
+        problem=problem.with_residuals() if residuals else problem,
+        method=build(resolve_method),
+        limits=build(Limits),
+        seed=build(read_seed),
+    )
+    plan.method.admit(plan.problem)
+    return plan
