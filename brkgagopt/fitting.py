@@ -93,7 +93,7 @@ class Fitting(Minimization):
             self.limits.time_limit or math.inf,
         )
         evaluator.eager = self.searching = False
-        evaluator.memory = None
+        evaluator.store.grid_size = 0
         self.stderr_reason = "the limits left no room for their calls"
         if evaluator.best["value"] == math.inf or evaluator.best["violation"] > 0:
             self.stderr_reason = "there is no feasible point with a finite sum"

@@ -104,9 +104,8 @@ class RootFinding(Run[Roots]):
 
     def start_search(self, method: Method) -> Search:
         from .methods.roots.search import RootSearch
-        from .methods.version1.roots import RootSearch1
 
-        search = RootSearch if self.version_1_until is None else RootSearch1
+        search = RootSearch
         # Without descents, the rounds are the search's alone.
         if isinstance(method, Hybrid) and method.batch_size and self.rules.polish:
             from .methods.roots.side_by_side import RootsSideBySide

@@ -59,7 +59,6 @@ class Run(Generic[OutcomeT]):
         if isinstance(plan.method, Hybrid):
             self.evaluator.batch_size = plan.method.batch_size or 0
         self.checkpoint: Checkpoint | None = None
-        self.version_1_until: int | None = None
         self.seed: int
         self._unwritten: CheckpointError | None = None
         self.search: Search
@@ -101,13 +100,6 @@ class Run(Generic[OutcomeT]):
 
     def _search(self) -> StopReason:
         try:
-            if self.version_1_until is not None:
-                self.evaluator.drive(self.search, self.version_1_until)
-                earlier, self.version_1_until = self.search, None
-                self.search = self.start_search(self.plan.method)
-                if hasattr(self.search, "take_over"):
-                    self.search.take_over(earlier)
-                self.save_state()
             while True:
                 self.evaluator.drive(self.search)
         except Stop as stop:
@@ -124,15 +116,10 @@ class Run(Generic[OutcomeT]):
 
             self.checkpoint = saving.Checkpoint(self.plan.checkpoint, evaluator, cleanup)
             seed = self.checkpoint.stored_seed() if seed is None else seed
-            self.version_1_until = self.checkpoint.version_1_until()
         self.seed = draw_seed() if seed is None else seed
         evaluator.backend = self.open_backend(cleanup)
-        method = self.plan.method
-        if self.version_1_until is not None:
-            from .methods.version1.hybrid import as_in_version_1
-
-            method = as_in_version_1(method)
-        self.search = self.start_search(method)
+        saved, method = self.checkpoint, self.plan.method
+        self.search = saved.start_search(self) if saved else self.start_search(method)
         resumed = self.checkpoint and self.checkpoint.begin(
             self._identity(), self.limits, self.search
         )
@@ -184,7 +171,7 @@ class Run(Generic[OutcomeT]):
     def save_state(self) -> None:
         assert self.checkpoint is not None
         monitor = self.monitor.save() if self.monitor else {}
-        self.checkpoint.take_state(self.search, monitor, self.version_1_until)
+        self.checkpoint.take_state(self.search, monitor)
 
     def _write_last_checkpoint(self) -> None:
         """A failure waits until there is a result that it can carry."""

@@ -12,10 +12,10 @@ import numpy as np
 from .. import __version__
 from ..errors import CheckpointError
 from ..files import replacing
-from .migration import from_version_1
+from .legacy.formats import upgraded
 
 FORMAT = "brkgagopt-checkpoint"
-VERSION = 2
+VERSION = 3
 _DOCUMENT = "checkpoint.json"
 # We store the members as they are. The allowance is for a file that a user has compressed.
 MOST_EXPANSION, SPARE_BYTES = 10, 50 * 10**6
@@ -95,8 +95,8 @@ def read_archive(path: str) -> dict[str, Any]:
         if content["format"] != FORMAT:
             raise ValueError(f"its format is {content['format']}")
         version = content["version"]
-        if version == 1:
-            return from_version_1(content)
+        if version < VERSION:
+            return upgraded(content)
     except (CheckpointError, MemoryError):
         raise
     except Exception as error:  # zipfile, json and NumPy each have several kinds

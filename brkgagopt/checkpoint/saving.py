@@ -11,12 +11,12 @@ from typing import Any
 
 from ..errors import CheckpointError, WorkerError
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.journal import Journal
 from ..evaluation.stopping import Stop
 from ..files import is_ordinary, obstacle_to_writing
 from ..settings import Limits
 from .archive import damaged, read_archive, write_archive
 from .identity import changed_function, first_difference
-from .journal import Journal
 from .lock import locked
 from .state import capture, count_numbers, restore
 
@@ -51,9 +51,12 @@ class Checkpoint:
         self.told: list[Any] = self.stored.get("told", []) if self.stored else []
         self.checks_function = True
 
-    def version_1_until(self) -> Any:
-        """The call up to which a run that release 0.1 began must keep to its rules, or None."""
-        return self.stored and self.stored.get("state", {}).get("version_1_until")
+    def start_search(self, run: Any) -> Any:
+        if self.stored and "earlier" in self.stored.get("state", {}).get("search", ()):
+            from .legacy.handover import Handover
+
+            return Handover(run)
+        return run.start_search(run.plan.method)
 
     def stored_seed(self) -> Any:
         return self.stored and self.stored.get("identity", {}).get("seed")
@@ -76,7 +79,7 @@ class Checkpoint:
                 resumed = {**stored["clocks"], "monitor": state["monitor"]}
             except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
                 raise damaged(self.name, error) from None
-        self.evaluator.journal = self.journal
+        self.evaluator.store.journal = self.journal
         return resumed
 
     def _check(self, stored: dict[str, Any], limits: Limits) -> None:
@@ -113,12 +116,11 @@ class Checkpoint:
         except Exception as error:
             return f"another function (it now raises {error!r} at a point that it has seen)"
 
-    def take_state(self, search: Any, monitor: dict[str, Any], version_1_until: int | None) -> None:
+    def take_state(self, search: Any, monitor: dict[str, Any]) -> None:
         self.state = {
             "search": capture(search),
             "evaluator": capture(self.evaluator),
             "monitor": monitor,
-            "version_1_until": version_1_until,
         }
         self.journal.forget_taken()
         fitting = MOST_JOURNAL_NUMBERS // (1 + sum(self.evaluator.widths or ()))

@@ -10,7 +10,7 @@ cdef class Evaluator(Tally):
     cdef Scorer scorer
     cdef public object backend  # evaluates whole batches; None calls `caller` point by point
     cdef public object journal
-    cdef public object memory  # where set, no point is paid for twice
+    cdef readonly object store
     cdef public long long next_save
     cdef public Py_ssize_t batch_size  # the most points that go to the backend at once, or 0
     # Set while a lane runs. It takes points, and returns their rows once their round is over.
@@ -26,26 +26,25 @@ cdef class Evaluator(Tally):
     cdef bint keeps_residuals
 
     cdef readonly tuple known_widths
-    cdef double[:, ::1] table  # where `measure` collects each point's value and outputs
-    cdef Py_ssize_t table_rows
-    cdef list collected  # where `rows_at` collects each point's row
     cdef Py_ssize_t row_bytes
 
     # Each of these raises Stop when the run is over. The points must lie in the box.
-    cdef int evaluate_rows(self, const double *points, Py_ssize_t count, Score *scores) except -1
+    cdef list evaluate(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows)
     # The same, for points in the mapping's coordinates.
     cdef int evaluate_at(self, const double *places, Py_ssize_t count, Score *scores) except -1
 
-    cdef int evaluate_all(self, const double *points, Py_ssize_t count, Score *scores) except -1
-    cdef int evaluate_new(self, const double *points, Py_ssize_t count, Score *scores) except -1
-    cdef int evaluate_later(self, const double *points, Py_ssize_t count, Score *scores) except -1
-    cdef int rescore(self, const double *points, list rows, Score *scores) except -1
-    cdef int tabulate(self, const double *row) except -1
+    cdef tuple answer(self, const double[:, ::1] points, bint with_rows)
+    cdef list look_up(self, const double *points, Py_ssize_t count, Score *scores)
+    cdef list obtain(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows)
+    cdef list rescored(self, const double *points, list rows, Score *scores)
+    cdef Score rescore(self, const double *x, bytes row) noexcept
     cdef bytes copy_of(self, const double *row)
-    cdef int evaluate_here(self, const double *x, Score *score) except -1
-    cdef int evaluate_there(self, const double *points, Py_ssize_t count, Score *scores) except -1
-    cdef bint replay(self, const double *x, Score *score) except -1
+    cdef int evaluate_here(self, const double *x, Score *score, list rows) except -1
+    cdef int evaluate_there(
+        self, const double *points, Py_ssize_t count, Score *scores, list kept
+    ) except -1
+    cdef bint replay(self, const double *x, Score *score, list rows) except -1
     cdef int rescue(self, Score *spare) except -1
-    cdef int absorb_stored(self, const double[::1] row, Score *score) except -1
+    cdef int absorb_stored(self, const double[::1] row, Score *score, list rows) except -1
     cdef void load(self, const double *x) noexcept
-    cdef int absorb(self, const double *row, Score *score) except -1
+    cdef int absorb(self, const double *row, Score *score, list rows) except -1

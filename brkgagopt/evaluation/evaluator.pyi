@@ -7,15 +7,15 @@ from ..problem.mapping import Mapping
 from ..settings import Limits
 from .calling.backend import Backend
 from .calling.caller import Caller
-from .memory import Memory
 from .scoring import Merit
+from .store import Store
 from .tally import Tally
 
 class Evaluator(Tally):
     problem: Problem
     backend: Backend | None
     journal: Any
-    memory: Memory | None
+    store: Store
     next_save: int
     batch_size: int
     defer: Callable[[Array], list[bytes]] | None
@@ -36,7 +36,7 @@ class Evaluator(Tally):
     @property
     def merit(self) -> Merit | None: ...
     def reframe(self, merit: Merit | None, extra_upper: Array, keep_best: bool = False) -> None: ...
-    def drive(self, search: Any, until: int = ...) -> None: ...
+    def drive(self, search: Any) -> None: ...
     def scores(self, points: Array) -> Array: ...
     def measure(self, points: Array, linear: bool = True) -> tuple[Array, Array]: ...
     def rows_at(self, points: Array) -> tuple[Array, list[bytes]]: ...

@@ -10,21 +10,20 @@ import numpy as np
 
 from ..settings import StopReason
 from .calling.returns import require_width
-from .memory import name_of
 from .stopping import Stop
+from .store import Store, name_of
 
 SKIPPING = "This call failed and is skipped. Later ones are only counted."
 
 
 cdef class Evaluator(Tally):
-    saved = (*Tally.saved, "best_residuals")
+    saved = (*Tally.saved, "best_residuals", "store")
 
     def __init__(self, problem, limits, Caller caller):
         self.problem, self.caller, self.scorer = problem, caller, Scorer(problem)
         super().__init__(limits, self.scorer.sign, problem.tolerance)
         self.variables, self.takes_estimates = problem.variables, problem.noisy
-        self.next_save = LLONG_MAX
-        self.table, self.table_rows = None, -1
+        self.next_save, self.store = LLONG_MAX, Store()
         self.mapping = Mapping(problem)
         self.reframe(None, np.empty(0))
         if not problem.functions:
@@ -73,67 +72,59 @@ cdef class Evaluator(Tally):
             self.known_widths = self.caller.widths = tuple(widths)
             self.row_bytes = (1 + sum(widths)) * sizeof(double)
 
-    def drive(self, search, long long until=LLONG_MAX):
-        """Step the search until Stop, or that call. Between steps its state may be saved."""
+    def drive(self, search):
+        """Step the search until Stop. Between steps its state may be saved."""
+        self.journal = self.store.journal
         self.replaying = self.journal is not None and self.journal.replaying
         self.check_generations()
-        step = search.step
         with self.caller.watching():
-            while self.calls < until:
+            while True:
                 if self.calls >= self.next_save:
                     self.listener.save_state()
-                if self.memory is not None:
-                    self.memory.make_room(1 + self.scorer.floor.shape[0])
-                step()
+                self.store.make_room(1 + self.scorer.floor.shape[0])
+                search.step()
                 self.poll()
 
     cpdef int end_generation(self) except -1:
         """Among lanes, only a round is a generation."""
         return Tally.end_generation(self) if self.defer is None else 0
 
-    def scores(self, const double[:, ::1] points):
+    def scores(self, points):
         """The (violation, value) row of each point."""
-        scores = np.empty((points.shape[0], 2))
-        cdef double[:, ::1] view = scores
-        if points.shape[1] != self.size:
-            raise ValueError(f"points of {points.shape[1]} coordinates in a box of {self.size}")
-        if points.shape[0]:
-            self.evaluate_rows(&points[0, 0], points.shape[0], <Score *>&view[0, 0])
-        return scores
+        return self.answer(points, False)[0]
 
-    def measure(self, points, bint linear=True):
+    def rows_at(self, points):
+        """The scores, and the bytes of each point's value and outputs."""
+        return self.answer(points, True)
+
+    def measure(self, const double[:, ::1] points, bint linear=True):
         """The scores, and a table of each point's unranked value followed by its outputs.
 
         Without `linear`, the outputs are those of the functions alone.
         """
-        cdef const double[:, ::1] view = points
-        cdef double[:, ::1] rescored
-        rows = None
+        cdef Py_ssize_t i, width
+        scores, rows = self.answer(points, True)
         # The width of the table is known only after a call that does not fail.
-        if self.known_widths is None:
-            scores, rows = self.rows_at(points)
-            rng = np.random.default_rng(self.calls)
-            while self.known_widths is None:
-                self.scores(self.mapping.decode(rng.random((1, self.size))))
+        rng = np.random.default_rng(self.calls) if self.known_widths is None else None
+        while self.known_widths is None:
+            self.scores(self.mapping.decode(rng.random((1, self.size))))
         width = self.scorer.floor.shape[0] if linear else sum(self.known_widths)
-        self.table = table = np.empty((len(points), 1 + width))
-        self.table_rows = 0
-        try:
-            if not rows:
-                return self.scores(view), table
-            rescored = scores
-            self.rescore(&view[0, 0], rows, <Score *>&rescored[0, 0])
-            return scores, table
-        finally:
-            self.table_rows = -1
+        table = np.empty((points.shape[0], 1 + width))
+        cdef double[:, ::1] view = table
+        for i in range(points.shape[0]):
+            self.rescore(&points[i, 0], rows[i])
+            view[i, 0] = self.scorer.sign * (<const double *><const char *>rows[i])[0]
+            memcpy(&view[i, 0] + 1, &self.scorer.outputs[0], width * sizeof(double))
+        return scores, table
 
-    def rows_at(self, points):
-        """The scores, and the bytes of each point's value and outputs."""
-        self.collected = rows = []
-        try:
-            return self.scores(points), rows
-        finally:
-            self.collected = None
+    cdef tuple answer(self, const double[:, ::1] points, bint with_rows):
+        scores = np.empty((points.shape[0], 2))
+        cdef double[:, ::1] view = scores
+        if points.shape[1] != self.size:
+            raise ValueError(f"points of {points.shape[1]} coordinates in a box of {self.size}")
+        if not len(scores):
+            return scores, []
+        return scores, self.evaluate(&points[0, 0], len(scores), <Score *>&view[0, 0], with_rows)
 
     def uncounted_rows(self, points):
         """The functions' own rows at the user's points, outside the run."""
@@ -149,80 +140,72 @@ cdef class Evaluator(Tally):
         return np.vstack(rows)
 
     cdef int evaluate_at(self, const double *places, Py_ssize_t count, Score *scores) except -1:
-        if not (self.mapping.is_warped and count):
-            return self.evaluate_rows(places, count, scores)
-        cdef const double[:, ::1] points = self.mapping.at(
-            <double[:count, :self.size]><double *>places
-        )
-        return self.evaluate_rows(&points[0, 0], count, scores)
+        cdef const double[:, ::1] points
+        if self.mapping.is_warped and count:
+            points = self.mapping.at(<double[:count, :self.size]><double *>places)
+            places = &points[0, 0]
+        self.evaluate(places, count, scores, False)
+        return 0
 
-    cdef int evaluate_rows(self, const double *points, Py_ssize_t count, Score *scores) except -1:
-        if self.memory is None:
-            self.evaluate_all(points, count, scores)
-        elif count:
-            self.evaluate_new(points, count, scores)
+    cdef list evaluate(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows):
+        if self.store.grid_size and count:
+            rows = self.look_up(points, count, scores)
+        else:
+            rows = self.obtain(points, count, scores, with_rows)
         # Only after the whole batch, so that a run is the same on any number of workers.
         if self.eager:
             self.settle()
-        if self.memory is not None and self.memory.is_complete:
+        if self.store.grid_size and self.store.is_complete:
             raise Stop(StopReason.COMPLETED)
-        return 0
+        return rows
 
-    cdef int evaluate_new(self, const double *points, Py_ssize_t count, Score *scores) except -1:
-        """Evaluate each point that is not remembered once, and then score all from memory."""
-        cdef Py_ssize_t table_rows = self.table_rows
+    cdef list look_up(self, const double *points, Py_ssize_t count, Score *scores):
+        """Obtain each point that the store lacks once, and then score all from the store."""
         cdef const double[:, ::1] fresh
-        batch, rows = np.asarray(<double[:count, :self.size]><double *>points), self.memory.rows
+        batch, held = np.asarray(<double[:count, :self.size]><double *>points), self.store.rows
         names = list(map(name_of, self.mapping.rounded(batch)))
-        new = {name: number for number, name in enumerate(names) if name not in rows}
+        new = {name: number for number, name in enumerate(names) if name not in held}
         self.repeats += count - len(new)
         if new:
-            fresh, collected = batch[list(new.values())], self.collected
-            self.table_rows, self.collected = -1, None
-            self.evaluate_all(&fresh[0, 0], len(new), scores)
-            self.table_rows, self.collected = table_rows, collected
-        self.rescore(points, [rows[name] for name in names], scores)
-        return self.poll()
+            fresh = batch[list(new.values())]
+            self.obtain(&fresh[0, 0], len(new), scores, False)
+        rows = self.rescored(points, [held[name] for name in names], scores)
+        self.poll()
+        return rows
 
-    cdef int evaluate_later(self, const double *points, Py_ssize_t count, Score *scores) except -1:
-        """Other lanes use the evaluator meanwhile."""
-        table, table_rows, collected = self.table, self.table_rows, self.collected
-        self.table_rows, self.collected = -1, None
-        rows = self.defer(np.array(<double[:count, :self.size]><double *>points))
-        self.table, self.table_rows, self.collected = table, table_rows, collected
-        return self.rescore(points, rows, scores)
-
-    cdef int rescore(self, const double *points, list rows, Score *scores) except -1:
-        """Score points that have been counted already."""
-        cdef Py_ssize_t i
-        cdef bytes row
-        for i in range(len(rows)):
-            row = rows[i]
-            self.load(points + i * self.size)
-            scores[i] = self.scorer.score(&self.point[0], <const double *><const char *>row)
-            self.tabulate(<const double *><const char *>row)
-        return 0
-
-    cdef int evaluate_all(self, const double *points, Py_ssize_t count, Score *scores) except -1:
+    cdef list obtain(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows):
         cdef Py_ssize_t i = 0, part
         if self.defer is not None and count:
-            return self.evaluate_later(points, count, scores)
-        while self.replaying and i < count and self.replay(points + i * self.size, scores + i):
-            i += 1
+            batch = np.array(<double[:count, :self.size]><double *>points)
+            return self.rescored(points, self.defer(batch), scores)
+        cdef list rows = [] if with_rows else None
+        while self.replaying and i < count:
+            i += self.replay(points + i * self.size, scores + i, rows)
         while i < count and self.backend is None:
-            self.evaluate_here(points + i * self.size, scores + i)
+            self.evaluate_here(points + i * self.size, scores + i, rows)
             i += 1
         while i < count:
             part = min(count - i, self.batch_size or count)
-            self.evaluate_there(points + i * self.size, part, scores + i)
+            self.evaluate_there(points + i * self.size, part, scores + i, rows)
             i += part
-        return 0
+        return rows
+
+    cdef list rescored(self, const double *points, list rows, Score *scores):
+        cdef Py_ssize_t i
+        for i in range(len(rows)):
+            scores[i] = self.rescore(points + i * self.size, rows[i])
+        return rows
+
+    cdef Score rescore(self, const double *x, bytes row) noexcept:
+        """Score a point that has been counted already."""
+        self.load(x)
+        return self.scorer.score(&self.point[0], <const double *><const char *>row)
 
     cdef void load(self, const double *x) noexcept:
         memcpy(&self.point[0], x, self.size * sizeof(double))
         self.mapping.round(&self.point[0])
 
-    cdef int evaluate_here(self, const double *x, Score *score) except -1:
+    cdef int evaluate_here(self, const double *x, Score *score, list rows) except -1:
         self.admit()
         self.load(x)
         try:
@@ -234,10 +217,12 @@ cdef class Evaluator(Tally):
             raise
         if self.journal is not None:
             self.journal.append(self.point[:self.variables], self.caller.row)
-        self.absorb(&self.caller.row[0], score)
+        self.absorb(&self.caller.row[0], score, rows)
         return 0
 
-    cdef int evaluate_there(self, const double *points, Py_ssize_t count, Score *scores) except -1:
+    cdef int evaluate_there(
+        self, const double *points, Py_ssize_t count, Score *scores, list kept
+    ) except -1:
         cdef const double[:, ::1] rows
         cdef Py_ssize_t i, k, allowed
         self.admit()
@@ -260,7 +245,7 @@ cdef class Evaluator(Tally):
                 self.load(points + i * self.size)
                 if self.journal is not None:
                     self.journal.append(self.point[:self.variables], rows[k])
-                self.absorb(&rows[k, 0], scores + i)
+                self.absorb(&rows[k, 0], scores + i, kept)
             if part.error is not None and failure is None:
                 failure = part.error
                 if part.blames_next_point:
@@ -271,13 +256,13 @@ cdef class Evaluator(Tally):
             self.admit()
         return 0
 
-    cdef bint replay(self, const double *x, Score *score) except -1:
+    cdef bint replay(self, const double *x, Score *score, list rows) except -1:
         """Take the point's row from the checkpoint, while that has one."""
         while self.replaying:
             self.load(x)
             stored = self.journal.take(self.point[:self.variables])
             if stored is not None:
-                self.absorb_stored(stored, score)
+                self.absorb_stored(stored, score, rows)
                 return True
             self.rescue(score)
         return False
@@ -287,38 +272,25 @@ cdef class Evaluator(Tally):
         rescued, self.replaying = self.journal.rescue(), False
         if rescued is not None:
             np.asarray(self.point)[:] = np.resize(rescued[0], self.point.shape[0])
-            table_rows, collected = self.table_rows, self.collected
-            self.table_rows, self.collected = -1, None
-            self.absorb_stored(rescued[1], spare)
-            self.table_rows, self.collected = table_rows, collected
+            self.absorb_stored(rescued[1], spare, None)
         return 0
 
-    cdef int absorb_stored(self, const double[::1] row, Score *score) except -1:
+    cdef int absorb_stored(self, const double[::1] row, Score *score, list rows) except -1:
         self.replaying = self.journal.replaying
         if row.shape[0] != 1 + sum(self.known_widths or ()) and not isnan(row[0]):
             raise ValueError("the checkpoint's journal does not fit the functions")
-        return self.absorb(&row[0], score)
+        return self.absorb(&row[0], score, rows)
 
     cdef bytes copy_of(self, const double *row):
         """The row that was scored last. A failed call has no outputs."""
         return (<const char *>row)[:sizeof(double) if self.scorer.failed else self.row_bytes]
 
-    cdef int tabulate(self, const double *row) except -1:
-        cdef Py_ssize_t k
-        if self.collected is not None:
-            self.collected.append(self.copy_of(row))
-        if self.table_rows >= 0:
-            self.table[self.table_rows, 0] = self.scorer.sign * row[0]
-            for k in range(self.table.shape[1] - 1):
-                self.table[self.table_rows, 1 + k] = self.scorer.outputs[k]
-            self.table_rows += 1
-        return 0
-
-    cdef int absorb(self, const double *row, Score *score) except -1:
+    cdef int absorb(self, const double *row, Score *score, list rows) except -1:
         score[0] = self.scorer.score(&self.point[0], row)
-        self.tabulate(row)
-        if self.memory is not None:
-            self.memory.rows[name_of(self.point[:self.variables])] = self.copy_of(row)
+        if rows is not None:
+            rows.append(self.copy_of(row))
+        if self.store.grid_size:
+            self.store.rows[name_of(self.point[:self.variables])] = self.copy_of(row)
         if self.scorer.failed:
             self.failed_count += 1
         elif isnan(row[0]) and not self.scorer.withheld or isnan(self.scorer.violation):

@@ -14,9 +14,9 @@ from greenlet import greenlet
 from ..problem.arrays import Array
 from .evaluator import Evaluator
 
-# A paused lane cannot be saved. So after this many rounds, or calls if that is more, no long job
-# begins until all have ended.
-STRETCH_ROUNDS, STRETCH_CALLS = 50, 500
+# A paused lane cannot be saved. So an epoch has this many rounds, or calls if that is more, after
+# which no long job begins until all have ended.
+EPOCH_ROUNDS, EPOCH_CALLS = 50, 500
 # The gradients of the descents that run side by side should fill no more rounds than this.
 GRADIENT_ROUNDS = 4
 
@@ -51,7 +51,7 @@ class Rounds:
         self._bookings: list[tuple[Lane, Array]] = []
         # A descent begins with one point, and then waits with a whole gradient in its hands.
         self.most_descents = max(2, GRADIENT_ROUNDS * self.room // max(1, evaluator.size))
-        self._left = max(STRETCH_ROUNDS, STRETCH_CALLS // evaluator.batch_size)
+        self._left = max(EPOCH_ROUNDS, EPOCH_CALLS // evaluator.batch_size)
 
     @property
     def is_ending(self) -> bool:
@@ -78,7 +78,7 @@ class Rounds:
             self.room -= count
         return count
 
-    def play_stretch(self, fill: Callable[["Rounds"], object]) -> None:
+    def play_epoch(self, fill: Callable[["Rounds"], object]) -> None:
         """Let `fill` start jobs and book lanes for round after round, until no lane is left."""
         try:
             fill(self)

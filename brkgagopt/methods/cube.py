@@ -11,6 +11,8 @@ from ..problem.mapping import Mapping
 from ..problem.scales import Scale, Scales, around
 
 Score = tuple[float, float]
+# Keys, and their score.
+Found = tuple[Array, Score]
 NO_SCORE = (math.inf, math.inf)
 # A variable that is this many times smaller than its change across the cube has lost digits.
 COARSE = 1e5
@@ -51,13 +53,13 @@ class Cube:
         self.least_step: Array = np.minimum(1e3 * rounding / (upper - lower), 0.1)
         self.set_resolution(0, 0, 0)
 
-    def set_resolution(self, step: float, blur: float, resolution: float) -> None:
+    def set_resolution(self, step: float, x_resolution: float, f_resolution: float) -> None:
         """The shortest useful difference, the distance that rounding hides, and f's rounding."""
         # Where calls must stay feasible, a long step keeps the answer as far from the boundary.
         central = FORWARD_STEP if self.evaluator.problem.keeps_feasible else CENTRAL_STEP
         self.forward_step: Array = np.maximum(max(FORWARD_STEP, step), self.least_step)
         self.central_step: Array = np.maximum(max(central, step / 2), self.least_step)
-        self.blur, self.resolution = blur, resolution
+        self.x_resolution, self.f_resolution = x_resolution, f_resolution
 
     @property
     def best(self) -> Score:

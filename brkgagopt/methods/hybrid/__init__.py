@@ -38,15 +38,15 @@ class Hybrid(PopulationParameters):
             )
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
-        from .ground import Ground
         from .noisy import NoisySearch
         from .search import HybridSearch
+        from .state import SharedState
 
         if evaluator.problem.noisy:
             return NoisySearch(evaluator, seed, start)
-        ground = Ground(evaluator, self.make_population, seed, self.batch_size or 0)
+        state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
         if self.batch_size is None:
-            return HybridSearch(ground, start)
+            return HybridSearch(state, start)
         from .side_by_side import SideBySide
 
-        return SideBySide(ground, start)
+        return SideBySide(state, start)

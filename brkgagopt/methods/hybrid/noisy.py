@@ -12,7 +12,7 @@ import numpy as np
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
 from ..cube import Score
-from ..views import Views
+from ..scalings import Scalings
 from .samplers.cma import Cma
 from .samplers.sampler import MOST_KEYS
 
@@ -31,32 +31,32 @@ PATIENCE, LEAST_CALLS_PER_VARIABLE = 4, 2500
 
 class NoisySearch:
     saved: ClassVar[tuple[str, ...]] = (
-        *("rng", "view", "cma", "start", "runs", "began", "gained_at", "due"),
+        *("rng", "scaling", "cma", "start", "runs", "began", "gained_at", "due"),
         *("centres", "generation", "noise", "level", "feasible"),
     )
 
     def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
-        self.evaluator, self.views, self.start = evaluator, Views(evaluator), start
+        self.evaluator, self.scalings, self.start = evaluator, Scalings(evaluator), start
         self.rng = np.random.default_rng(seed)
-        self.cma = Cma(self.views[0], int(self.rng.integers(2**32)))
-        self.runs = self.began = self.gained_at = self.due = self.generation = self._view = 0
+        self.cma = Cma(self.scalings[0], int(self.rng.integers(2**32)))
+        self.runs = self.began = self.gained_at = self.due = self.generation = self._scaling = 0
         # Each row has the calls by then, and the centre's keys.
-        self.centres: Array = np.empty((0, 1 + self.views[0].size))
+        self.centres: Array = np.empty((0, 1 + self.scalings[0].size))
         self.noise, self.level = 0.0, math.inf
         # The best keys of the last generation, for where the averaged centre is infeasible.
-        self.feasible: Array = np.zeros(self.views[0].size)
+        self.feasible: Array = np.zeros(self.scalings[0].size)
 
     @property
-    def view(self) -> int:
-        return self._view
+    def scaling(self) -> int:
+        return self._scaling
 
-    @view.setter
-    def view(self, view: int) -> None:
-        self._view = view
-        self.cma.use(self.views[view])
+    @scaling.setter
+    def scaling(self, scaling: int) -> None:
+        self._scaling = scaling
+        self.cma.use(self.scalings[scaling])
 
     def step(self) -> None:
-        evaluator, size = self.evaluator, self.views[0].size
+        evaluator, size = self.evaluator, self.scalings[0].size
         patience = max(LEAST_CALLS_PER_VARIABLE * size, PATIENCE * (self.gained_at - self.began))
         if (
             not self.runs
@@ -75,8 +75,8 @@ class NoisySearch:
         return count + -count % (self.evaluator.batch_size or 1)
 
     def _restart(self) -> None:
-        self.view = self.runs % len(self.views)
-        cube = self.views[self.view]
+        self.scaling = self.runs % len(self.scalings)
+        cube = self.scalings[self.scaling]
         keys = self.rng.uniform(0.2, 0.8, cube.size) if self.runs else np.full(cube.size, 0.5)
         if self.start is not None:
             self._measure(self.start, LEAST_SAMPLES)
@@ -92,7 +92,7 @@ class NoisySearch:
         cma, points = self.cma, self.cma.ask()
         scores = self.evaluator.scores(points)
         cma.tell(scores)
-        self.feasible = self.views[self.view].keys(points[np.lexsort(scores.T[::-1])[0]])
+        self.feasible = self.scalings[self.scaling].keys(points[np.lexsort(scores.T[::-1])[0]])
         values = scores[(scores[:, 0] == 0) & (np.abs(scores[:, 1]) < 1e150), 1]
         if len(values) > 3 and values.std() < SIGNAL * self.noise and cma.widest < 0.3:
             cma.sigma *= 1.15
@@ -102,7 +102,7 @@ class NoisySearch:
 
     def _nominate(self) -> None:
         """Measure the average of the recent centres, unless the search is still on its way."""
-        cube, calls = self.views[self.view], self.evaluator.calls
+        cube, calls = self.scalings[self.scaling], self.evaluator.calls
         since = max(
             calls - AVERAGED_SHARE * (calls - self.began),
             self.gained_at - 0.1 * (calls - self.began),
@@ -134,7 +134,7 @@ class NoisySearch:
             np.max([evaluator.floor - means[1:], means[1:] - evaluator.ceiling], initial=0)
         )
         score = violation * (violation > problem.tolerance), float(means[0])
-        stderr, best = self.noise / math.sqrt(len(table)), self.views[0].best
+        stderr, best = self.noise / math.sqrt(len(table)), self.scalings[0].best
         doubt = 2 * math.hypot(stderr, evaluator.best_stderr)
         if math.isnan(doubt) or score <= (best[0], best[1] + doubt):
             value = -score[1] if problem.maximize else score[1]

@@ -21,7 +21,7 @@ class Pool:
     def __init__(self, cube: Cube, population: Population) -> None:
         self.cube, self.population = cube, population
 
-    # The population swaps its buffers, so views of them are never kept.
+    # The population swaps its buffers, so scalings of them are never kept.
     @property
     def keys(self) -> Array:
         return np.asarray(self.population.keys)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..cube import NO_SCORE, mirrored
-from .ground import SHORT_STRIDE, Ground, Improver, Rank
+from .improver import Improver, Rank
+from .local_search import SHORT_STEP, LocalSearch
 from .samplers.cma import Cma
 from .samplers.evolution import DifferentialEvolution
 from .samplers.lattice import MOST_LATTICE_VARIABLES, Lattice
@@ -24,14 +25,14 @@ EVOLUTION_CALLS_PER_MEMBER = 100
 
 
 class Restarts(Improver):
-    saved = ("best_alone", "view", "runs", "is_alone", "sampler")
+    saved = ("best_alone", "scaling", "runs", "is_alone", "sampler")
     sampler: Sampler | Lattice
-    runs = _view = 0
+    runs = _scaling = 0
     # Whether this run owes nothing to what the others have found.
     is_alone = has_brief_turns = True
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
+    def __init__(self, local: LocalSearch) -> None:
+        super().__init__(local)
         self.best_alone = list(NO_SCORE)
 
     @property
@@ -39,43 +40,43 @@ class Restarts(Improver):
         return self.best_alone
 
     @property
-    def view(self) -> int:
-        return self._view
+    def scaling(self) -> int:
+        return self._scaling
 
-    @view.setter
-    def view(self, view: int) -> None:
-        self._view = view
-        self.sampler.use(self.ground.views[view])
+    @scaling.setter
+    def scaling(self, scaling: int) -> None:
+        self._scaling = scaling
+        self.sampler.use(self.state.scalings[scaling])
 
     def generation(self, count: int, share: float) -> int:
         """That many points, or that share of a round if it is more, as far as memory allows."""
-        ground = self.ground
-        return max(min(max(count, int(share * ground.batch_size)), MOST_KEYS // ground.size), 8)
+        state = self.state
+        return max(min(max(count, int(share * state.batch_size)), MOST_KEYS // state.size), 8)
 
     def restart(self) -> None:
         raise NotImplementedError
 
     def prepare(self) -> None:
         if self.sampler.finished:
-            self.view = self.ground.draw_view()
+            self.scaling = self.state.draw_scaling()
             self.restart()
             self.runs += 1
 
     def advance(self) -> None:
-        self.sampler.advance(self.ground.turn_calls)
+        self.sampler.advance(self.state.turn_calls)
 
     def deserves_descent(self) -> bool:
-        return self.ground.constrained or self.sampler.found[1] <= self.ground.best
+        return self.state.constrained or self.sampler.found[1] <= self.state.best
 
     def turn(self) -> None:
-        ground, sampler = self.ground, self.sampler
+        state, sampler = self.state, self.sampler
         self.prepare()
         self.advance()
         keys, score = sampler.found
         if sampler.finished and self.deserves_descent():
-            _, score = ground.descend(self.view, (keys, score), SHORT_STRIDE)
+            _, score = self.local.descend(self.scaling, (keys, score), SHORT_STEP)
         elif sampler.finished:
-            ground.pools[self.view].adopt(keys, score)
+            state.pools[self.scaling].adopt(keys, score)
         if self.is_alone:
             self.best_alone = min(self.best_alone, list(score))
 
@@ -83,9 +84,9 @@ class Restarts(Improver):
         self.prepare()
         self.sampler.advance(1)
         if self.sampler.finished and self.deserves_descent():
-            self.ground.pause(self.view, *self.sampler.found, None)
+            self.local.pause(self.scaling, *self.sampler.found, None)
         if self.sampler.finished:
-            self.ground.pools[self.view].adopt(*self.sampler.found)
+            self.state.pools[self.scaling].adopt(*self.sampler.found)
         if self.is_alone:
             self.best_alone = min(self.best_alone, list(self.sampler.found[1]))
 
@@ -93,11 +94,11 @@ class Restarts(Improver):
 class _CmaRestarts(Restarts):
     sampler: Cma
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
-        self.sampler = Cma(ground.views[0], ground.new_seed())
+    def __init__(self, local: LocalSearch) -> None:
+        super().__init__(local)
+        self.sampler = Cma(self.state.scalings[0], self.state.new_seed())
         # About Hansen's default, in fours so that batches divide among the usual core counts.
-        self.offspring = 4 * math.ceil((5 + 3 * math.log(ground.size)) / 4)
+        self.offspring = 4 * math.ceil((5 + 3 * math.log(self.state.size)) / 4)
 
 
 class NarrowCma(_CmaRestarts):
@@ -110,17 +111,17 @@ class NarrowCma(_CmaRestarts):
         return max(factor, 1)  # much of its work is on the others' results
 
     def restart(self) -> None:
-        ground = self.ground
-        curvature, ground.curvature = ground.curvature, None
+        state = self.state
+        curvature, self.local.curvature = self.local.curvature, None
         offspring = max(self.offspring, self.generation(0, NARROW_SHARE))
-        if curvature is not None and ground.size <= MOST_SHAPED_VARIABLES:
-            self.view, self.is_alone = curvature[0], False
-            self.sampler.restart(ground.views[self.view].best_keys(), SHAPED_SIGMA, offspring)
+        if curvature is not None and state.size <= MOST_SHAPED_VARIABLES:
+            self.scaling, self.is_alone = curvature[0], False
+            self.sampler.restart(state.scalings[self.scaling].best_keys(), SHAPED_SIGMA, offspring)
             self.sampler.shape(curvature[1])
             return
-        sigma = 10 ** ground.rng.uniform(-2.5, -0.8) if self.runs else 0.05
-        self.is_alone, anywhere = bool(self.runs % 2), ground.rng.uniform(0.1, 0.9, ground.size)
-        keys = anywhere if self.is_alone else ground.views[self.view].best_keys()
+        sigma = 10 ** state.rng.uniform(-2.5, -0.8) if self.runs else 0.05
+        self.is_alone, anywhere = bool(self.runs % 2), state.rng.uniform(0.1, 0.9, state.size)
+        keys = anywhere if self.is_alone else state.scalings[self.scaling].best_keys()
         self.sampler.restart(keys, sigma, offspring)
 
 
@@ -131,12 +132,12 @@ class WideCma(_CmaRestarts):
     """
 
     def restart(self) -> None:
-        ground, size = self.ground, self.ground.size
+        state, size = self.state, self.state.size
         rounds, place = divmod(self.runs, min(max(size - 1, 1), WIDE_RUNS_PER_ROUND))
         offspring = self.generation(4 * round(self.offspring / 2 * WIDE_GROWTH**place), WIDE_SHARE)
-        keys, sigma = ground.pools[self.view].elite().mean(axis=0), WIDE_SIGMA
+        keys, sigma = state.pools[self.scaling].elite().mean(axis=0), WIDE_SIGMA
         if rounds % ROUNDS_PER_TREND:
-            keys, sigma = ground.rng.uniform(0.1, 0.9, size), REGION_SIGMA
+            keys, sigma = state.rng.uniform(0.1, 0.9, size), REGION_SIGMA
         self.sampler.restart(keys, sigma, max(self.offspring, offspring))
 
 
@@ -145,19 +146,19 @@ class Evolutions(Restarts):
 
     sampler: DifferentialEvolution
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
-        self.sampler = DifferentialEvolution(ground.views[0], ground.new_seed())
+    def __init__(self, local: LocalSearch) -> None:
+        super().__init__(local)
+        self.sampler = DifferentialEvolution(self.state.scalings[0], self.state.new_seed())
 
     def restart(self) -> None:
-        size, rng = self.ground.size, self.ground.rng
+        size, rng = self.state.size, self.state.rng
         length = int(EVOLUTION_CALLS_PER_VARIABLE * size * EVOLUTION_GROWTH ** min(self.runs, 30))
         count = self.generation(int(0.3 * math.sqrt(length)), EVOLUTION_SHARE)
-        if self.ground.batch_size:
+        if self.state.batch_size:
             length = max(length, EVOLUTION_CALLS_PER_MEMBER * count)
         members, self.is_alone = rng.random((count, size)), self.runs % 3 != 2
         if not self.is_alone:
-            elite = self.ground.pools[self.view].elite()
+            elite = self.state.pools[self.scaling].elite()
             parents = elite[(len(elite) * rng.random(count) ** 2).astype(int)]
             members = np.where(rng.random(members.shape) < 0.7, parents, members)
             members = mirrored(members + 0.01 * rng.normal(size=members.shape))
@@ -169,25 +170,23 @@ class Roundings(Restarts):
 
     sampler: Lattice
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
-        self.sampler = Lattice(ground.views[0], ground.rng)
-        self.has_integers = bool(ground.views[0].integer.any())
+    def __init__(self, local: LocalSearch) -> None:
+        super().__init__(local)
+        self.sampler = Lattice(self.state.scalings[0], self.state.rng)
+        self.has_integers = bool(self.state.scalings[0].integer.any())
 
     @property
     def has_work(self) -> bool:
-        ground = self.ground
-        return (
-            self.has_integers and ground.size <= MOST_LATTICE_VARIABLES and not ground.constrained
-        )
+        state = self.state
+        return self.has_integers and state.size <= MOST_LATTICE_VARIABLES and not state.constrained
 
     def restart(self) -> None:
-        ground = self.ground
-        keys = ground.rng.random((self.sampler.first_count, ground.size))
+        state = self.state
+        keys = state.rng.random((self.sampler.first_count, state.size))
         self.is_alone = self.runs % 3 == 0
         if not self.is_alone:
-            centre = ground.views[self.view].best_keys()
-            keys = mirrored(centre + ground.rng.uniform(0.4, 0.9) * (keys - 0.5))
+            centre = state.scalings[self.scaling].best_keys()
+            keys = mirrored(centre + state.rng.uniform(0.4, 0.9) * (keys - 0.5))
         self.sampler.restart(keys)
 
     def deserves_descent(self) -> bool:
@@ -199,17 +198,18 @@ class FreshClimbs(Restarts):
 
     sampler: Moves
 
-    def __init__(self, ground: Ground) -> None:
-        super().__init__(ground)
-        self.sampler = Moves(ground.views[0], ground.new_seed(), self.generation(8, CLIMB_SHARE))
+    def __init__(self, local: LocalSearch) -> None:
+        super().__init__(local)
+        state = self.state
+        self.sampler = Moves(state.scalings[0], state.new_seed(), self.generation(8, CLIMB_SHARE))
 
     def restart(self) -> None:
-        self.sampler.restart(self.ground.rng.random(self.ground.size), NO_SCORE)
+        self.sampler.restart(self.state.rng.random(self.state.size), NO_SCORE)
 
     def advance(self) -> None:
         before = self.sampler.found[1]
         super().advance()
-        after, best = self.sampler.found[1], self.ground.best
+        after, best = self.sampler.found[1], self.state.best
         column = int(after[0] == 0)
         gain, gap = before[column] - after[column], after[column] - best[column]
         self.sampler.finished = (before[0] > 0) == (after[0] > 0) and not gain > SHARE_OF_GAP * gap
@@ -221,10 +221,10 @@ class Climbs(FreshClimbs):
     is_alone = False
 
     def prepare(self) -> None:
-        ground = self.ground
-        if ground.best < self.sampler.found[1] or self.sampler.finished:
-            self.view = ground.views.likeliest(np.asarray(ground.evaluator.best_point))
-            self.sampler.restart(ground.views[self.view].best_keys(), ground.best)
+        state = self.state
+        if state.best < self.sampler.found[1] or self.sampler.finished:
+            self.scaling = state.scalings.likeliest(np.asarray(state.evaluator.best_point))
+            self.sampler.restart(state.scalings[self.scaling].best_keys(), state.best)
 
     def advance(self) -> None:
-        self.sampler.advance(self.ground.turn_calls)
+        self.sampler.advance(self.state.turn_calls)

@@ -1,74 +1,90 @@
 """The hybrid search: an opening, and then one improver's turn after another."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
 
-from ...evaluation.memory import MOST_POINTS, Memory
 from ...evaluation.scoring import Repulsion
+from ...evaluation.store import MOST_POINTS, name_of
 from ...problem.arrays import Array
 from .descents import open_search
-from .ground import Ground
+from .local_search import LocalSearch
 from .shares import LEAST_COST, Shares
+from .state import SharedState
 
 REPEATS_PER_CALL = 30
 
 
 class HybridSearch:
-    saved: ClassVar[tuple[str, ...]] = ("ground", "shares", "opened", "founded", "memory")
+    saved: ClassVar[tuple[str, ...]] = ("state", "local", "shares", "opened", "founded")
 
-    def __init__(self, ground: Ground, start: "Array | None") -> None:
-        self.ground, self.start, self.shares = ground, start, Shares(ground)
-        evaluator, problem = ground.evaluator, ground.evaluator.problem
+    def __init__(self, state: SharedState, start: "Array | None") -> None:
+        self.state, self.start, self.local = state, start, LocalSearch(state)
+        self.shares = Shares(self.local)
+        evaluator, problem = state.evaluator, state.evaluator.problem
         # Root finding starts many short searches, which would all open alike.
         is_repelled = isinstance(evaluator.merit, Repulsion)
         self.opened = is_repelled or evaluator.improved_at_call > 0
-        self.founded = 0  # how many of the views have their populations
-        self.memory: Memory | None = None
-        if not len(ground.views[0].real) and not is_repelled:
-            self.memory = evaluator.memory = Memory(problem)
+        self.founded = 0  # how many of the scalings have their populations
+        if not len(state.scalings[0].real) and not is_repelled:
+            evaluator.store.grid_size = math.prod((problem.upper - problem.lower + 1).tolist())
 
     def step(self) -> None:
-        ground = self.ground
+        state = self.state
         if not self.opened:
-            open_search(ground, self.start)
+            open_search(self.local, self.start)
             self.opened = True
-        # The likeliest view gets its descent before the others get their populations.
-        elif self.founded < (len(ground.pools) if any(self.shares.spent) else 1):
+        # The likeliest scaling gets its descent before the others get their populations.
+        elif self.founded < (len(state.pools) if any(self.shares.spent) else 1):
             self._found(self.founded)
             self.founded += 1
             return
         else:
             self._take_turn()
-        ground.evaluator.end_generation()
+        state.evaluator.end_generation()
 
     def _take_turn(self) -> None:
-        ground, evaluator, shares = self.ground, self.ground.evaluator, self.shares
+        state, evaluator, shares = self.state, self.state.evaluator, self.shares
         turn = shares.choose(number for number, one in enumerate(shares.improvers) if one.has_work)
         assert turn is not None
-        calls, repeats, before, ground.work = evaluator.calls, evaluator.repeats, ground.best, 0
+        calls, repeats, before = evaluator.calls, evaluator.repeats, state.best
+        self.local.integers.work = 0
         shares.improvers[turn].turn()
         calls, repeats = evaluator.calls - calls, (evaluator.repeats - repeats) // REPEATS_PER_CALL
-        if self.memory is not None and calls <= repeats:
+        if evaluator.store.grid_size and calls <= repeats:
             self.try_unseen(1 + repeats - calls)
-        cost = calls + repeats + LEAST_COST + ground.work
-        shares.reward(turn, cost, before, ground.best)
+        cost = calls + repeats + LEAST_COST + self.local.integers.work
+        shares.reward(turn, cost, before, state.best)
         shares.charge(turn, cost)
 
     def try_unseen(self, count: int) -> None:
         """Keeps a search that only meets known points from spinning, and completes a small grid."""
-        cube, rng, memory = self.ground.views[0], self.ground.rng, self.memory
-        if memory is None or memory.grid_size > MOST_POINTS:
-            cube.scores(rng.random((count, cube.size)))
-        else:
+        cube, evaluator = self.state.scalings[0], self.state.evaluator
+        if 0 < evaluator.store.grid_size <= MOST_POINTS:
             slacks = cube.mapping.size - cube.mapping.variables
-            cube.evaluator.scores(np.pad(memory.unseen(count, rng), ((0, 0), (0, slacks))))
+            evaluator.scores(np.pad(self._unseen(count), ((0, 0), (0, slacks))))
+        else:
+            cube.scores(self.state.rng.random((count, cube.size)))
 
-    def _found(self, view: int, with_centre: bool = True) -> None:
-        ground = self.ground
-        pool, inherited = ground.pools[view], ground.best
+    def _unseen(self, count: int) -> Array:
+        """Up to that many new points of a small grid: the next ones from a random place on."""
+        problem, store = self.state.evaluator.problem, self.state.evaluator.store
+        found, total, counts = [], int(store.grid_size), problem.upper - problem.lower + 1
+        first, places = int(self.state.rng.integers(total)), np.cumprod([1, *counts[:-1]])
+        for begin in range(0, total, 256):
+            numbers = (first + np.arange(begin, min(begin + 256, total))) % total
+            points = problem.lower + numbers[:, None] // places % counts
+            found += [point for point in points if name_of(point) not in store.rows]
+            if len(found) >= count:
+                break
+        return np.reshape(found[:count], (-1, problem.variables))
+
+    def _found(self, scaling: int, with_centre: bool = True) -> None:
+        state = self.state
+        pool, inherited = state.pools[scaling], state.best
         # Only a search without an opening has yet to evaluate the start.
-        pool.found(None if view or ground.evaluator.improved_at_call else self.start, with_centre)
+        pool.found(None if scaling or state.evaluator.improved_at_call else self.start, with_centre)
         # The opening's result, or that of an earlier release's search.
-        if view == 0 and inherited == ground.best < pool.leading_score():
+        if scaling == 0 and inherited == state.best < pool.leading_score():
             pool.adopt(pool.cube.best_keys(), inherited)

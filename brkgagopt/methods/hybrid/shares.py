@@ -7,7 +7,8 @@ from typing import ClassVar
 from ..cube import Score, is_progress
 from ..local.squares import residuals_of
 from .descents import Descents, Hops, Resumptions, Scans
-from .ground import Ground, Improver
+from .improver import Improver
+from .local_search import LocalSearch
 from .restarts import Climbs, Evolutions, FreshClimbs, NarrowCma, Roundings, WideCma
 
 # The shares before anything is learned: in a box, under constraints, with integers too, and for a
@@ -35,9 +36,9 @@ LEAST_COST = 20
 class Shares:
     saved: ClassVar[tuple[str, ...]] = ("improvers", "spent", "rewards")
 
-    def __init__(self, ground: Ground) -> None:
-        self.ground = ground
-        self.improvers = tuple(improver(ground) for improver in SHARES)
+    def __init__(self, local: LocalSearch) -> None:
+        self.state = local.state
+        self.improvers = tuple(improver(local) for improver in SHARES)
         # Each improver's calls, divided by its share. The one that has spent least goes next.
         self.spent = [0.0] * len(SHARES)
         self.rewards = [0.0] * len(SHARES)
@@ -54,15 +55,15 @@ class Shares:
         self.spent[turn] += cost / self._share(turn)
 
     def reward(self, turn: int, cost: float, before: Score, after: Score) -> None:
-        turns = cost / self.ground.turn_calls
+        turns = cost / self.state.turn_calls
         reward = self._worth(before, after) * min(1, 3 / turns)
         self.rewards[turn] = max(reward, 0.5 ** min(turns, 2) * self.rewards[turn])
 
     def _share(self, turn: int) -> float:
-        ground, improver = self.ground, self.improvers[turn]
+        state, improver = self.state, self.improvers[turn]
         if self.column is None:
-            constrained = ground.constrained * (1 + bool(ground.views[0].integer.any()))
-            self.column = 3 if residuals_of(ground.evaluator) and constrained < 2 else constrained
+            constrained = state.constrained * (1 + bool(state.scalings[0].integer.any()))
+            self.column = 3 if residuals_of(state.evaluator) and constrained < 2 else constrained
         share, own = SHARES[type(improver)][self.column], improver.standing
         rank = self._rank(own)
         factor = BY_RANK[min(rank, len(BY_RANK) - 1)] if own[1] < math.inf else 1

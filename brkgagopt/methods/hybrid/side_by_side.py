@@ -17,7 +17,7 @@ class SideBySide(HybridSearch):
         # Whose turn each lane takes. The opening and the filling belong to no improver.
         self.owners: dict[Lane, int] = {}
         self.busy = Counter[int]()
-        Rounds(self.ground.evaluator).play_stretch(self._fill)
+        Rounds(self.state.evaluator).play_epoch(self._fill)
 
     def _fill(self, rounds: Rounds) -> None:
         if not self.founded:
@@ -29,7 +29,7 @@ class SideBySide(HybridSearch):
             else:
                 self._book(lane, rounds)
         # The improvers need a best point.
-        if self.ground.evaluator.improved_at_call:
+        if self.state.evaluator.improved_at_call:
             self._share_out(rounds, queues)
         if rounds.takes_jobs:
             rounds.book(rounds.start(lambda _: self.try_unseen(rounds.room)))
@@ -38,16 +38,16 @@ class SideBySide(HybridSearch):
         opens_at_centre = not self.opened and self.start is None
         if not self.opened:
             start, self.start, self.opened = self.start, None, True
-            rounds.start(lambda _: open_search(self.ground, start))
-        self.founded = len(self.ground.pools)
+            rounds.start(lambda _: open_search(self.local, start))
+        self.founded = len(self.state.pools)
         rounds.start(lambda _: self._found_all(opens_at_centre))
 
     def _found_all(self, opens_at_centre: bool) -> None:
-        for view in range(self.founded):
-            self._found(view, with_centre=view > 0 or not opens_at_centre)
+        for scaling in range(self.founded):
+            self._found(scaling, with_centre=scaling > 0 or not opens_at_centre)
 
     def _leads(self, lane: Lane) -> bool:
-        return lane.gain is not None and lane.gain[1] <= self.ground.best
+        return lane.gain is not None and lane.gain[1] <= self.state.best
 
     def _in_order(self, rounds: Rounds) -> list[Lane]:
         return sorted(rounds.lanes, key=lambda lane: not self._leads(lane))
@@ -95,6 +95,6 @@ class SideBySide(HybridSearch):
             improver.turn()
         self.busy[turn] -= 1
         del self.owners[lane]
-        self.shares.reward(turn, lane.calls + LEAST_COST, *lane.gain or [self.ground.best] * 2)
+        self.shares.reward(turn, lane.calls + LEAST_COST, *lane.gain or [self.state.best] * 2)
         if not lane.calls:
             self.shares.charge(turn, LEAST_COST)

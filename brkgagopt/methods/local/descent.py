@@ -31,14 +31,14 @@ MEMORY = 40
 HUGE = 1e100
 
 
-def descend(cube: Cube, keys: Array, score: Score, stride: float) -> tuple[Array, Score]:
+def descend(cube: Cube, keys: Array, score: Score, first_step: float) -> tuple[Array, Score]:
     """The best keys and score on a descent from `keys`, with the integer variables held.
 
-    `stride` is the length in the cube of the first step tried, whatever the units of f.
+    `first_step` is the length in the cube of the first step tried, whatever the units of f.
     """
     if not len(cube.real) or score[1] == math.inf:
         return keys, score
-    descent = _Descent(cube, keys, score, stride)
+    descent = _Descent(cube, keys, score, first_step)
     probe = descent.probe
     with suppress(Settled), probe.one_thread:
         descent.solve()
@@ -53,11 +53,11 @@ def descend(cube: Cube, keys: Array, score: Score, stride: float) -> tuple[Array
 
 
 class _Descent:
-    def __init__(self, cube: Cube, keys: Array, score: Score, stride: float) -> None:
-        self.cube, self.stride = cube, stride
+    def __init__(self, cube: Cube, keys: Array, score: Score, first_step: float) -> None:
+        self.cube, self.first_step = cube, first_step
         kept = cube.evaluator.problem.keeps_feasible
         self.probe = (Interior if kept else Differences)(cube, keys, score)
-        self.margin = max(MARGIN, cube.blur, 4 * cube.forward_step.max() * kept)
+        self.margin = max(MARGIN, cube.x_resolution, 4 * cube.forward_step.max() * kept)
         self.size = len(cube.real)
         self.box = Bounds(np.zeros(self.size), np.ones(self.size))
         self.iterations = 100 + 10 * min(self.size, 50)
@@ -80,7 +80,7 @@ class _Descent:
             raise Settled
         flat = norms < 1 / HUGE
         norms[flat] = 1
-        self.origin, self.scale = float(values[0]), self.stride / float(norms[0])
+        self.origin, self.scale = float(values[0]), self.first_step / float(norms[0])
         self.trail.clear()
         if not probe.constrained and self.size <= MOST_SQP_VARIABLES:
             self._sqp(x, [], precision=1e-18)
@@ -122,7 +122,7 @@ class _Descent:
         probe, trail, best = self.probe, self.trail, self.cube.best
         value = float(self.probe.values(x)[0])
         near = self.previous is not None and probe.distance(self.previous) < max(
-            CLOSE, 300 * self.cube.blur
+            CLOSE, 300 * self.cube.x_resolution
         )
         if near and not probe.central and probe.score <= best:
             probe.central = True
@@ -132,7 +132,7 @@ class _Descent:
             gain = max(trail) - min(trail)
             gap = value - best[1] if best[0] == 0 else 0
             if gain < SHARE_OF_GAP * gap or (
-                gain <= max(1e-14 * abs(value), self.cube.resolution) and probe.score[0] == 0
+                gain <= max(1e-14 * abs(value), self.cube.f_resolution) and probe.score[0] == 0
             ):
                 raise Settled
 

@@ -4,14 +4,15 @@ A random step almost never keeps an equality among integers. The model is exact 
 and for any function that is linear.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from ...problem.arrays import Array
-from ..cube import Cube, Score, as_score
+from ..cube import NO_SCORE, Cube, Found, Score, as_score, is_progress
 from ..milp import solve_milp
 from .probe import Probe
 
@@ -25,6 +26,8 @@ LEAST_REAL_RADIUS = 0.03
 LONGEST_STEP = 1e6
 # What a violation costs in a programme, beside an objective whose largest slope is 1.
 PRICE_OF_VIOLATION = 1e4
+MOST_STEPS = 20
+CALLS_PER_PROGRAMME = 300
 
 
 def can_step(cube: Cube) -> bool:
@@ -126,7 +129,7 @@ class LinearModel:
         convex = cube.integer & lengths.all(axis=0) & (changes[..., 0].sum(axis=0) > 0)
         self.costs = np.where(convex, changes[..., 0], [slopes[:, 0], -slopes[:, 0]])
 
-    def step(self, radius: float) -> "tuple[Array, Score] | None":
+    def step(self, radius: float) -> Found | None:
         """The model's best point within that share of the ranges, if it has other integers."""
         cube, programme = self.cube, self.programme
         if not np.isfinite(self.outputs).all():
@@ -144,3 +147,44 @@ class LinearModel:
         if keys is None or np.array_equal(keys[cube.integer], here[cube.integer]):
             return None
         return keys, as_score(cube.scores(keys[None])[0])
+
+
+class IntegerSteps:
+    saved: ClassVar[tuple[str, ...]] = ("stepped",)
+
+    def __init__(self) -> None:
+        # Steps are worth their programmes from a point that beats all their results.
+        self.stepped = list(NO_SCORE)
+        # What the programmes have cost, counted in calls.
+        self.work = 0
+
+    def start_at(self, cube: Cube, keys: Array, score: Score | None, held: Any = ()) -> Found:
+        """These keys and their score, unless their integers keep a descent from the linear rows."""
+        if can_step(cube) and (nearest := repair(cube, keys, held)) is not None:
+            keys, score = nearest, None
+            self.work += CALLS_PER_PROGRAMME
+        return keys, score or as_score(cube.scores(keys[None])[0])
+
+    def improve(
+        self, cube: Cube, keys: Array, score: Score, may_mend: bool, descend: Callable[..., Found]
+    ) -> Found:
+        """Steps of the integers, each followed by a descent of the real variables."""
+        is_worthwhile = (may_mend and score[0] > 0) or list(score) < self.stepped
+        if not (can_step(cube) and score != NO_SCORE and is_worthwhile):
+            return keys, score
+        for _ in range(MOST_STEPS):
+            model = LinearModel(cube, keys, score)
+            found = model.probe.keys, model.probe.score
+            for radius in RADII:
+                self.work += CALLS_PER_PROGRAMME
+                if (stepped := model.step(radius)) is None:
+                    break
+                stepped = descend(cube, *stepped)
+                found = min(found, stepped, key=lambda pair: pair[1])
+                if stepped[1] < score:
+                    break
+            if not is_progress(score, found[1], 1e-6):
+                break
+            keys, score = found
+        self.stepped = min(self.stepped, [score[0], score[1] - 1e-6 * abs(score[1])])
+        return keys, score

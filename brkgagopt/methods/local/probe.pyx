@@ -103,7 +103,7 @@ cdef class Differences(Probe):
         self.axes = self.moving = cube.real
         self.one_thread = OneThread()
         self.forward_step, self.central_step = cube.forward_step, cube.central_step
-        self.shortest = max(SHORTEST_BACKTRACK, cube.blur / 30)
+        self.shortest = max(SHORTEST_BACKTRACK, cube.x_resolution / 30)
         self.at = np.array(keys)
         self.asked = np.zeros(len(self.moving))
         self.moved = np.empty(1 + 2 * len(self.moving))

@@ -4,10 +4,12 @@ Values may be read back with six digits, computed in single precision, or rough 
 tolerance. Two calls show whether a tiny step is felt smoothly, and only if not do more follow.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from ...problem.arrays import Array
-from ..cube import FORWARD_STEP, Cube, Score
+from ..cube import FORWARD_STEP, NO_SCORE, Cube, Found, Score
 from .probe import Probe
 
 LADDER = np.geomspace(1e-8, 0.1, 8)
@@ -16,9 +18,34 @@ CLEARANCE = 300.0
 LONGEST_STEP = 0.03
 # Anything finer than this share of a value is the rounding of doubles.
 DOUBLE = 1e-12
+DESCENTS_PER_LOOK = 8
 
 
-def find_resolution(cube: Cube, keys: Array, score: Score, rng: np.random.Generator) -> Probe:
+class RoundingProbe:
+    """Looks at the rounding before every descent where there is some, and else now and then."""
+
+    saved: ClassVar[tuple[str, ...]] = ("descents", "is_rounded")
+
+    def __init__(self, scalings: int, rng: np.random.Generator) -> None:
+        self.descents, self.is_rounded, self.rng = [0] * scalings, [False] * scalings, rng
+
+    def before(self, scaling: int, cube: Cube, keys: Array, score: Score) -> Found:
+        cube.set_resolution(0, 0, 0)
+        self.descents[scaling] += 1
+        is_due = self.is_rounded[scaling] or self.descents[scaling] % DESCENTS_PER_LOOK == 1
+        if is_due and len(cube.real) and score != NO_SCORE:
+            return self.look(scaling, cube, keys, score, self.rng)
+        return keys, score
+
+    def look(
+        self, scaling: int, cube: Cube, keys: Array, score: Score, rng: np.random.Generator
+    ) -> Found:
+        probe = _find_resolution(cube, keys, score, rng)
+        self.is_rounded[scaling] = cube.x_resolution > 0
+        return probe.keys, probe.score
+
+
+def _find_resolution(cube: Cube, keys: Array, score: Score, rng: np.random.Generator) -> Probe:
     """The probe has the best point that this came across."""
     probe, direction = Probe(cube, keys, score), np.zeros(cube.size)
     probe.with_linear = False

@@ -184,7 +184,7 @@ class SquaresDescent:
 
 
 def descend_on_squares(
-    cube: Cube, keys: Array, score: Score, stride: float, residuals: Residuals
+    cube: Cube, keys: Array, score: Score, first_step: float, residuals: Residuals
 ) -> tuple[Array, Score]:
     """As `descend`. Constraints first count as steep residuals, and SQP then meets them exactly."""
     if not len(cube.real) or score[1] == math.inf:
@@ -197,11 +197,11 @@ def descend_on_squares(
         residuals.weights[first:] = steepness / np.maximum(
             norms[first:], 1e-100 * steepness + 1e-300
         )
-    descent.solve(stride)
+    descent.solve(first_step)
     # Forward differences blur the last digits, which matter only for the best point.
     if probe.score <= cube.best and probe.score < score:
         probe.sharpen()
-        descent.solve(stride / 10)
+        descent.solve(first_step / 10)
     if not evaluator.constrained or (
         np.array_equal(descent.keys, probe.keys) and probe.score[0] == 0
     ):

@@ -14,7 +14,7 @@ from ...problem.arrays import Array
 from ...settings import SEEDS, Checked, StopReason
 from ..base import Method, Search, start_search
 from ..cube import Cube
-from ..views import Views
+from ..scalings import Scalings
 from .judging import Neighbourhood, same_root
 from .polishing import polish, polish_unweighted
 
@@ -53,8 +53,8 @@ class RootSearch:
     ) -> None:
         self.evaluator, self.method, self.seed = evaluator, method, seed
         self.rules, self.announce = rules, announce
-        self.views = Views(evaluator, method.chooses_scales)
-        self.cube = self.views[0]
+        self.scalings = Scalings(evaluator, method.chooses_scales)
+        self.cube = self.scalings[0]
         self.rng = np.random.default_rng(seed)
         # The paper's procedure runs each search to its end, and has no other kind of attempt.
         self.as_in_paper = method.follows_libbrkga or not rules.polish
@@ -116,7 +116,7 @@ class RootSearch:
             if not self._search():
                 return
             best = np.array(self.evaluator.best_point)
-            cube = self.views[self.views.likeliest(best)]
+            cube = self.scalings[self.scalings.likeliest(best)]
             keys = cube.keys(best)
             self.setup = None
         elif kind == NEARBY and len(self.roots):
@@ -131,7 +131,7 @@ class RootSearch:
             self.evaluator.end_generation()
 
     def _anywhere(self) -> tuple[Cube, Array]:
-        cube = self.views[self._next_view()]
+        cube = self.scalings[self._next_scaling()]
         return cube, self.rng.random(cube.size)
 
     def _search_calls(self) -> int:
@@ -150,18 +150,18 @@ class RootSearch:
         self.closest[0] = np.inf
         self.setup = None
 
-    def _next_view(self) -> int:
-        """Roots may lie at every scale, so each view gets a turn now and then."""
+    def _next_scaling(self) -> int:
+        """Roots may lie at every scale, so each scaling gets a turn now and then."""
         round_number, place = divmod(self.attempts, len(ATTEMPTS))
         if place == len(ATTEMPTS) - 1:
-            return -(1 + round_number) % len(self.views)
-        return self.views.draw(self.closest[3:], self.rng)
+            return -(1 + round_number) % len(self.scalings)
+        return self.scalings.draw(self.closest[3:], self.rng)
 
     def _near_a_root(self) -> tuple[Cube, Array]:
         """Where a root with a tiny basin may hide: beside a known one, or between two of them."""
         rng = self.rng
         number = rng.integers(len(self.roots))
-        cube = self.views[self.views.likeliest(self.roots[number])]
+        cube = self.scalings[self.scalings.likeliest(self.roots[number])]
         known = cube.keys(self.roots)
         root = known[number]
         if len(known) > 1 and rng.random() < 0.5:
@@ -253,7 +253,7 @@ class RootSearch:
             return True
         if self.rules.radius is not None:
             return bool(np.linalg.norm(self.roots - point, axis=1).min() > self.rules.radius)
-        cube = self.views[self.views.likeliest(point)]
+        cube = self.scalings[self.scalings.likeliest(point)]
         keys, known = cube.keys(point), cube.keys(self.roots)
         nearest = np.abs(known - keys).max(axis=1).argmin()
         height = float((np.abs([residuals, self.residuals[nearest]]) * weights).max())

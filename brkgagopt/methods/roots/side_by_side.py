@@ -14,13 +14,13 @@ MOST_STARTS = 20
 
 class RootsSideBySide(RootSearch):
     saved: ClassVar[tuple[str, ...]] = (*RootSearch.saved, "starts")
-    # The best keys of recent surveys, in the first view.
+    # The best keys of recent surveys, in the first scaling.
     starts: Array = np.empty((0, 0))
     _searcher: Lane | None = None
 
     def step(self) -> None:
         if self.cube.size:
-            Rounds(self.evaluator).play_stretch(self._fill)
+            Rounds(self.evaluator).play_epoch(self._fill)
         else:
             super().step()
 

@@ -64,7 +64,7 @@ cdef class QuasiNewton(Sampler):
     cdef vector[Row] rows
     cdef vector[double] weights
     cdef Py_ssize_t[::1] loose
-    cdef double value, trial_value, stride, share, slope, resolution, at_restart, shrinking
+    cdef double value, trial_value, first_step, share, slope, f_resolution, at_restart, shrinking
     cdef double[::1] known  # the best point when this descent began
     cdef double known_value, farthest, longest_share
     cdef double fallback_share, fallback_value  # of an acceptable trial, while a better is sought
@@ -86,19 +86,19 @@ cdef class QuasiNewton(Sampler):
         self.pulls.resize(self.m)
         self.rows.resize(self.m)
         self.weights.resize(self.m)
-        self.resolution, self.breadth = cube.resolution, 1
+        self.f_resolution, self.breadth = cube.f_resolution, 1
 
-    def restart(self, keys, score, double stride, curvature=None):
-        """`stride` is the length of the first step tried, unless the curvature is known."""
+    def restart(self, keys, score, double first_step, curvature=None):
+        """`first_step` is the length of the first step tried, unless the curvature is known."""
         self.x, self.trial, self.best_keys = np.array([keys] * 3)
         self.best = Score(score[0], score[1])
         self.value = self.trial_value = self.at_restart = score[1]
-        self.stride, self.iterations, self.streak, self.shrinking = stride, 0, 0, 1
+        self.first_step, self.iterations, self.streak, self.shrinking = first_step, 0, 0, 1
         self.with_trial = self.central = self.has_curvature = self.has_step = self.finished = False
         self.with_differences = True
         self.known = self.mapping.encode(self.evaluator.best_point)[self.mapping.free]
         self.known_value, self.farthest = self.evaluator.best.value, 0
-        self.rescales = curvature is None and stride <= 1 and self.value > self.known_value
+        self.rescales = curvature is None and first_step <= 1 and self.value > self.known_value
         if curvature is not None:
             np.asarray(self.hessian)[:], self.has_curvature = curvature, True
 
@@ -190,7 +190,7 @@ cdef class QuasiNewton(Sampler):
         if self.central:
             self.finished |= not self.best.value < self.at_restart - 1e-14 * fabs(self.at_restart)
             self.shrinking /= 30
-            self.finished |= self.shrinking < 1e-5 or self.resolution > 0
+            self.finished |= self.shrinking < 1e-5 or self.f_resolution > 0
         self.at_restart = self.best.value
         self.central, self.has_step, self.iterations = True, False, 0
         self.trial[:], self.trial_value = self.best_keys, self.best.value
@@ -231,7 +231,9 @@ cdef class QuasiNewton(Sampler):
         self.has_step, self.share, self.backtracks, self.fallback_share = True, 1, 0, 0
         self.longest_share = INFINITY
         for k in range(self.m):
-            self.longest_share = min(self.longest_share, 2 * self.stride / fabs(self.direction[k]))
+            self.longest_share = min(
+                self.longest_share, 2 * self.first_step / fabs(self.direction[k])
+            )
         self.share = min(1, self.longest_share)
         # Where line searches keep taking their first trial, the gradient there joins its batch.
         self.place_trial(self.streak >= TRUSTED_STREAK)
@@ -254,7 +256,7 @@ cdef class QuasiNewton(Sampler):
             return False
         cdef double gain = self.trail[self.iterations % WINDOW] - self.value
         cdef double gap = self.value - self.evaluator.best.value
-        return not gain > max(SHARE_OF_GAP * gap, 1e-14 * fabs(self.value), self.resolution)
+        return not gain > max(SHARE_OF_GAP * gap, 1e-14 * fabs(self.value), self.f_resolution)
 
     cdef void update_hessian(self) noexcept:
         """BFGS, with Powell's damping to keep the matrix positive definite."""
@@ -301,7 +303,7 @@ cdef class QuasiNewton(Sampler):
             norm += (self.gradient[i] / largest) ** 2
         self.hessian[:, :] = 0
         for i in range(self.m):
-            self.hessian[i, i] = largest * sqrt(norm) / self.stride
+            self.hessian[i, i] = largest * sqrt(norm) / self.first_step
         self.has_curvature = True
         return self.solve_in_box()
 
@@ -430,7 +432,7 @@ cdef class WideNewton(QuasiNewton):
         return 0
 
     cdef bint leads(self) noexcept:
-        return self.stride > 1 or not better(self.evaluator.best, self.best)
+        return self.first_step > 1 or not better(self.evaluator.best, self.best)
 
     cdef int learn(self) except -1:
         """Go on as if the chosen length had been the only one."""

@@ -11,7 +11,7 @@ cdef class Sampler(Seeded):
         self.twister.seed(seed)
 
     def use(self, cube):
-        """Go on in another view of the same variables."""
+        """Go on in another scaling of the same variables."""
         self.mapping = cube.mapping
 
     cdef int reserve(self, Py_ssize_t rows) except -1:
@@ -53,7 +53,7 @@ cdef class Sampler(Seeded):
         while not self.finished and calls > 0:
             self.draw()
             calls -= self.count
-            self.evaluator.evaluate_rows(
-                &self.points[0, 0], self.count, <Score *>&self.scores[0, 0]
+            self.evaluator.evaluate(
+                &self.points[0, 0], self.count, <Score *>&self.scores[0, 0], False
             )
             self.learn()

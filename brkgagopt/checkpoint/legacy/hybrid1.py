@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._core import Population
 from ...evaluation.evaluator import Evaluator
+from ...methods.base import Method, Search
+from ...methods.cube import NO_SCORE, Cube, is_progress
+from ...methods.hybrid import Hybrid
+from ...methods.hybrid.population import Pool
+from ...methods.hybrid.samplers.cma import Cma
+from ...methods.hybrid.scan import scan
+from ...methods.local.descent import descend
 from ...problem.arrays import Array
-from ..base import Method, Search
-from ..cube import NO_SCORE, Cube, is_progress
-from ..hybrid import Hybrid
-from ..hybrid.population import Pool
-from ..hybrid.samplers.cma import Cma
-from ..hybrid.scan import scan
-from ..local.descent import descend
 
 SHARES = (0.12, 0.04, 0.25, 1.0)
 CONSTRAINED_SHARES = (10.0, 0.1, 0.3, 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.arrays import Array
 from ..cube import Cube, Score
-from ..local.probe import Probe
+from .probe import Probe
 
 FIRST_RADIUS, LAST_RADIUS = 0.25, 1e-3
 MOST_ROUNDS = 12

@@ -7,13 +7,13 @@ from ..problem.arrays import Array
 from ..problem.scales import Scale, plausible_scales
 from .cube import Cube
 
-# The view that suits the best point has its weight multiplied by this, and raised to the least.
+# The scaling that suits the best point has its weight multiplied by this, and raised to the least.
 LEADER_FACTOR, LEADER_LEAST = 3.0, 1.5
 # A key this near the gap at zero says nothing about scale: the variable may simply be zero.
 NEAR_GAP = 1e3
 
 
-class Views:
+class Scalings:
     def __init__(self, evaluator: Evaluator, choose: bool = True) -> None:
         choices = plausible_scales(evaluator.problem) if choose else [(None, 1.0)]
         self.cubes = [Cube(evaluator, scales) for scales, _ in choices]
@@ -32,11 +32,11 @@ class Views:
         return self.cubes[index]
 
     def number_of(self, cube: Cube) -> int | None:
-        """The view that this cube is, or is a copy of."""
+        """The scaling that this cube is, or is a copy of."""
         return next((k for k, one in enumerate(self.cubes) if one.mapping is cube.mapping), None)
 
     def likeliest(self, point: Array) -> int:
-        """The view whose random keys would most often come near this point."""
+        """The scaling whose random keys would most often come near this point."""
         if self._judged[0] != (name := point.tobytes()):
             self._judged = name, self._judge(point)
         return self._judged[1]
@@ -56,7 +56,7 @@ class Views:
         return int(np.argmax(np.log(self.priors) - spreads))
 
     def draw(self, point: Array, rng: np.random.Generator) -> int:
-        """A view by its weight, given the best point so far."""
+        """A scaling by its weight, given the best point so far."""
         if len(self) == 1:
             return 0
         weights, leader = self.priors.copy(), self.likeliest(point)

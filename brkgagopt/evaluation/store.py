@@ -1,13 +1,12 @@
-"""The rows of the points that an all-integer problem has been asked about."""
+"""The evaluations that a run has at hand, so that it need not call for them."""
 
 import hashlib
-import math
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..problem.arrays import Array
-from ..problem.definition import Problem
+from .journal import Journal
 
 # Beyond either, the older half is forgotten.
 MOST_POINTS, MOST_NUMBERS = 500_000, 10**7
@@ -18,13 +17,14 @@ def name_of(point: Any) -> bytes:
     return hashlib.blake2b(memoryview(point), digest_size=NAME_BYTES).digest()
 
 
-class Memory:
+class Store:
     saved: ClassVar[tuple[str, ...]] = ("content",)
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self) -> None:
         self.rows: dict[bytes, bytes] = {}
-        self.lower, self.counts = problem.lower, problem.upper - problem.lower + 1
-        self.grid_size = math.prod(self.counts.tolist())
+        # Where all variables are integers, the number of points. Every row is then remembered.
+        self.grid_size = 0.0
+        self.journal: Journal | None = None
 
     @property
     def content(self) -> list[Array]:
@@ -43,21 +43,8 @@ class Memory:
 
     @property
     def is_complete(self) -> bool:
-        return len(self.rows) >= self.grid_size
+        return 0 < self.grid_size <= len(self.rows)
 
     def make_room(self, width: int) -> None:
         if len(self.rows) > min(MOST_POINTS, MOST_NUMBERS // width):
             self.rows = dict(list(self.rows.items())[len(self.rows) // 2 :])
-
-    def unseen(self, count: int, rng: np.random.Generator) -> Array:
-        """Up to that many new points of a small grid: the next ones from a random place on."""
-        found, total = [], int(self.grid_size)
-        first = int(rng.integers(total))
-        places = np.cumprod([1, *self.counts[:-1]])
-        for begin in range(0, total, 256):
-            numbers = (first + np.arange(begin, min(begin + 256, total))) % total
-            points = self.lower + numbers[:, None] // places % self.counts
-            found += [point for point in points if name_of(point) not in self.rows]
-            if len(found) >= count:
-                break
-        return np.reshape(found[:count], (-1, len(self.lower)))

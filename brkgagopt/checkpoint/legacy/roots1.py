@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ...methods.cube import Cube
+from ...methods.local.probe import Probe
+from ...methods.roots.polishing import HUGE, polish_unweighted, residuals_at
+from ...methods.roots.search import RootSearch
 from ...problem.arrays import Array
-from ..cube import Cube
-from ..local.probe import Probe
-from ..roots.polishing import HUGE, polish_unweighted, residuals_at
-from ..roots.search import RootSearch
 
 
 class RootSearch1(RootSearch):

@@ -1,0 +1,45 @@
+"""What the improvers share: the scalings of the box, their populations, and the generator."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from ..._core import Population
+from ...evaluation.evaluator import Evaluator
+from ..cube import NO_SCORE, Score
+from ..scalings import Scalings
+from .population import Pool
+
+
+class SharedState:
+    saved: ClassVar[tuple[str, ...]] = ("rng", "pools", "best_descent")
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        make_population: Callable[[int, int], Population],
+        seed: int,
+        batch_size: int,
+    ) -> None:
+        """`batch_size` is 0 where the improvers take turns."""
+        self.evaluator, self.scalings, self.batch_size = evaluator, Scalings(evaluator), batch_size
+        self.size, self.constrained = self.scalings[0].size, evaluator.constrained
+        self.turn_calls = 20 * min(max(self.size, 5), 50)
+        self.rng = np.random.default_rng(seed)
+        self.pools = tuple(
+            Pool(cube, make_population(self.size, (seed + number) % 2**32))
+            for number, cube in enumerate(self.scalings.cubes)
+        )
+        # The best score that a descent has reached from a start that owes nothing to the others.
+        self.best_descent = list(NO_SCORE)
+
+    @property
+    def best(self) -> Score:
+        return self.scalings[0].best
+
+    def new_seed(self) -> int:
+        return int(self.rng.integers(2**32))
+
+    def draw_scaling(self) -> int:
+        return self.scalings.draw(np.asarray(self.evaluator.best_point), self.rng)
