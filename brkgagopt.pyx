@@ -31,6 +31,9 @@ cdef class Seeded:
     def generator(self, text):
         self.twister.read(text.encode())
 
+    def reseed(self, seed):
+        self.twister.seed(seed)
+
 
 cdef class Population(Seeded):
     """Random keys, their scores and the evolution generator."""
@@ -172,9 +175,9 @@ cdef class Evolution:
     cdef public Py_ssize_t next_slot
     cdef public bint founding  # the first population is still being decoded
     cdef public double[::1] best_keys
-    cdef public long long best_keys_call  # the call that `best_keys` belong to
+    cdef public long long best_keys_number  # which of the improvements they belong to
 
-    saved = ("population", "walk", "next_slot", "founding", "best_keys", "best_keys_call")
+    saved = ("population", "walk", "next_slot", "founding", "best_keys", "best_keys_number")
 
     def __init__(self, evaluator, population, seed, first_step, last_step, max_points, start):
         self.evaluator, self.population = evaluator, population
@@ -191,7 +194,7 @@ cdef class Evolution:
 
     def chromosome(self):
         """The keys of the evaluator's best point, if it was decoded from keys here."""
-        if self.best_keys_call == self.evaluator.improved_at_call:
+        if self.best_keys_number == self.evaluator.improvements:
             return np.array(self.best_keys)
 
     def step(self):
@@ -215,6 +218,20 @@ cdef class Evolution:
         else:
             self.evaluator.end_generation()
 
+    def learn(self, points, scores):
+        """They take the places of the next individuals, of which one is left to end the step."""
+        cdef Population population = self.population
+        if self.next_slot == population.count:
+            population.breed()
+            self.next_slot = population.elite_count
+        count = min(len(points), population.elite_count)
+        first = min(self.next_slot, population.count - 1 - count)
+        np.asarray(population.keys)[first:first + count] = self.evaluator.mapping.encode(
+            points[:count]
+        )
+        np.asarray(population.scores)[first:first + count] = scores[:count]
+        self.next_slot = max(self.next_slot, first + count)
+
     cdef bint improves(self, Py_ssize_t slot) noexcept:
         """Mutants get no local improvement: the paper's traces show it, its text does not."""
         return self.founding or slot < self.population.count - self.population.mutant_count
@@ -236,11 +253,11 @@ cdef class Evolution:
 
     cdef void remember_keys(self, Py_ssize_t slot) noexcept:
         memcpy(&self.best_keys[0], &self.population.keys[slot, 0], self.walk.size * sizeof(double))
-        self.best_keys_call = self.evaluator.improved_at_call
+        self.best_keys_number = self.evaluator.improvements
 
     cdef int decode_alone(self, Py_ssize_t slot) except -1:
         cdef Walk walk = self.walk
-        cdef long long calls_before = self.evaluator.calls
+        cdef long long before = self.evaluator.improvements
         self.decode(slot, walk)
         try:
             self.evaluator.evaluate_at(&walk.point[0], 1, &walk.score)
@@ -249,7 +266,7 @@ cdef class Evolution:
         finally:
             # Also where a limit ends the walk: its best point still gets a record.
             self.write_back(slot, walk)
-            if self.evaluator.improved_at_call > calls_before:
+            if self.evaluator.improvements > before:
                 self.remember_keys(slot)
         return 0
 

@@ -25,6 +25,7 @@ _HOMES = {
     "Roots": "result",
     "SettingError": "errors",
     "StopReason": "settings",
+    "TableError": "errors",
     "WorkerError": "errors",
     "find_roots": "roots",
     "least_squares": "fitting",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .errors import CheckpointError as CheckpointError
     from .errors import ReturnValueError as ReturnValueError
     from .errors import SettingError as SettingError
+    from .errors import TableError as TableError
     from .errors import WorkerError as WorkerError
     from .experiment import Experiment as Experiment
     from .experiment import repeat as repeat

@@ -19,6 +19,10 @@ class SettingError(BrkgagoptError, ValueError):
         return f"{self.name}: {self.cause}"
 
 
+class TableError(SettingError):
+    """A table of evaluations cannot be read, is another run's, or cannot be written."""
+
+
 class ReturnValueError(BrkgagoptError, TypeError):
     """The user's function returned something that is not a real number, or not enough of them."""
 

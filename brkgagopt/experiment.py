@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import SettingError, WorkerError
-from .plan import draw_seed, read_seed
 from .result import Outcome
-from .run import REASONS
+from .run.base import REASONS
+from .run.plan import draw_seed, read_seed
 from .settings import SEEDS, StopReason, checked
 
 
@@ -96,6 +96,10 @@ def repeat(
         raise SettingError("seed", f"{runs} runs from {first} pass the largest seed, {SEEDS - 1}")
     if keywords.get("checkpoint") is not None:
         raise SettingError("checkpoint", "holds one run, and cannot serve several")
+    if keywords.get("evaluations") not in (None, False, True):
+        raise SettingError(
+            "evaluations", "a file holds one run; True keeps each run's in its result"
+        )
 
     began, results, errors, reason = time.monotonic(), [], {}, StopReason.COMPLETED
     attempts = _attempts(

@@ -11,9 +11,9 @@ from .evaluation.stopping import Stop
 from .methods.base import Method
 from .monitor import Monitor, Progress
 from .optimize import Minimization
-from .plan import Plan, make_plan
 from .problem.definition import Argument, OnError
 from .result import Fit
+from .run.plan import Plan, make_plan
 from .settings import DEFAULT_TOLERANCE, StopReason
 
 # The standard errors may take this share of the calls or of the time.
@@ -41,6 +41,8 @@ def least_squares(
     workers: Any = None,
     batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    evaluations: bool | str | os.PathLike[str] | None = None,
+    known: Any = None,
     noisy: bool = False,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
@@ -97,6 +99,8 @@ class Fitting(Minimization):
         self.stderr_reason = "the limits left no room for their calls"
         if evaluator.best["value"] == math.inf or evaluator.best["violation"] > 0:
             self.stderr_reason = "there is no feasible point with a finite sum"
+        elif evaluator.best_residuals is None:
+            self.stderr_reason = "the best point is a known one, whose residuals are not"
         elif self.problem.noisy or evaluator.saw_noise:
             self.stderr_reason = "noisy residuals have no usable Jacobian"
         elif evaluator.calls + self.last_calls <= self.max_calls:

@@ -32,11 +32,17 @@ class Progress:
 class Monitor:
     """Override what you need, and pass an instance as `monitor=`."""
 
+    # Whether it wants `call`.
+    watches_calls = False
+
     def begin(self, saved: dict[str, Any] | None) -> None:
         """The settings are accepted. On a resume, `saved` is what `save` returned."""
 
     def record(self, record: Record) -> None:
         """The best point has changed, or a root was found."""
+
+    def call(self, x: list[float], fun: float, seconds: float) -> None:
+        """A point has been evaluated, in that time."""
 
     def progress(self, progress: Progress) -> None:
         """Called between evaluations, at most twenty times a second."""
@@ -47,6 +53,10 @@ class Monitor:
 
         logging.getLogger("brkgagopt").warning(text)
 
+    def note(self, text: str) -> None:
+        """What became of a checkpoint's or a table's calls."""
+        self.warn(text)
+
     def save(self) -> dict[str, Any]:
-        """JSON data for the checkpoint. A resume repeats the records that follow this call."""
+        """JSON data for the checkpoint. A resume goes on with the record that follows this call."""
         return {}

@@ -12,11 +12,11 @@ from .errors import ForeignArgumentError, SettingError, suggestion
 from .methods.base import Method, Search, start_search
 from .methods.slack import SlackSearch
 from .monitor import Monitor, Progress
-from .plan import Plan, make_plan
 from .problem.definition import Argument, OnError
 from .problem.scales import REACH
 from .result import Improvement, Result
-from .run import REASONS, Run
+from .run.base import REASONS, Run
+from .run.plan import Plan, make_plan
 from .settings import DEFAULT_TOLERANCE, StopReason, checked
 
 NOISE = "; the values do not repeat, so the best is a lucky one: use --noisy (noisy=True)"
@@ -70,6 +70,8 @@ def minimize(
     workers: Any = None,
     batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    evaluations: bool | str | os.PathLike[str] | None = None,
+    known: Any = None,
     noisy: bool = False,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
@@ -128,6 +130,11 @@ def minimize(
         workers busy. The run depends on it, but not on the workers.
     checkpoint
         A file to save the run in, and to resume it from where it exists.
+    evaluations
+        A CSV file to write every call to, or True to get them as the result's `evaluations`.
+    known
+        Earlier results: such a file, a dict of columns or a DataFrame. They are not paid for
+        again, and the search goes on from the good ones. A row without a value is a start.
     noisy
         The same point gives different values. `fun` of the result is then a mean of many samples.
     call_timeout
@@ -165,6 +172,8 @@ class Minimization(Run[Result]):
         super().__init__(plan)
         if slack is not None and (plan.problem.noisy or plan.problem.keeps_feasible):
             raise SettingError("slack", "F needs an exact f at every point, feasible or not")
+        if slack is not None and plan.known is not None:
+            raise SettingError("known", "a table has no slack variables; leave out one of the two")
         self.slack = slack
 
     def start_search(self, method: Method) -> Search:
@@ -202,14 +211,14 @@ class Minimization(Run[Result]):
         evaluator = self.evaluator
         if 0 < evaluator.calls == evaluator.failed_count:
             return ", and every call failed"
-        if evaluator.calls and evaluator.best["value"] == math.inf:
+        if (evaluator.calls or evaluator.improvements) and evaluator.best["value"] == math.inf:
             return " without finding a finite value"
         if (
             evaluator.best_violation > self.problem.tolerance
             or 0 < evaluator.best["violation"] < math.inf
         ):
             return f" without a feasible point (violation {evaluator.best_violation:.3g})"
-        if not evaluator.calls:
+        if not (evaluator.calls or evaluator.improvements):
             awaited = "finding a feasible start" if self.problem.constrained else "the first value"
             return f" before {awaited}"
         if self.limits.target is not None and not evaluator.reached_target():

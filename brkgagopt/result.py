@@ -31,6 +31,7 @@ class Outcome(Mapping[str, Any]):
     cpu_time: float
     failed_count: int = 0
     failed_at: "Array | None" = field(default=None, repr=False)
+    evaluations: dict[str, Any] | None = field(default=None, repr=False)
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

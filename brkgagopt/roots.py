@@ -10,11 +10,11 @@ import numpy as np
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress, Record
-from .plan import Plan, make_plan
 from .problem.arrays import Array
 from .problem.definition import Argument, OnError
 from .result import Roots
-from .run import REASONS, Run
+from .run.base import REASONS, Run
+from .run.plan import Plan, make_plan
 from .settings import DEFAULT_GAP, DEFAULT_REPULSION, DEFAULT_TOLERANCE, StopReason, checked
 
 if TYPE_CHECKING:
@@ -42,6 +42,8 @@ def find_roots(
     workers: Any = None,
     batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    evaluations: bool | str | os.PathLike[str] | None = None,
+    known: Any = None,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
     radius: float | None = None,
@@ -97,6 +99,7 @@ def find_roots(
 class RootFinding(Run[Roots]):
     task = "root finding"
     search: "RootSearch"
+    most_guides = 200  # each may be near another root
 
     def __init__(self, plan: Plan, rules: "RootRules") -> None:
         super().__init__(plan)
@@ -119,12 +122,11 @@ class RootFinding(Run[Roots]):
 
     def improved(self) -> None:
         """Only roots get records."""
-        self.evaluator.reported_call = self.evaluator.improved_at_call
+        self.evaluator.reported = self.evaluator.improvements
 
     def _announce(self, root: Array, keys: Array, residuals: Array) -> None:
-        if self.monitor is not None:
-            squares, largest = float(residuals @ residuals), float(np.abs(residuals).max())
-            self.monitor.record(Record(self.cpu_time, squares, largest, keys, root.copy()))
+        squares, largest = float(residuals @ residuals), float(np.abs(residuals).max())
+        self.show(lambda: Record(self.cpu_time, squares, largest, keys, root.copy()))
 
     def conclude(self, reason: StopReason) -> Roots:
         found, wanted = len(self.search.roots), self.rules.count

@@ -3,22 +3,26 @@
 import os
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import SettingError
+from ..checkpoint.state import capture, restore
+from ..errors import BrkgagoptError, SettingError
 from ..evaluation.calling.returns import as_vector
+from ..evaluation.store import name_of
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
 from ..optimize import Minimization
-from ..plan import Plan, make_plan
 from ..problem.arrays import Array, real_array
+from ..problem.bounds import moved_inside
+from ..problem.constraints import widths_of_outputs
 from ..result import Result
+from ..run.plan import Plan, make_plan
 from ..settings import DEFAULT_TOLERANCE, StopReason
 from .exchange import Exchange
 
@@ -44,16 +48,46 @@ def _with_functions(constraints: Any) -> list[Any]:
 class _Search(Minimization):
     """Runs in a thread that knows nothing of the Optimizer, so that can be collected."""
 
+    has_function = False
+
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan, None)
-        self.exchange = Exchange()
+        self.exchange = Exchange(plan.problem.upper - plan.problem.lower, self._is_outdated)
         self.outcome: Result | BaseException | None = None
         self.thread = threading.Thread(target=self._work, name="brkgagopt search", daemon=True)
+        self.process = os.getpid()
 
     def open_backend(self, cleanup: ExitStack) -> Exchange:
-        if self.checkpoint is not None:
-            self.checkpoint.checks_function, self.exchange.told = False, self.checkpoint.told
+        # An earlier process may have handed out the first batch.
+        self.exchange.is_handed_out = os.path.exists(self.plan.checkpoint or "")
         return self.exchange
+
+    def may_take_inbox(self) -> bool:
+        return super().may_take_inbox() and not self.exchange.is_handed_out
+
+    def _is_outdated(self) -> bool:
+        """By a better point, or on a grid by any. Others wait for the end of the step."""
+        evaluator, (points, rows) = self.evaluator, self.inbox.results()
+        if not points or evaluator.replaying:
+            return False
+        best, added = evaluator.best, min(map(tuple, evaluator.rank(points, rows).tolist()))
+        is_better = added < (best["violation"], best["value"]) and not (
+            self.problem.noisy and evaluator.calls
+        )
+        if is_better or self.store.grid_size:
+            self.store.journal.keep(0, evaluator.calls)
+            return True
+        return False
+
+    def so_far(self) -> Result:
+        """With the values of the open batch and of the inbox, which the search has yet to meet."""
+        before = capture(self.evaluator)
+        try:
+            self.evaluator.count_early_answers(for_good=False)
+            self.guidance.offer(*self.inbox.results())
+            return self.conclude(StopReason.INTERRUPTED)
+        finally:
+            restore(self.evaluator, before)
 
     def _work(self) -> None:
         try:
@@ -63,9 +97,10 @@ class _Search(Minimization):
         self.exchange.to_user.put(None)
 
     def close(self) -> None:
-        self.exchange.to_search.put(False)
-        if self.thread is not threading.current_thread():
-            self.thread.join()
+        if self.process == os.getpid():
+            self.exchange.to_search.put(None)
+            if self.thread is not threading.current_thread():
+                self.thread.join()
 
 
 class Optimizer:
@@ -95,6 +130,8 @@ class Optimizer:
         callback: Callable[[Progress], Any] | None = None,
         batch_size: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        evaluations: bool | str | os.PathLike[str] | None = None,
+        known: Any = None,
         monitor: Monitor | None = None,
     ) -> None:
         plan = make_plan(locals() | {"fun": _told, "constraints": _with_functions(constraints)})
@@ -104,53 +141,107 @@ class Optimizer:
                 "keep_feasible is yours to honour here; tell NaN for a point that you will not try",
             )
         self._search = search = _Search(plan)
+        self._turn = threading.RLock()
         search.thread.start()
         self._close = weakref.finalize(self, search.close)
         self._await_search()
+
+    @contextmanager
+    def _in_turn(self, changes: bool = True) -> Iterator[_Search]:
+        """Threads take turns. A callback runs within one, and a forked child has no search."""
+        search = self._search
+        is_forked = search.process != os.getpid()
+        if not is_forked and search.thread is not threading.current_thread():
+            with self._turn:
+                yield search
+        elif changes:
+            place = "a forked process" if is_forked else "a callback"
+            raise BrkgagoptError(
+                f"an Optimizer cannot be told from {place}; return the values, and tell them "
+                "where it was made"
+            )
+        else:
+            yield search
 
     def _await_search(self) -> None:
         search = self._search
         try:
             search.exchange.to_user.get()
         except BaseException:
-            self.close()
+            self._close()
             raise
         if search.outcome is not None:
-            self.close()
+            self._close()
         if isinstance(search.outcome, BaseException):
             raise search.outcome
 
+    def _hand_over(self, answers: list[Any]) -> None:
+        search = self._search
+        search.exchange.to_search.put(answers)
+        self._await_search()
+        if search.checkpoint is not None:
+            search.checkpoint.write()
+
     def ask(self) -> Array:
         """The points that are open, one row each. There are none once the run has ended."""
-        search = self._search
-        if search.outcome is not None:
-            return np.empty((0, search.problem.variables))
-        return search.exchange.points[search.exchange.open_places()]
+        with self._in_turn(changes=False) as search:
+            if search.outcome is not None:
+                return np.empty((0, search.problem.variables))
+            search.exchange.is_handed_out, open_points = True, search.exchange.open
+            return open_points.points[open_points.is_open]
 
     def tell(self, points: Any, values: Any, constraints: Any = None) -> None:
         """The values at any of the open points, in any order. NaN stands for a call that failed.
 
         `constraints` has a row for each point: the outputs of the nonlinear constraints in turn.
         """
-        search, exchange = self._search, self._search.exchange
+        with self._in_turn() as search:
+            points, rows, widths = self._read(points, values, constraints)
+            if len(points):
+                places = search.exchange.open.take(points)
+                self._hand_over([(*answer, widths) for answer in zip(places, rows, strict=True)])
+
+    def add(self, points: Any, values: Any, constraints: Any = None) -> None:
+        """Results that were not asked for, as for `tell`. They count in no limit."""
+        with self._in_turn() as search:
+            points, rows, widths = self._read(points, values, constraints)
+            problem = search.problem
+            points, inside = moved_inside(points, problem.lower, problem.upper, problem.integer)
+            if not inside.all():
+                search.note(
+                    f"{(~inside).sum():,} of the added points lie outside the box, and are left out"
+                )
+            held = {*search.inbox.points} if not problem.noisy else set()
+            inside &= np.array(
+                [name_of(x) not in search.store.rows and x.tobytes() not in held for x in points],
+                dtype=bool,
+            )
+            if inside.any():
+                search.evaluator.widths, search.evaluator.pause_at = widths, 0
+                search.inbox.add(
+                    *([one.tobytes() for one in part[inside]] for part in (points, rows))
+                )
+                self._hand_over([])
+
+    def _read(
+        self, points: Any, values: Any, constraints: Any
+    ) -> tuple[Array, Array, tuple[int, ...]]:
+        variables = self._search.problem.variables
         points, values = real_array("points", points), real_array("values", values).ravel()
-        if points.size != len(values) * search.problem.variables:
+        if points.size != len(values) * variables or (
+            points.ndim == 2 and points.size and variables not in (1, points.shape[1])
+        ):
             raise SettingError(
                 "values",
                 f"{len(values)} do not fit points of the shape {points.shape}; give one each",
             )
+        points = points.reshape(-1, variables)
         if not len(values):
-            return
-        if search.outcome is not None:
+            return points, points, ()
+        if self._search.outcome is not None:
             raise SettingError("points", "the run has ended, so none is asked for")
-        points = points.reshape(len(values), -1)
         outputs, widths = self._outputs(points, constraints)
-        exchange.accept(points, np.column_stack([values, outputs]), widths)
-        if not exchange.open_places():
-            exchange.to_search.put(True)
-            self._await_search()
-        if search.checkpoint is not None:
-            search.checkpoint.write(search.cpu_time)
+        return points, np.column_stack([values, outputs]), widths
 
     def _outputs(self, points: Array, told: Any) -> tuple[Array, tuple[int, ...]]:
         search = self._search
@@ -166,14 +257,9 @@ class Optimizer:
             outputs = real_array("constraints", told)
             if outputs.size % len(points) or (outputs.ndim == 2 and len(outputs) != len(points)):
                 raise SettingError("constraints", f"needs a row for each of {len(points)} points")
-            outputs, widths = (
-                outputs.reshape(len(points), -1),
-                [one.floor.size for one in functions],
-            )
-            # Single numbers as limits fit any width, so the rest goes to the one such function.
-            if widths.count(1) == 1:
-                widths[widths.index(1)] = max(1, 1 + outputs.shape[1] - sum(widths))
-        earlier = search.evaluator.widths or next((one[3] for one in search.exchange.told), widths)
+            outputs = outputs.reshape(len(points), -1)
+            widths = list(widths_of_outputs(functions, outputs.shape[1]))
+        earlier = search.evaluator.widths or widths
         if outputs.shape[1] != sum(earlier):
             raise SettingError(
                 "constraints", f"needs {sum(earlier)} values for each point, not {outputs.shape[1]}"
@@ -182,16 +268,22 @@ class Optimizer:
 
     @property
     def result(self) -> Result:
-        """The result, or before the end that of the batches which are whole."""
-        search = self._search
-        if isinstance(search.outcome, Result):
-            return search.outcome
-        so_far = search.conclude(StopReason.INTERRUPTED)
-        return so_far if search.outcome is not None else replace(so_far, message="still running")
+        """The result, or before the end that of all which has been told."""
+        with self._in_turn(changes=False) as search:
+            if isinstance(search.outcome, Result):
+                return search.outcome
+            so_far = search.so_far()
+            return (
+                so_far if search.outcome is not None else replace(so_far, message="still running")
+            )
 
     def close(self) -> None:
         """End the search and release the checkpoint. A new Optimizer can go on from that."""
-        self._close()
+        with self._in_turn(changes=False) as search:
+            was_running = self._close.alive
+            self._close()
+            if was_running and isinstance(search.outcome, BaseException):
+                raise search.outcome
 
     def __enter__(self) -> "Optimizer":
         return self

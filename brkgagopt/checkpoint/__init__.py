@@ -1,1 +1,1 @@
-"""Saving and resuming: the file, the journal of recent calls, and a run's identity."""
+"""Saving and resuming: the file, what goes in it, and a run's identity."""

@@ -12,7 +12,6 @@ import numpy as np
 from .. import __version__
 from ..errors import CheckpointError
 from ..files import replacing
-from .legacy.formats import upgraded
 
 FORMAT = "brkgagopt-checkpoint"
 VERSION = 3
@@ -95,13 +94,12 @@ def read_archive(path: str) -> dict[str, Any]:
         if content["format"] != FORMAT:
             raise ValueError(f"its format is {content['format']}")
         version = content["version"]
-        if version < VERSION:
-            return upgraded(content)
+        is_newer = version > VERSION
     except (CheckpointError, MemoryError):
         raise
     except Exception as error:  # zipfile, json and NumPy each have several kinds
         raise damaged(path, error) from None
-    if version != VERSION:
+    if is_newer:
         raise CheckpointError(
             f"{path} has format version {version}, but this release reads up to {VERSION}; "
             "upgrade brkgagopt"

@@ -1,18 +1,20 @@
 """Whether a checkpoint belongs to this problem and these settings."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..evaluation.calling.missing import FAILED_BITS, WITHHELD_BITS, has_bits
-from ..problem.arrays import Array
 from ..problem.constraints import LinearRows
 from ..problem.definition import Problem
 
 # Writing out more zeros than this would take many seconds.
 _MOST_WRITTEN_OUT = 10**9
+# Where a partial, the command's guards and Numba keep the function that they wrap.
+_WRAPPED = ("func", "fun", "py_func")
 
 
 def _bytes(array: Any) -> bytes:
@@ -68,28 +70,20 @@ def first_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | No
     return None
 
 
-def changed_function(
-    points: Array, rows: Array, others: Array, evaluate: Callable[[Array], Array]
-) -> str | None:
-    """Asks the functions again at points whose rows are stored. `others` are further rows.
-
-    Code cannot be compared instead: a mended bug would count as a change, and edited data not.
-    """
-    fresh = evaluate(points)
-    missing = has_bits(fresh[:, 0], FAILED_BITS) | has_bits(fresh[:, 0], WITHHELD_BITS)
-    if missing.any():
-        return None
-    # Another Python or machine may round differently, most visibly where terms cancel. Both
-    # points may be such places, so the other rows help to tell how large the terms are.
-    sizes = np.abs(np.nan_to_num(rows, posinf=0, neginf=0)).max(axis=0)
-    if len(others):
-        typical = np.quantile(np.abs(np.nan_to_num(others, posinf=0, neginf=0)), 0.9, axis=0)
-        sizes = np.maximum(sizes, typical)
-    noise = 1e-12 * sizes
-    if fresh.shape == rows.shape and np.allclose(
-        fresh, rows, rtol=1e-9, atol=noise, equal_nan=True
-    ):
-        return None
-    if not np.array_equal(evaluate(points), fresh, equal_nan=True):
-        return None  # a noisy function, about which values prove nothing
-    return "another function (it now gives other values at points that it has seen)"
+def digest_of_source(problem: Problem) -> str | None:
+    """Of the modules that define the functions. A script also holds the limits, which may change,
+    so there it is of the functions alone."""
+    texts = []
+    for fun in (problem.objective, *(one.fun for one in problem.functions)):
+        for name in _WRAPPED:
+            fun = getattr(fun, name, fun)
+        module = inspect.getmodule(fun)
+        with suppress(Exception):
+            texts.append(
+                inspect.getsource(
+                    fun if module is None or module.__name__ == "__main__" else module
+                )
+            )
+    return (
+        hashlib.sha256("".join(texts).encode(errors="replace")).hexdigest()[:24] if texts else None
+    )

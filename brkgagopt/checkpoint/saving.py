@@ -1,6 +1,7 @@
-"""Saves a run, and resumes it.
+"""Saves a run, and resumes it. docs/checkpoints.md has the format.
 
-A checkpoint holds the state between two steps, and the journal of the values computed since.
+A checkpoint holds the state between two steps, the journal of the calls since then, and how the run
+stood after the last of those. A resume needs that only where the search leaves the journal's path.
 """
 
 import math
@@ -10,90 +11,98 @@ from contextlib import ExitStack
 from typing import Any
 
 from ..errors import CheckpointError, WorkerError
-from ..evaluation.evaluator import Evaluator
-from ..evaluation.journal import Journal
 from ..evaluation.stopping import Stop
-from ..files import is_ordinary, obstacle_to_writing
-from ..settings import Limits
-from .archive import damaged, read_archive, write_archive
-from .identity import changed_function, first_difference
-from .lock import locked
-from .state import capture, count_numbers, restore
+from ..evaluation.store import Journal
+from ..files import obstacle_to_owning
+from ..files.lock import locked
+from .archive import VERSION, damaged, read_archive, write_archive
+from .identity import digest_of_source, first_difference
+from .state import capture, capture_latest, count_numbers, restore
+from .witnesses import Witnesses
 
 SECONDS_BETWEEN_WRITES = 2.0
 # A huge population is written less often, so that writing takes at most a tenth of the time.
 WORK_PER_WRITE = 10
 CALLS_BETWEEN_STATES = 500
 NUMBERS_COPIED_PER_CALL = 100
-# Thousands of residuals would make a journal of that many calls too large.
-MOST_JOURNAL_NUMBERS = 10**6
+# Thousands of variables or residuals would make a journal of that many calls too large.
+MOST_JOURNAL_NUMBERS = 10**5
+_AFRESH = "restore that, or remove the file or choose another name to start afresh"
+_KEEP_CALLS = "; a new run keeps the old one's calls if it gets their table as --known (known=)"
+_DAMAGE = (KeyError, TypeError, ValueError, IndexError, AttributeError)
 
 
 class Checkpoint:
-    def __init__(
-        self, path: "str | os.PathLike[str]", evaluator: Evaluator, cleanup: ExitStack
-    ) -> None:
-        self.name, self.evaluator = os.fspath(path), evaluator
+    """`run` is a `Run`, which lists its state in `saved`."""
+
+    def __init__(self, path: "str | os.PathLike[str]", run: Any, cleanup: ExitStack) -> None:
+        self.name, self.run, self.evaluator = os.fspath(path), run, run.evaluator
         # The user's function may change the current folder.
-        self.path = os.path.abspath(self.name)
-        if obstacle := obstacle_to_writing(self.name):
+        self.path = os.path.realpath(self.name)
+        if obstacle := obstacle_to_owning(self.name):
             raise CheckpointError(f"cannot write {self.name}: {obstacle}")
-        if not is_ordinary(self.name):
-            raise CheckpointError(f"cannot write {self.name}: a checkpoint needs a file of its own")
-        cleanup.enter_context(locked(self.name))
-        self.stored = read_archive(self.name) if os.path.exists(self.path) else None
+        cleanup.enter_context(locked(self.name, CheckpointError))
+        self.stored = read_archive(self.name) if os.path.exists(self.path) else {}
+        self.journal = self.evaluator.store.journal = Journal(is_kept=True)
+        # The calls that a result took after the search. They are of use only if that ends as then.
+        self.epilogue = Journal(is_kept=True, is_binding=False)
+        self.witnesses, self.source = Witnesses(self.evaluator), digest_of_source(run.problem)
         self.identity: dict[str, Any] = {}
-        self.journal = Journal()
-        self.state: dict[str, Any] = {}
+        self.state: dict[str, Any] | None = None
+        self.latest: dict[str, Any] = {}
+        # How far the trace is, once the search has ended. A resume takes back the last record.
+        self.trace_at_end: dict[str, Any] | None = None
         self.due = math.inf
-        self.failed = False
-        # The answers that an Optimizer has been told of a batch that is not yet whole.
-        self.told: list[Any] = self.stored.get("told", []) if self.stored else []
-        self.checks_function = True
 
-    def start_search(self, run: Any) -> Any:
-        if self.stored and "earlier" in self.stored.get("state", {}).get("search", ()):
-            from .legacy.handover import Handover
+    def stored_part(self, name: str) -> dict[str, Any]:
+        part = self.stored.get(name)
+        return part if isinstance(part, dict) else {}
 
-            return Handover(run)
-        return run.start_search(run.plan.method)
+    def resume(self, identity: dict[str, Any]) -> dict[str, Any]:
+        """Check the file, if there is one, and restore the run. Returns the file's content."""
+        self.identity, stored, self.stored = identity, self.stored, {}
+        if not stored:
+            return stored
+        evaluator = self.evaluator
+        try:
+            if is_old := stored["version"] < VERSION:
+                from .legacy import formats, replay
 
-    def stored_seed(self) -> Any:
-        return self.stored and self.stored.get("identity", {}).get("seed")
+                formats.complete_identity(stored)
+            if difference := first_difference(stored["identity"], identity):
+                raise self._refusal(difference, _KEEP_CALLS * (difference == "another box"))
+            self._check_limits(stored["progress"])
+            # The checks may wait for workers, which counts towards the time limit.
+            evaluator.time, evaluator.widths = stored["clocks"]["time"], stored["widths"]
+            if is_old:
+                stored = replay.migrate(stored, self)
+            self.journal.content, self.epilogue.content = stored["journal"], stored["epilogue"]
+            restore(self.witnesses, stored["witnesses"])
+            self._check_function()
+            self.state, self.latest = stored["state"], stored["latest"]
+            if self.state is None:
+                self.catch_up()
+            else:
+                restore(self.run, self.state)
+            evaluator.replay_until = self.latest["evaluator"]["calls"]
+            evaluator.best_residuals = self.latest["best_residuals"]
+            restore(self.run, stored["trace"], ["shown"])
+            restore(self.run, stored, ["inbox"])
+        except _DAMAGE as error:
+            raise damaged(self.name, error) from None
+        if self.source and stored["source"] not in (None, self.source):
+            stored["notes"] = [
+                *stored.get("notes", ()),
+                f"the function's source has changed since {self.name} was saved. It gives the same "
+                "values at the points that were checked, so the earlier calls are kept",
+            ]
+        return stored
 
-    def begin(self, identity: dict[str, Any], limits: Limits, search: Any) -> dict[str, Any] | None:
-        """Restore the search where there is a file. Returns its clocks and the monitor's data."""
-        self.identity, stored, self.stored = identity, self.stored, None
-        resumed = None
-        if stored is not None:
-            try:
-                best_points = stored.get("best_points", ())
-                self.journal = Journal(stored["journal"], stored["witnesses"], best_points)
-                # The check may wait for workers, which counts towards the time limit.
-                self.evaluator.time = stored["clocks"]["time"]
-                self._check(stored, limits)
-                state = stored["state"]
-                self.evaluator.widths = stored["widths"]
-                restore(search, state["search"])
-                restore(self.evaluator, state["evaluator"])
-                resumed = {**stored["clocks"], "monitor": state["monitor"]}
-            except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-                raise damaged(self.name, error) from None
-        self.evaluator.store.journal = self.journal
-        return resumed
+    def _refusal(self, difference: str, more: str = "") -> CheckpointError:
+        return CheckpointError(f"{self.name} comes from a run with {difference}; {_AFRESH}{more}")
 
-    def _check(self, stored: dict[str, Any], limits: Limits) -> None:
-        difference = first_difference(stored["identity"], self.identity)
-        if difference is None:
-            self._check_limits(stored["progress"], limits)
-            difference = self._check_function()
-        if difference is not None:
-            raise CheckpointError(
-                f"{self.name} comes from a run with {difference}; "
-                "restore that, or remove the file or choose another name to start afresh"
-            )
-
-    def _check_limits(self, progress: dict[str, int], limits: Limits) -> None:
+    def _check_limits(self, progress: dict[str, int]) -> None:
+        limits = self.run.limits
         for unit, limit in (("calls", limits.max_evals), ("generations", limits.max_generations)):
             if limit is not None and progress[unit] > limit:
                 raise CheckpointError(
@@ -101,54 +110,80 @@ class Checkpoint:
                     f"of {limit:,}; a resume may only raise the limits"
                 )
 
-    def _check_function(self) -> str | None:
-        check_points, variables = self.journal.check_points, self.evaluator.problem.variables
-        if check_points is None or not self.checks_function:
-            return None
+    def _check_function(self) -> None:
         try:
-            points, rows = check_points[:, :variables].copy(), check_points[:, variables:]
-            others = self.journal.entries()[:, 1:]
-            return changed_function(points, rows, others, self.evaluator.uncounted_rows)
+            change = self.witnesses.find_change() if self.run.has_function else None
         except Stop:
-            return None  # no time is left for any call
+            return  # no time is left for any call
         except WorkerError:
             raise
         except Exception as error:
-            return f"another function (it now raises {error!r} at a point that it has seen)"
+            raise self._refusal(
+                f"another function (it now raises {error!r} at a point that it has seen)"
+            ) from None
+        if change is not None:
+            values = f"{change.fresh:.15g} where it gave {change.stored:.15g}"
+            raise self._refusal(f"another function (it now gives {values})")
 
-    def take_state(self, search: Any, monitor: dict[str, Any]) -> None:
-        self.state = {
-            "search": capture(search),
-            "evaluator": capture(self.evaluator),
-            "monitor": monitor,
-        }
-        self.journal.forget_taken()
-        fitting = MOST_JOURNAL_NUMBERS // (1 + sum(self.evaluator.widths or ()))
-        pause = max(
-            min(CALLS_BETWEEN_STATES, fitting), count_numbers(self.state) // NUMBERS_COPIED_PER_CALL
-        )
-        self.evaluator.next_save = self.evaluator.calls + pause
+    def take_state(self) -> int:
+        """Between two steps. Returns the call at which the next is due."""
+        evaluator = self.evaluator
+        self.state = capture(self.run)
+        self.witnesses.renew(self.journal)
+        self.journal.keep(evaluator.calls)
+        per_call = evaluator.problem.variables + 1 + sum(evaluator.widths or ())
+        usual = min(CALLS_BETWEEN_STATES, MOST_JOURNAL_NUMBERS // per_call)
+        worthwhile = count_numbers(self.state) // max(NUMBERS_COPIED_PER_CALL, per_call)
+        return int(evaluator.calls + max(usual, worthwhile))
+
+    def take_latest(self) -> dict[str, Any]:
+        """What can be saved in the middle of a step."""
+        evaluator, search = self.evaluator, self.run.search
+        if not evaluator.replaying and self.trace_at_end is None:
+            self.latest = capture_latest(evaluator, search)
+        return self.latest
+
+    def catch_up(self) -> None:
+        """Take the counts, the best point and the findings from after the last counted call."""
+        search, findings = self.run.search, self.latest["findings"]
+        restore(search, findings, findings)
+        restore(self.evaluator, self.latest["evaluator"])
+
+    def _trace(self) -> dict[str, Any]:
+        run = self.run
+        return {"shown": run.shown, "monitor": run.monitor.save() if run.monitor else {}}
+
+    def end_search(self) -> None:
+        self.take_latest()
+        self.trace_at_end = self._trace()
 
     def is_due(self) -> bool:
         return time.monotonic() >= self.due
 
-    def write(self, cpu_time: float) -> None:
-        began, evaluator = time.monotonic(), self.evaluator
-        content = {
-            "identity": self.identity,
-            "progress": {"calls": evaluator.calls, "generations": evaluator.generations},
-            "clocks": {"time": evaluator.time, "cpu_time": cpu_time},
-            "widths": evaluator.widths,
-            "state": self.state,
-            "journal": self.journal.entries(),
-            "best_points": self.journal.best_points(),
-            "told": self.told,
-            "witnesses": self.journal.check_points,
-        }
-        try:
-            write_archive(self.path, content)
-        except CheckpointError:
-            self.failed = True
-            raise
+    def write(self) -> None:
+        began, evaluator, run = time.monotonic(), self.evaluator, self.run
+        self.witnesses.renew(self.journal)
+        tally = self.take_latest()["evaluator"]
+        early = sum(
+            call > tally["calls"] and bool(one.row) for call, one in self.journal.entries.items()
+        )
+        write_archive(
+            self.path,
+            {
+                "identity": self.identity,
+                "source": self.source,
+                "progress": {"calls": tally["calls"] + early, "generations": tally["generations"]},
+                "clocks": {"time": evaluator.time, "cpu_time": run.cpu_time},
+                "widths": evaluator.widths,
+                "state": self.state,
+                "journal": self.journal.content,
+                "latest": self.latest,
+                "trace": self.trace_at_end or self._trace(),
+                "epilogue": self.epilogue.content,
+                "witnesses": capture(self.witnesses),
+                "inbox": capture(run.inbox),
+                "tables": run.tables.save(),
+            },
+        )
         ended = time.monotonic()
         self.due = ended + max(SECONDS_BETWEEN_WRITES, WORK_PER_WRITE * (ended - began))

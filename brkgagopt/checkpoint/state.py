@@ -4,6 +4,7 @@ An object lists its state in `saved`. The attributes are restored in that order,
 early in the list can build the parts that come later.
 """
 
+from collections.abc import Iterable
 from copy import deepcopy
 from typing import Any
 
@@ -28,8 +29,15 @@ def capture(value: Any) -> Any:
     return np.array(value) if _is_cython_view(value) else deepcopy(value)
 
 
-def restore(owner: Any, state: dict[str, Any]) -> None:
-    for name in owner.saved:
+def capture_latest(evaluator: Any, search: Any) -> dict[str, Any]:
+    """What holds even in the middle of a step."""
+    findings = {name: capture(getattr(search, name)) for name in getattr(search, "findings", ())}
+    residuals = evaluator.best_residuals
+    return {"evaluator": capture(evaluator), "best_residuals": residuals, "findings": findings}
+
+
+def restore(owner: Any, state: dict[str, Any], names: Iterable[str] | None = None) -> None:
+    for name in owner.saved if names is None else names:
         current, stored = getattr(owner, name), state[name]
         if hasattr(current, "saved"):
             restore(current, stored)
@@ -43,6 +51,17 @@ def restore(owner: Any, state: dict[str, Any]) -> None:
             np.asarray(current)[...] = stored
         else:
             setattr(owner, name, deepcopy(stored))
+
+
+def reseed(value: Any, rng: np.random.Generator) -> None:
+    """Give each generator in a search a new stream."""
+    if hasattr(value, "bit_generator"):
+        value.bit_generator.state = np.random.PCG64(rng.integers(2**63)).state
+    elif hasattr(value, "reseed"):
+        value.reseed(int(rng.integers(2**32)))
+    parts = value if _is_tuple_of_parts(value) else ()
+    for part in (*parts, *(getattr(value, name) for name in getattr(value, "saved", ()))):
+        reseed(part, rng)
 
 
 def count_numbers(state: Any) -> int:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .. import __version__
-from ..errors import BrkgagoptError, CheckpointError, SettingError
+from ..errors import BrkgagoptError, CheckpointError, SettingError, TableError
 from ..evaluation.calling.tracebacks import arose_in_a_call, user_traceback
 from ..evaluation.stopping import Signals
 from ..evaluation.tally import request_interrupt
@@ -159,7 +159,7 @@ def _explain_failure(
     if outcome.failed_at is not None:
         console.tell(f"the point: {' '.join(map(repr, outcome.failed_at.tolist()))}")
     console.tell(f"best so far: {mode.best_so_far(outcome)}")
-    return BAD_INPUT if isinstance(error, CheckpointError) else FUNCTION_FAILED
+    return BAD_INPUT if isinstance(error, CheckpointError | TableError) else FUNCTION_FAILED
 
 
 def _sum_up(mode: Mode[Any], outcome: Outcome, status: int, console: Console) -> int:
@@ -186,7 +186,7 @@ def _write_file(flag: str, mode: Mode[Any], outcome: Outcome, status: int, conso
     request = mode.request
     if flag not in request.given:
         return status
-    path = request.given.get(flag)
+    path = request.outputs[flag]
     try:
         if flag == "--json":
             settings = describe_settings(
@@ -198,6 +198,6 @@ def _write_file(flag: str, mode: Mode[Any], outcome: Outcome, status: int, conso
         else:
             mode.plot(outcome, path, may_call=status in (DONE, FELL_SHORT))
     except OSError as error:
-        console.tell(f"error: cannot write {path}: {error.strerror}")
+        console.tell(f"error: cannot write {request.given.get(flag)}: {error.strerror}")
         return BAD_INPUT
     return status

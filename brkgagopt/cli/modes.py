@@ -2,8 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+import numpy as np
+
+from ..errors import TableError
 from ..fitting import least_squares
 from ..optimize import minimize
 from ..result import Outcome, Result, Roots
@@ -19,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 OutcomeT = TypeVar("OutcomeT", bound=Outcome)
+# Contours take further calls, so they are drawn only where those take no longer than this.
+MOST_MAP_SECONDS = 2.0
 
 
 class Mode(Generic[OutcomeT]):
@@ -74,20 +80,48 @@ class Mode(Generic[OutcomeT]):
     def draw_map(self, outcome: Any, axes: "Axes", may_call: bool, path: Any = ()) -> None:
         from ..plots.maps import MAP_SIDE, contour_map
 
-        request = self.request
+        request, reporter = self.request, self.reporter
+        # After a resume there may be no call to go by, and then only the run's whole time.
+        per_call = reporter.call_seconds / reporter.calls if reporter.calls else math.inf
         if (
-            contours := may_call
-            and "--no-map" not in request.given
-            and not request.problem().is_isolated
+            outcome.nfev
+            and not reporter.calls
+            and "--workers" not in request.given
+            and "--scheduler" not in request.given
         ):
-            self.reporter.console.note(
+            per_call = outcome.time / outcome.nfev
+        is_allowed = (
+            may_call and "--no-map" not in request.given and not request.problem().is_isolated
+        )
+        if contours := is_allowed and per_call * MAP_SIDE**2 <= MOST_MAP_SECONDS:
+            reporter.console.note(
                 f"the contour map takes {MAP_SIDE**2:,} calls that are not part of the search; "
                 "--no-map leaves it out"
             )
+        calls = None if contours else self._calls_made(outcome)
         keywords = request.keywords_for(contour_map)
         contour_map(
-            request.fun, request.bounds, outcome, axes, path=path, contours=contours, **keywords
+            request.fun,
+            request.bounds,
+            outcome,
+            axes,
+            path=path,
+            contours=contours,
+            calls=calls,
+            **keywords,
         )
+
+    def _calls_made(self, outcome: Outcome) -> dict[str, Any]:
+        """Only the table has those from before a resume."""
+        from ..tables.reading import read_file
+
+        numbers = np.reshape(self.reporter.sample, (-1, 3))
+        if self.reporter.calls < outcome.nfev and "--evaluations" in self.request.outputs:
+            with suppress(TableError):
+                numbers = read_file(
+                    self.request.outputs["--evaluations"], self.request.problem()
+                ).numbers
+        return dict(zip(("x1", "x2", "value"), numbers.T, strict=False))
 
 
 class Minimize(Mode[Result]):

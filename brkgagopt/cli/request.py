@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..methods.base import Method
-from ..plan import draw_seed
 from ..problem.arrays import Array
 from ..problem.definition import Problem, make_problem
+from ..run.plan import draw_seed
 from ..settings import DEFAULT_TOLERANCE
 from .read.arguments import count_variables, read_bounds, read_keywords, read_methods
 from .read.functions import read_functions
 from .read.module import load_module
 from .read.options import Options
 from .read.paper import apply_paper_trace, warn_of_printed_settings
-from .read.rules import check_combination, check_outputs, let_command_line_win
+from .read.rules import OUTPUT_FLAGS, check_combination, check_outputs, let_command_line_win
 from .read.source import InputError, read_source
 from .show.comparison import Comparison, read_trace
 from .show.console import Console
@@ -34,6 +34,8 @@ class Request:
     comparison: Comparison | None
     # Said again at the end, where they cannot scroll away.
     last_notes: list[str]
+    # The files of the options, wherever the function has moved the current folder to.
+    outputs: dict[str, str]
 
     def keywords_for(self, function: Callable[..., Any]) -> dict[str, Any]:
         own = inspect.signature(function).parameters
@@ -81,9 +83,12 @@ def prepare(given: Options, console: Console) -> Request:
 
     user = load_module(given.word("-md"), given.path)
     check_outputs(given, user.path)
+    outputs = {
+        flag: os.path.join(os.getcwd(), given.get(flag)) for flag in OUTPUT_FLAGS if flag in given
+    }
     fun, calling = read_functions(given, user, notes.append)
     request = Request(
-        given, fun, bounds, methods, keywords | calling, user.path, comparison, last_notes
+        given, fun, bounds, methods, keywords | calling, user.path, comparison, last_notes, outputs
     )
     problem = request.problem()
     for method in methods:

@@ -1,20 +1,27 @@
 from brkgagopt.evaluation.calling.caller cimport Caller
 from brkgagopt.evaluation.scoring cimport Score, Scorer
+from brkgagopt.evaluation.store cimport Evaluation, Store
 from brkgagopt.evaluation.tally cimport Tally
 from brkgagopt.problem.mapping cimport Mapping
 
 
+# What a method needs besides the scores: nothing, rows that may be short, or whole rows.
+cdef enum Need:
+    SCORES, ROWS, RESIDUALS
+
+
 cdef class Evaluator(Tally):
     cdef readonly object problem
-    cdef Caller caller
+    cdef readonly Caller caller
     cdef Scorer scorer
+    cdef readonly Store store
     cdef public object backend  # evaluates whole batches; None calls `caller` point by point
-    cdef public object journal
-    cdef readonly object store
-    cdef public long long next_save
+    cdef readonly list logs  # each is told of every call, in their order
+    cdef public long long pause_at  # the call from which `drive` returns between two steps
     cdef public Py_ssize_t batch_size  # the most points that go to the backend at once, or 0
     # Set while a lane runs. It takes points, and returns their rows once their round is over.
     cdef public object defer
+    cdef long long idle  # points that the store has answered since the last call
 
     # A point is the user's variables, then any further numbers that a merit needs.
     cdef readonly Mapping mapping
@@ -26,25 +33,30 @@ cdef class Evaluator(Tally):
     cdef bint keeps_residuals
 
     cdef readonly tuple known_widths
+    cdef readonly Py_ssize_t residuals  # how many of a row's outputs are residuals
     cdef Py_ssize_t row_bytes
 
     # Each of these raises Stop when the run is over. The points must lie in the box.
-    cdef list evaluate(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows)
+    cdef list evaluate(self, const double *points, Py_ssize_t count, Score *scores, Need need)
     # The same, for points in the mapping's coordinates.
     cdef int evaluate_at(self, const double *places, Py_ssize_t count, Score *scores) except -1
 
-    cdef tuple answer(self, const double[:, ::1] points, bint with_rows)
-    cdef list look_up(self, const double *points, Py_ssize_t count, Score *scores)
-    cdef list obtain(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows)
-    cdef list rescored(self, const double *points, list rows, Score *scores)
-    cdef Score rescore(self, const double *x, bytes row) noexcept
-    cdef bytes copy_of(self, const double *row)
-    cdef int evaluate_here(self, const double *x, Score *score, list rows) except -1
-    cdef int evaluate_there(
-        self, const double *points, Py_ssize_t count, Score *scores, list kept
-    ) except -1
-    cdef bint replay(self, const double *x, Score *score, list rows) except -1
-    cdef int rescue(self, Score *spare) except -1
-    cdef int absorb_stored(self, const double[::1] row, Score *score, list rows) except -1
+    # The stages of `evaluate`, in their order. Each returns the rows, if they are needed.
+    cdef list look_up(self, const double *points, Py_ssize_t count, Score *scores, Need need)
+    cdef list obtain(self, const double *points, Py_ssize_t count, Score *scores, Need need)
+    cdef int check_path(self, const double *points, Py_ssize_t count, Need need) except -1
+    cdef bytes call_one(self, const double *x, Score *score, Need need)
+    cdef list call_batch(self, const double *points, Py_ssize_t count, Score *scores, Need need)
+    cdef bytes take_new(self, const double *row, double seconds, Score *score, Need need)
+    cdef bytes take(self, Evaluation entry, Score *score)
+    cdef Score count_row(self, const double *row, Py_ssize_t lacking) except *
+
+    cdef tuple answer(self, const double[:, ::1] points, Need need)
+    cdef int learn_widths(self, part) except -1
+    cdef int log(self, double value, double seconds) except -1
     cdef void load(self, const double *x) noexcept
-    cdef int absorb(self, const double *row, Score *score, list rows) except -1
+    cdef int load_stored(self, bytes point) except -1
+    cdef bytes loaded(self)
+    cdef Py_ssize_t lacking(self, bytes row) except -1
+    cdef Score rescore(self, const double *x, bytes row) except *
+    cdef int note_best(self, const double *row, Py_ssize_t lacking) except -1

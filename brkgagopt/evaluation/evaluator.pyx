@@ -1,35 +1,43 @@
-"""Scores each point that a method asks for: by a call, on workers, or from a journal."""
+"""The one door to the user's code: asks the store, calls for what is missing, and scores it."""
 
+from cpython.time cimport perf_counter
 from libc.limits cimport LLONG_MAX
 from libc.math cimport isnan
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from brkgagopt.evaluation.scoring cimport Merit
+from brkgagopt.evaluation.scoring cimport Merit, better
+from brkgagopt.evaluation.store cimport Journal
 
 import numpy as np
 
 from ..settings import StopReason
 from .calling.returns import require_width
-from .stopping import Stop
-from .store import Store, name_of
+from .stopping import Detour, Stop
+from .store import name_of, without_residuals
 
 SKIPPING = "This call failed and is skipped. Later ones are only counted."
+# More residuals than this go in the journal only where the method has asked for them.
+cdef Py_ssize_t FEW_RESIDUALS = 1000
+# No limit on calls ends a search that asks for known points alone, but this many of them do.
+cdef long long MOST_IDLE_POINTS = 100_000
+
+
+cdef inline const double *numbers_of(bytes row) noexcept:
+    return <const double *><const char *>row
 
 
 cdef class Evaluator(Tally):
-    saved = (*Tally.saved, "best_residuals", "store")
-
     def __init__(self, problem, limits, Caller caller):
         self.problem, self.caller, self.scorer = problem, caller, Scorer(problem)
         super().__init__(limits, self.scorer.sign, problem.tolerance)
         self.variables, self.takes_estimates = problem.variables, problem.noisy
-        self.next_save, self.store = LLONG_MAX, Store()
+        self.store, self.logs, self.pause_at = Store(), [], LLONG_MAX
         self.mapping = Mapping(problem)
         self.reframe(None, np.empty(0))
         if not problem.functions:
             self.widths = ()
 
-    def reframe(self, Merit merit, extra_upper, bint keep_best=False):
+    def reframe(self, Merit merit, extra_upper):
         """Rank by `merit` from now on, with further coordinates from 0 to `extra_upper`."""
         self.scorer.merit, self.has_merit = merit, merit is not None
         self.keeps_residuals = self.problem.objective is None and merit is None
@@ -37,8 +45,7 @@ cdef class Evaluator(Tally):
             self.mapping = Mapping(self.problem, extra_upper)
         self.size = self.mapping.size
         self.point = np.empty(self.size)
-        if not keep_best:
-            self.forget_best(self.size)
+        self.forget_best(self.size)
 
     @property
     def merit(self):
@@ -70,20 +77,21 @@ cdef class Evaluator(Tally):
         if widths is not None:
             self.scorer.expect(widths)
             self.known_widths = self.caller.widths = tuple(widths)
+            self.residuals = widths[0] if self.problem.objective is None else 0
             self.row_bytes = (1 + sum(widths)) * sizeof(double)
 
     def drive(self, search):
-        """Step the search until Stop. Between steps its state may be saved."""
-        self.journal = self.store.journal
-        self.replaying = self.journal is not None and self.journal.replaying
+        """Step the search, once at least, until Stop or the call `pause_at`."""
         self.check_generations()
+        step = search.step
         with self.caller.watching():
             while True:
-                if self.calls >= self.next_save:
-                    self.listener.save_state()
-                self.store.make_room(1 + self.scorer.floor.shape[0])
-                search.step()
+                if self.store.grid_size:
+                    self.store.make_room(1 + self.scorer.floor.shape[0])
+                step()
                 self.poll()
+                if self.calls >= self.pause_at:
+                    return
 
     cpdef int end_generation(self) except -1:
         """Among lanes, only a round is a generation."""
@@ -91,11 +99,11 @@ cdef class Evaluator(Tally):
 
     def scores(self, points):
         """The (violation, value) row of each point."""
-        return self.answer(points, False)[0]
+        return self.answer(points, SCORES)[0]
 
     def rows_at(self, points):
         """The scores, and the bytes of each point's value and outputs."""
-        return self.answer(points, True)
+        return self.answer(points, RESIDUALS)
 
     def measure(self, const double[:, ::1] points, bint linear=True):
         """The scores, and a table of each point's unranked value followed by its outputs.
@@ -103,7 +111,7 @@ cdef class Evaluator(Tally):
         Without `linear`, the outputs are those of the functions alone.
         """
         cdef Py_ssize_t i, width
-        scores, rows = self.answer(points, True)
+        scores, rows = self.answer(points, RESIDUALS)
         # The width of the table is known only after a call that does not fail.
         rng = np.random.default_rng(self.calls) if self.known_widths is None else None
         while self.known_widths is None:
@@ -113,101 +121,119 @@ cdef class Evaluator(Tally):
         cdef double[:, ::1] view = table
         for i in range(points.shape[0]):
             self.rescore(&points[i, 0], rows[i])
-            view[i, 0] = self.scorer.sign * (<const double *><const char *>rows[i])[0]
+            view[i, 0] = self.scorer.sign * numbers_of(rows[i])[0]
             memcpy(&view[i, 0] + 1, &self.scorer.outputs[0], width * sizeof(double))
         return scores, table
 
-    cdef tuple answer(self, const double[:, ::1] points, bint with_rows):
+    cdef tuple answer(self, const double[:, ::1] points, Need need):
         scores = np.empty((points.shape[0], 2))
         cdef double[:, ::1] view = scores
         if points.shape[1] != self.size:
             raise ValueError(f"points of {points.shape[1]} coordinates in a box of {self.size}")
         if not len(scores):
             return scores, []
-        return scores, self.evaluate(&points[0, 0], len(scores), <Score *>&view[0, 0], with_rows)
-
-    def uncounted_rows(self, points):
-        """The functions' own rows at the user's points, outside the run."""
-        rows = []
-        if self.backend is None:
-            self.caller.append_rows(points, rows)
-        else:
-            for part in self.backend.evaluate(points, self.wait):
-                if part.error is not None:
-                    raise part.error
-                width = 1 + sum(self.known_widths) if part.skipped else part.rows.shape[1]
-                rows.append(np.resize(part.rows, (len(part.rows), width)))
-        return np.vstack(rows)
+        return scores, self.evaluate(&points[0, 0], len(scores), <Score *>&view[0, 0], need)
 
     cdef int evaluate_at(self, const double *places, Py_ssize_t count, Score *scores) except -1:
         cdef const double[:, ::1] points
         if self.mapping.is_warped and count:
             points = self.mapping.at(<double[:count, :self.size]><double *>places)
             places = &points[0, 0]
-        self.evaluate(places, count, scores, False)
+        self.evaluate(places, count, scores, SCORES)
         return 0
 
-    cdef list evaluate(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows):
-        if self.store.grid_size and count:
-            rows = self.look_up(points, count, scores)
+    cdef list evaluate(self, const double *points, Py_ssize_t count, Score *scores, Need need):
+        if (self.store.grid_size or self.store.rows) and count:
+            rows = self.look_up(points, count, scores, need)
         else:
-            rows = self.obtain(points, count, scores, with_rows)
+            rows = self.obtain(points, count, scores, need)
         # Only after the whole batch, so that a run is the same on any number of workers.
         if self.eager:
             self.settle()
-        if self.store.grid_size and self.store.is_complete:
+        if 0 < self.store.grid_size <= len(self.store.rows):
             raise Stop(StopReason.COMPLETED)
         return rows
 
-    cdef list look_up(self, const double *points, Py_ssize_t count, Score *scores):
-        """Obtain each point that the store lacks once, and then score all from the store."""
+    cdef list look_up(self, const double *points, Py_ssize_t count, Score *scores, Need need):
+        """Answer from the store, and obtain each of the other points once."""
         cdef const double[:, ::1] fresh
-        batch, held = np.asarray(<double[:count, :self.size]><double *>points), self.store.rows
-        names = list(map(name_of, self.mapping.rounded(batch)))
-        new = {name: number for number, name in enumerate(names) if name not in held}
+        cdef Py_ssize_t i
+        cdef bint whole = need == RESIDUALS or self.has_merit
+        batch, found = np.asarray(<double[:count, :self.size]><double *>points), {}
+        names, new = list(map(name_of, self.mapping.rounded(batch))), {}
+        for i in range(count):
+            row = self.store.rows.get(names[i])
+            if row is None or whole and self.lacking(row):
+                new[names[i]] = i
+            else:
+                found[names[i]] = row
         self.repeats += count - len(new)
+        self.idle = 0 if new else self.idle + count
         if new:
-            fresh = batch[list(new.values())]
-            self.obtain(&fresh[0, 0], len(new), scores, False)
-        rows = self.rescored(points, [held[name] for name in names], scores)
+            fresh, need = batch[list(new.values())], RESIDUALS if self.store.grid_size else need
+            found.update(zip(new, self.obtain(&fresh[0, 0], len(new), scores, need or ROWS)))
+        elif not self.store.grid_size and self.idle > MOST_IDLE_POINTS + 2 * len(self.store.rows):
+            raise Stop(StopReason.STALLED)
+        cdef list rows = [found[name] for name in names]
+        for i in range(count):
+            scores[i] = self.rescore(points + i * self.size, rows[i])
+            # A new merit has not seen the stored points.
+            if self.has_merit:
+                self.offer(&self.point[0], scores[i], numbers_of(rows[i])[0], self.scorer.violation)
         self.poll()
         return rows
 
-    cdef list obtain(self, const double *points, Py_ssize_t count, Score *scores, bint with_rows):
-        cdef Py_ssize_t i = 0, part
+    cdef list obtain(self, const double *points, Py_ssize_t count, Score *scores, Need need):
+        """Each point is one counted call, which the journal may hold already."""
+        cdef Py_ssize_t i = 0
+        cdef Journal journal = self.store.journal
+        cdef list rows = [] if need else None
         if self.defer is not None and count:
-            batch = np.array(<double[:count, :self.size]><double *>points)
-            return self.rescored(points, self.defer(batch), scores)
-        cdef list rows = [] if with_rows else None
-        while self.replaying and i < count:
-            i += self.replay(points + i * self.size, scores + i, rows)
-        while i < count and self.backend is None:
-            self.evaluate_here(points + i * self.size, scores + i, rows)
-            i += 1
+            rows = self.defer(np.array(<double[:count, :self.size]><double *>points))
+            for i in range(count):
+                scores[i] = self.rescore(points + i * self.size, rows[i])
+            return rows
+        if journal.last > self.calls:
+            self.check_path(points, count, need)
         while i < count:
-            part = min(count - i, self.batch_size or count)
-            self.evaluate_there(points + i * self.size, part, scores + i, rows)
-            i += part
+            entry = journal.answered(self.calls + 1)
+            if entry is not None and self.calls < self.max_calls:
+                self.load(points + i * self.size)
+                row = self.take(entry, scores + i)
+            elif self.backend is None:
+                row = self.call_one(points + i * self.size, scores + i, need)
+            else:
+                part = self.call_batch(points + i * self.size, count - i, scores + i, need)
+                i += len(part)
+                if need:
+                    rows += part
+                continue
+            i += 1
+            if need:
+                rows.append(row)
         return rows
 
-    cdef list rescored(self, const double *points, list rows, Score *scores):
+    cdef int check_path(self, const double *points, Py_ssize_t count, Need need) except -1:
+        """Raise Detour unless the journal's next entries are what the method asks for."""
+        cdef Journal journal = self.store.journal
+        cdef Evaluation entry
         cdef Py_ssize_t i
-        for i in range(len(rows)):
-            scores[i] = self.rescore(points + i * self.size, rows[i])
-        return rows
+        for i in range(min(count, journal.last - self.calls)):
+            entry = journal.entries.get(self.calls + 1 + i)
+            if entry is None:
+                continue
+            self.load(points + i * self.size)
+            lacks = (need == RESIDUALS or self.has_merit) and self.lacking(entry.row)
+            if lacks or not entry.is_at(self.loaded()):
+                if journal.is_binding:
+                    raise Detour(Detour.SHORT_ROW if lacks else Detour.OTHER_POINT)
+                journal.keep(0, self.calls + i)
+        return 0
 
-    cdef Score rescore(self, const double *x, bytes row) noexcept:
-        """Score a point that has been counted already."""
-        self.load(x)
-        return self.scorer.score(&self.point[0], <const double *><const char *>row)
-
-    cdef void load(self, const double *x) noexcept:
-        memcpy(&self.point[0], x, self.size * sizeof(double))
-        self.mapping.round(&self.point[0])
-
-    cdef int evaluate_here(self, const double *x, Score *score, list rows) except -1:
+    cdef bytes call_one(self, const double *x, Score *score, Need need):
         self.admit()
         self.load(x)
+        cdef double began = perf_counter() if self.logs else 0
         try:
             self.caller.call(&self.point[0])
             if self.known_widths is None:
@@ -215,91 +241,204 @@ cdef class Evaluator(Tally):
         except BaseException:
             self.failed_at = np.array(self.point[:self.variables])
             raise
-        if self.journal is not None:
-            self.journal.append(self.point[:self.variables], self.caller.row)
-        self.absorb(&self.caller.row[0], score, rows)
-        return 0
+        return self.take_new(&self.caller.row[0], began and perf_counter() - began, score, need)
 
-    cdef int evaluate_there(
-        self, const double *points, Py_ssize_t count, Score *scores, list kept
-    ) except -1:
-        cdef const double[:, ::1] rows
-        cdef Py_ssize_t i, k, allowed
+    cdef list call_batch(self, const double *points, Py_ssize_t count, Score *scores, Need need):
+        """As many of the points as may go at once. An early answer waits in the journal."""
+        cdef Journal journal = self.store.journal
+        cdef const double[:, ::1] answers
+        cdef const double[::1] seconds
+        cdef long long first = self.calls + 1
+        cdef Py_ssize_t i, k, offset, length
+        cdef list rows = [], places = None
+        cdef bint has_warned = False
         self.admit()
-        allowed = min(count, self.max_calls - self.calls)
-        batch = self.mapping.rounded(np.asarray(<double[:allowed, :self.size]><double *>points))
-        failure = None
-        for part in self.backend.evaluate(batch, self.wait):
-            rows = part.rows
-            if rows.shape[0] and self.known_widths is None:
-                self.widths = part.widths
-            if part.skipped is not None and not self.failed_count:
+        count = min(count, self.batch_size or count, self.max_calls - self.calls)
+        batch = self.mapping.rounded(np.asarray(<double[:count, :self.size]><double *>points))
+        if journal.last >= first or self.backend.outlives_the_run:
+            places = [i for i in range(count) if journal.answered(first + i) is None]
+            for i in places:
+                journal.put(first + i, Evaluation(batch[i].tobytes()))
+        for part in self.backend.evaluate(batch if places is None else batch[places], self.wait):
+            self.learn_widths(part)
+            if part.skipped is not None and not (self.failed_count or has_warned):
+                has_warned = True
                 self.listener.warn(f"{part.skipped}\n{SKIPPING}")
-            if rows.shape[0] and part.widths is not None and part.widths != self.known_widths:
-                for function, width, known in zip(
-                    self.problem.functions, part.widths, self.known_widths
-                ):
-                    require_width(function.fun, width, known)
-            for k in range(rows.shape[0]):
-                i = part.first + k
-                self.load(points + i * self.size)
-                if self.journal is not None:
-                    self.journal.append(self.point[:self.variables], rows[k])
-                self.absorb(&rows[k, 0], scores + i, kept)
-            if part.error is not None and failure is None:
-                failure = part.error
+            answers, seconds, offset = part.rows, part.seconds, part.first
+            for k in range(answers.shape[0]):
+                i = offset + k if places is None else places[offset + k]
+                if i == len(rows):
+                    self.load(points + i * self.size)
+                    rows.append(self.take_new(&answers[k, 0], seconds[k], scores + i, need))
+                else:
+                    length = 8 if self.scorer.is_failure(&answers[k, 0]) else self.row_bytes
+                    early = (<const char *>&answers[k, 0])[:length]
+                    journal.put(first + i, Evaluation(batch[i].tobytes(), early, seconds[k]))
+                while len(rows) < count and journal.answered(self.calls + 1) is not None:
+                    self.load(points + len(rows) * self.size)
+                    rows.append(self.take(journal.answered(self.calls + 1), scores + len(rows)))
+            if part.error is not None:
                 if part.blames_next_point:
-                    self.failed_at = batch[part.first + rows.shape[0]]
-        if failure is not None:
-            raise failure
-        if allowed < count:
-            self.admit()
-        return 0
+                    i = offset + answers.shape[0]
+                    self.failed_at = batch[i if places is None else places[i]]
+                raise part.error
+        if journal.entries and not journal.is_kept:
+            journal.keep(self.calls)
+        return rows
 
-    cdef bint replay(self, const double *x, Score *score, list rows) except -1:
-        """Take the point's row from the checkpoint, while that has one."""
-        while self.replaying:
-            self.load(x)
-            stored = self.journal.take(self.point[:self.variables])
-            if stored is not None:
-                self.absorb_stored(stored, score, rows)
-                return True
-            self.rescue(score)
-        return False
-
-    cdef int rescue(self, Score *spare) except -1:
-        """Keep the journal's best point, which the method has not asked for."""
-        rescued, self.replaying = self.journal.rescue(), False
-        if rescued is not None:
-            np.asarray(self.point)[:] = np.resize(rescued[0], self.point.shape[0])
-            self.absorb_stored(rescued[1], spare, None)
-        return 0
-
-    cdef int absorb_stored(self, const double[::1] row, Score *score, list rows) except -1:
-        self.replaying = self.journal.replaying
-        if row.shape[0] != 1 + sum(self.known_widths or ()) and not isnan(row[0]):
-            raise ValueError("the checkpoint's journal does not fit the functions")
-        return self.absorb(&row[0], score, rows)
-
-    cdef bytes copy_of(self, const double *row):
-        """The row that was scored last. A failed call has no outputs."""
-        return (<const char *>row)[:sizeof(double) if self.scorer.failed else self.row_bytes]
-
-    cdef int absorb(self, const double *row, Score *score, list rows) except -1:
-        score[0] = self.scorer.score(&self.point[0], row)
-        if rows is not None:
-            rows.append(self.copy_of(row))
+    cdef bytes take_new(self, const double *row, double seconds, Score *score, Need need):
+        """Count the loaded point's call, and keep its row wherever that is wanted."""
+        cdef Journal journal = self.store.journal
+        cdef Evaluation entry = None
+        cdef bytes kept = None
+        score[0] = self.count_row(row, 0)
+        if need or journal.is_kept:
+            kept = (<const char *>row)[:8 if self.scorer.failed else self.row_bytes]
         if self.store.grid_size:
-            self.store.rows[name_of(self.point[:self.variables])] = self.copy_of(row)
+            self.store.rows[name_of(self.loaded())] = kept
+        if journal.is_kept:
+            entry = Evaluation(self.loaded(), kept, seconds)
+            if self.residuals > FEW_RESIDUALS and need != RESIDUALS and not self.has_merit:
+                entry.row = without_residuals(kept, 8 * self.residuals)
+            journal.put(self.calls, entry)
+            journal.shorten(self.calls, 8 * self.residuals)
+        if self.logs and (entry is None or not entry.is_logged):
+            self.log(row[0], seconds)
+        if entry is not None:
+            entry.is_logged = True
+        return kept
+
+    cdef bytes take(self, Evaluation entry, Score *score):
+        """The same for a call that the journal holds."""
+        score[0] = self.count_row(numbers_of(entry.row), self.lacking(entry.row))
+        if self.store.grid_size:
+            self.store.rows[name_of(self.loaded())] = entry.row
+        if self.logs and not entry.is_logged:
+            self.log(numbers_of(entry.row)[0], entry.seconds)
+        entry.is_logged = True
+        return entry.row
+
+    cdef Score count_row(self, const double *row, Py_ssize_t lacking) except *:
+        cdef Score score = self.scorer.score(&self.point[0], row, lacking)
         if self.scorer.failed:
             self.failed_count += 1
         elif isnan(row[0]) and not self.scorer.withheld or isnan(self.scorer.violation):
             self.nan_count += 1
-        self.count(&self.point[0], score[0], row[0], self.scorer.violation)
-        if self.improved_at_call != self.calls:
-            return 0
-        if self.journal is not None:
-            self.journal.mark_best(self.point, self.variables)
-        if self.keeps_residuals and not self.scorer.failed:
-            self.best_residuals = np.array(self.scorer.outputs[:self.known_widths[0]])
+        # A checkpoint has the residuals of the best among the calls that it replays.
+        if self.count(&self.point[0], score, row[0], self.scorer.violation):
+            if self.keeps_residuals and self.calls > self.replay_until:
+                self.note_best(row, lacking)
+        return score
+
+    cdef int note_best(self, const double *row, Py_ssize_t lacking) except -1:
+        if lacking or self.scorer.failed:
+            self.best_residuals = None
+        else:
+            self.best_residuals = np.array(<double[:self.residuals]><double *>(row + 1))
         return 0
+
+    cdef int log(self, double value, double seconds) except -1:
+        """Tell the logs of the point that was scored last."""
+        cdef Py_ssize_t i
+        cdef Scorer scorer = self.scorer
+        point = [self.point[i] for i in range(self.variables)]
+        outputs = [scorer.outputs[i] for i in range(self.residuals, scorer.floor.shape[0])]
+        status = "undefined" if isnan(value) or isnan(scorer.violation) else "ok"
+        status = "failed" if scorer.failed else "withheld" if scorer.withheld else status
+        for log in self.logs:
+            log.add(point, value, outputs, scorer.violation, status, seconds)
+        return 0
+
+    cdef int learn_widths(self, part) except -1:
+        if len(part.rows) and part.widths is not None and part.widths != self.known_widths:
+            if self.known_widths is None:
+                self.widths = part.widths
+            for function, width, known in zip(
+                self.problem.functions, part.widths, self.known_widths
+            ):
+                require_width(function.fun, width, known)
+        return 0
+
+    cdef void load(self, const double *x) noexcept:
+        memcpy(&self.point[0], x, self.size * sizeof(double))
+        self.mapping.round(&self.point[0])
+
+    cdef int load_stored(self, bytes point) except -1:
+        if len(point) != 8 * self.variables:
+            raise ValueError("a stored point does not fit the variables")
+        memset(&self.point[0], 0, self.size * sizeof(double))
+        memcpy(&self.point[0], <const char *>point, len(point))
+        return 0
+
+    cdef bytes loaded(self):
+        return (<const char *>&self.point[0])[:8 * self.variables]
+
+    cdef Py_ssize_t lacking(self, bytes row) except -1:
+        """How many outputs the row lacks: none, or the residuals."""
+        if row is None or len(row) == self.row_bytes or self.scorer.is_failure(numbers_of(row)):
+            return 0
+        if len(row) != self.row_bytes - 8 * self.residuals:
+            raise ValueError("a stored row does not fit the functions")
+        return self.residuals
+
+    cdef Score rescore(self, const double *x, bytes row) except *:
+        """Score a point without counting it."""
+        self.load(x)
+        return self.scorer.score(&self.point[0], numbers_of(row), self.lacking(row))
+
+    def count_early_answers(self, bint for_good=True):
+        """Count the journal's calls that the method has not reached.
+
+        Unless `for_good`, they go to the tally alone, which can be restored.
+        """
+        cdef Evaluation entry
+        cdef Score score
+        journal, counted = self.store.journal, self.calls
+        for call in sorted([call for call in journal.entries if call > counted]):
+            entry = journal.entries[call]
+            if entry.row is not None and entry.has_point and self.calls < self.max_calls:
+                self.load_stored(entry.point)
+                if for_good:
+                    self.take(entry, &score)
+                else:
+                    self.count_row(numbers_of(entry.row), self.lacking(entry.row))
+
+    def rank(self, list points, list rows, bint competes=False):
+        """The scores of stored evaluations. If it `competes`, their best may become the run's."""
+        cdef Py_ssize_t i, best = -1
+        scores = np.empty((len(rows), 2))
+        cdef double[:, ::1] view = scores
+        cdef Score *each = <Score *>&view[0, 0] if rows else NULL
+        cdef Merit merit = self.scorer.merit
+        self.scorer.merit = None  # which depends on the search under way
+        try:
+            for i in range(len(rows)):
+                self.load_stored(points[i])
+                each[i] = self.scorer.score(
+                    &self.point[0], numbers_of(rows[i]), self.lacking(rows[i])
+                )
+                best = i if best < 0 or better(each[i], each[best]) else best
+        finally:
+            self.scorer.merit = merit
+        if competes and rows and merit is None and each[best].value < float("inf"):
+            self.load_stored(points[best])
+            row = rows[best]
+            self.scorer.score(&self.point[0], numbers_of(row), self.lacking(row))
+            if self.offer(&self.point[0], each[best], numbers_of(row)[0], self.scorer.violation):
+                if self.keeps_residuals:
+                    self.note_best(numbers_of(row), self.lacking(row))
+        return scores
+
+    def uncounted_row(self, point):
+        """The functions' own row at one of the user's points, outside the run."""
+        rows = []
+        if self.backend is None:
+            self.caller.append_rows(point[None], rows, [])
+            self.widths = self.caller.widths
+            return rows[0]
+        for part in self.backend.evaluate(point[None], self.wait):
+            if part.error is not None:
+                raise part.error
+            self.learn_widths(part)
+            rows += list(part.rows)
+        return rows[0]

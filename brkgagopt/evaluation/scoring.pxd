@@ -35,6 +35,9 @@ cdef class Scorer:
     cdef double violation
     cdef bint failed, withheld
 
-    # A row is f, then the outputs of the vector functions.
-    cdef Score score(self, double *point, const double *row) noexcept
-    cdef double measure_violation(self, const double *point, const double *row) noexcept
+    # A row is f, then the outputs of the vector functions, of which the first may be `lacking`.
+    cdef Score score(self, double *point, const double *row, Py_ssize_t lacking) noexcept
+    cdef double measure_violation(
+        self, const double *point, const double *row, Py_ssize_t lacking
+    ) noexcept
+    cdef bint is_failure(self, const double *row) noexcept

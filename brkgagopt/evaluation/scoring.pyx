@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, NAN, exp, fabs, isnan, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from brkgagopt.problem.mapping cimport Mapping
 
@@ -38,7 +38,10 @@ cdef class Scorer:
         self.ceiling = np.concatenate([*ceilings, self.problem.linear.ceiling])
         self.outputs = np.zeros(len(self.floor) + 1)  # never empty, so it always has an address
 
-    cdef Score score(self, double *point, const double *row) noexcept:
+    cdef bint is_failure(self, const double *row) noexcept:
+        return memcmp(row, &FAILED_BITS, sizeof(double)) == 0
+
+    cdef Score score(self, double *point, const double *row, Py_ssize_t lacking) noexcept:
         cdef Score score
         cdef uint64_t bits
         memcpy(&bits, row, sizeof(double))
@@ -47,7 +50,7 @@ cdef class Scorer:
             self.violation = NAN
             self.outputs[:] = NAN
             return Score(INFINITY, INFINITY)
-        self.violation = self.measure_violation(point, row) if self.floor.shape[0] else 0
+        self.violation = self.measure_violation(point, row, lacking) if self.floor.shape[0] else 0
         if self.merit is not None:
             score.violation = 0
             score.value = self.merit.of(point, row[0], &self.outputs[0], self.floor.shape[0])
@@ -60,13 +63,15 @@ cdef class Scorer:
             return score
         return Score(INFINITY, INFINITY)
 
-    cdef double measure_violation(self, const double *point, const double *row) noexcept:
+    cdef double measure_violation(
+        self, const double *point, const double *row, Py_ssize_t lacking
+    ) noexcept:
         """Fill `outputs`, and return the largest distance of one from its limits."""
         cdef Py_ssize_t i, k, called = self.floor.shape[0] - (self.row_starts.shape[0] - 1)
         cdef double output, violation = 0
-        for k in range(self.floor.shape[0]):
+        for k in range(lacking, self.floor.shape[0]):
             if k < called:
-                output = row[1 + k]
+                output = row[1 + k - lacking]
             else:
                 output = 0
                 for i in range(self.row_starts[k - called], self.row_starts[k - called + 1]):

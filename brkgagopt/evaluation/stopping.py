@@ -1,4 +1,4 @@
-"""How a run is ended: by the evaluator's Stop, or by a signal."""
+"""How a step or a run is ended: by the evaluator, or by a signal."""
 
 import signal
 import threading
@@ -14,6 +14,17 @@ class Stop(BaseException):
 
     def __init__(self, reason: StopReason) -> None:
         self.reason = reason
+
+
+class Detour(BaseException):
+    """Abandons a method's step. The run then goes on from the good points that it has."""
+
+    OTHER_POINT = "the search takes another path here, as it may on another processor or SciPy"
+    SHORT_ROW = "it was too large to keep every call's residuals, so the search takes another path"
+
+    def __init__(self, cause: str | None = None) -> None:
+        """Without a cause, the user has added better points."""
+        self.cause = cause
 
 
 class Signals:

@@ -4,7 +4,7 @@ from brkgagopt.evaluation.scoring cimport Score
 cdef class Tally:
     cdef public object listener
     cdef public bint eager  # report and test the target after each batch, not each generation
-    cdef readonly bint replaying  # calls come from a checkpoint, so no time passes
+    cdef public long long replay_until  # the calls that an earlier process has counted
     cdef bint has_merit
 
     cdef public double target  # on the score's scale
@@ -15,20 +15,24 @@ cdef class Tally:
     cdef bint open_ended
 
     cdef public long long calls, generations, nan_count, failed_count
-    cdef public long long repeats  # points that were answered from memory
+    cdef public long long repeats  # points that were answered from the store
     cdef public long long progress_at_call
     cdef public bint saw_noise
     # Where values are noisy, the best point is the one that the method last gave an estimate for.
     cdef bint takes_estimates
     cdef public double best_stderr
-    cdef public long long improved_at_call, improved_at_generation, reported_call
+    # How often the best point has changed, and which change the listener has seen last.
+    cdef public long long improvements, reported
+    cdef public long long improved_at_generation
     cdef public Score best
     cdef public double best_value, best_violation
     cdef public double[::1] best_point
     cdef public double[:, ::1] history
     cdef public Py_ssize_t history_length
 
-    cdef void count(self, const double *point, Score score, double value, double violation) noexcept
+    # These two say whether the point is the new best. Only the first is a call.
+    cdef bint count(self, const double *point, Score score, double value, double violation) noexcept
+    cdef bint offer(self, const double *point, Score score, double value, double violation) noexcept
     cdef void keep(self, const double *point, Score score, double value, double violation) noexcept
     cpdef bint reached_target(self) noexcept
     cpdef int report(self) except -1

@@ -10,6 +10,7 @@ class Tally:
     listener: Any
     eager: bool
     replaying: bool
+    replay_until: int
     target: float
     time: float
     time_limit: float
@@ -22,8 +23,8 @@ class Tally:
     progress_at_call: int
     saw_noise: bool
     best_stderr: float
-    improved_at_call: int
-    reported_call: int
+    improvements: int
+    reported: int
     best: dict[str, float]
     best_value: float
     best_violation: float

@@ -48,8 +48,8 @@ def request_interrupt(bint wanted):
 
 cdef class Tally:
     saved = (
-        "calls", "generations", "nan_count", "improved_at_call",
-        "improved_at_generation", "reported_call", "best", "best_value", "best_violation",
+        "calls", "generations", "nan_count", "improvements",
+        "improved_at_generation", "reported", "best", "best_value", "best_violation",
         "best_point", "history", "history_length",
         "failed_count", "repeats", "progress_at_call", "saw_noise", "best_stderr",
     )
@@ -68,7 +68,7 @@ cdef class Tally:
         self.best_point = np.full(size, NAN)
         self.best = Score(INFINITY, INFINITY)
         self.best_value = self.best_violation = self.best_stderr = NAN
-        self.improved_at_call = self.reported_call = 0
+        self.improvements = self.reported = 0
 
     @property
     def time(self):
@@ -80,19 +80,31 @@ cdef class Tally:
         self.began = steady_seconds() - seconds
         self.next_tick = 0
 
-    cdef void count(
+    @property
+    def replaying(self):
+        """Whether the calls come from a checkpoint, so that no time passes."""
+        return self.calls < self.replay_until
+
+    cdef bint count(
         self, const double *point, Score score, double value, double violation
     ) noexcept:
         cdef size_t point_bytes = self.best_point.shape[0] * sizeof(double)
         self.calls += 1
         if point[0] == self.best_point[0] and memcmp(point, &self.best_point[0], point_bytes) == 0:
             self.saw_noise |= fabs(value - self.best_value) > 1e-12 * fabs(self.best_value)
+        return self.offer(point, score, value, violation)
+
+    cdef bint offer(
+        self, const double *point, Score score, double value, double violation
+    ) noexcept:
         # Until there is an estimate, the first usable sample is at least not a chosen one.
         if self.takes_estimates and self.best.value < INFINITY:
-            return
-        if better(score, self.best) or not self.improved_at_call:
-            self.progress_at_call, self.improved_at_generation = self.calls, self.generations
-            self.keep(point, score, value, violation)
+            return False
+        if self.improvements and not better(score, self.best):
+            return False
+        self.progress_at_call, self.improved_at_generation = self.calls, self.generations
+        self.keep(point, score, value, violation)
+        return True
 
     def take_estimate(self, const double[::1] point, score, value, violation, double stderr):
         if score[0] < self.best.violation or score[1] < self.best.value - 3 * stderr:
@@ -104,7 +116,7 @@ cdef class Tally:
         cdef Py_ssize_t last = self.history_length - 1
         self.best, self.best_value, self.best_violation = score, value, violation
         memcpy(&self.best_point[0], point, self.best_point.shape[0] * sizeof(double))
-        self.improved_at_call = self.calls
+        self.improvements += 1
         if score.value == INFINITY or isnan(value):
             return
         if last < 1 or self.history[last, 0] >= HISTORY_SPACING * self.history[last - 1, 0]:
@@ -118,7 +130,7 @@ cdef class Tally:
         if self.calls >= self.max_calls:
             raise Stop(StopReason.MAX_EVALS)
         if self.open_ended and self.best.value == INFINITY:
-            if self.calls - self.improved_at_call >= BARREN_CALLS and not self.has_merit:
+            if self.calls - self.progress_at_call >= BARREN_CALLS and not self.has_merit:
                 raise Stop(StopReason.STALLED)
         return self.poll()
 
@@ -133,7 +145,7 @@ cdef class Tally:
         if interrupt_requested:
             raise KeyboardInterrupt
         cdef double now = steady_seconds()
-        if now < self.next_tick or self.replaying:
+        if now < self.next_tick or self.calls < self.replay_until:
             return 0
         # A compiled objective runs no bytecode, where Python handles signals and swaps threads.
         with nogil:
@@ -151,7 +163,7 @@ cdef class Tally:
 
     cpdef int report(self) except -1:
         """Tell the listener of a best point that it has not seen."""
-        if self.improved_at_call > self.reported_call and self.has_value():
+        if self.improvements > self.reported and self.has_value():
             self.listener.improved()
         return 0
 

@@ -21,6 +21,9 @@ class Search(Protocol):
     def step(self) -> None:
         """Do a short piece of work, and tell the evaluator where a generation ends."""
 
+    def learn(self, points: Array, scores: Array) -> None:
+        """Go on from these evaluated points, the best first. A step may have been abandoned."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method(Checked):
@@ -69,6 +72,9 @@ class _OnlyPoint:
         mapping = self.evaluator.mapping
         self.evaluator.scores(mapping.at(mapping.lower[None]))
         raise Stop(StopReason.COMPLETED)
+
+    def learn(self, points: Array, scores: Array) -> None:
+        """There is nowhere to go."""
 
 
 def start_search(method: Method, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:

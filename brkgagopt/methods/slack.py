@@ -16,6 +16,7 @@ SAMPLES = 100
 
 class SlackSearch:
     saved: ClassVar[tuple[str, ...]] = ("slack_bounds", "inner")
+    findings = ("slack_bounds",)
 
     def __init__(self, evaluator: Evaluator, method: Method, seed: int, optimum: float) -> None:
         self.evaluator, self.method, self.seed, self.optimum = evaluator, method, seed, optimum
@@ -33,22 +34,21 @@ class SlackSearch:
 
     @slack_bounds.setter
     def slack_bounds(self, bounds: "Array | None") -> None:
-        self._bounds = bounds
-        if bounds is not None:
-            self._begin(bounds, keep_best=False)
-
-    def _begin(self, bounds: Array, keep_best: bool) -> None:
+        if bounds is None or self._bounds is not None:
+            return
         evaluator, most = self.evaluator, bounds if self.method.chooses_scales else None
-        variables = evaluator.problem.variables
+        self._bounds, variables = bounds, evaluator.problem.variables
         merit = SlackSquares(variables, self.optimum, evaluator.floor, evaluator.ceiling, most)
-        evaluator.reframe(merit, bounds, keep_best)
+        evaluator.reframe(merit, bounds)
         evaluator.target = self.target
         self.inner = start_search(self.method, evaluator, self.seed, self._start)
 
-    def take_over(self, earlier: "SlackSearch") -> None:
-        self._bounds, self.target = earlier.slack_bounds, earlier.target
-        if self._bounds is not None:
-            self._begin(self._bounds, keep_best=True)
+    def learn(self, points: Array, scores: Array) -> None:
+        """Only the best point has its slacks."""
+        best = self.evaluator.best
+        if self.inner is not None and best["value"] < math.inf:
+            point = np.array([self.evaluator.best_point])
+            self.inner.learn(point, np.array([[best["violation"], best["value"]]]))
 
     def step(self) -> None:
         if self.inner is None:

@@ -17,6 +17,7 @@ def _columns(ax: "Axes", result: Result, label: str) -> Array:
     """The calls, values and violations of the history, after labelling the axes."""
     rows = np.array([*result.history, (result.nfev, result.fun, result.violation)])
     rows = rows[np.isfinite(rows[:, 1])]
+    rows[:, 0] = rows[:, 0].clip(min=1)  # a known point precedes the first call
     ax.set(xlabel="calls", ylabel=label, xscale="log" if len(rows) else "linear")
     ax.grid(alpha=0.3)
     if not len(rows):

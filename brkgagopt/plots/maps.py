@@ -36,6 +36,7 @@ def contour_map(
     *,
     path: Any = (),
     contours: bool = True,
+    calls: Any = None,
     args: Any = (),
     constraints: Any = (),
     integrality: Any = None,
@@ -46,6 +47,7 @@ def contour_map(
     """A function of two variables and its constraints, with a result's best point or roots.
 
     The contours take 2,500 calls. For roots or a fit they show the sum of the squared residuals.
+    `calls` is a table of evaluations to draw as dots, such as a result's `evaluations`.
     `path` has further points, which are joined. The other keywords are those of `minimize`.
     """
     problem = make_problem(
@@ -62,6 +64,8 @@ def contour_map(
     ax.set(**{f"{axis}scale": "log" for axis, flag in zip("xy", wide, strict=True) if flag})
     if contours:
         _draw_contours(ax, problem.with_residuals() if "residuals" in (result or ()) else problem)
+    if calls is not None:
+        _draw_calls(ax, calls, with_scale=not contours)
     style: dict[str, Any] = {"color": "darkorange", "ms": 4, "lw": 1}
     if len(path):
         ax.plot(*np.transpose(path), "o-", label="improving points", **style)
@@ -94,6 +98,28 @@ def _levels(values: Array) -> Array:
     return np.unique([_roundest(low, high) for low, high in pairwise(edges)])
 
 
+def _draw_calls(ax: "Axes", calls: Any, with_scale: bool) -> None:
+    from matplotlib.colors import BoundaryNorm
+
+    x, y, values = (np.asarray(calls[name], dtype=float) for name in ("x1", "x2", "value"))
+    finite = np.isfinite(values)
+    if not finite.all():
+        ax.plot(x[~finite], y[~finite], "x", color="grey", ms=5, label="no value")
+    style: dict[str, Any] = {"s": 22, "edgecolors": "0.3", "linewidths": 0.4, "label": "calls"}
+    if with_scale and finite.any() and len(levels := _levels(values[finite])) > 1:
+        norm = BoundaryNorm(levels, 256, extend="both")
+        dots = ax.scatter(
+            x[finite], y[finite], c=values[finite], norm=norm, cmap="Blues_r", **style
+        )
+        _add_scale(ax, dots, levels)
+    elif finite.any():
+        ax.scatter(x[finite], y[finite], color="white", **style)
+
+
+def _add_scale(ax: "Axes", drawn: Any, levels: Array) -> None:
+    ax.figure.colorbar(drawn, ax=ax, ticks=levels, format="%.12g", label="value")
+
+
 def _draw_contours(ax: "Axes", problem: Problem) -> None:
     from matplotlib.colors import BoundaryNorm
 
@@ -103,7 +129,7 @@ def _draw_contours(ax: "Axes", problem: Problem) -> None:
     if values.count() and len(levels := _levels(values.compressed())) > 1:
         norm = BoundaryNorm(levels, 256, extend="both")
         filled = ax.contourf(x, y, values, levels=levels, norm=norm, cmap="Blues_r", extend="both")
-        ax.figure.colorbar(filled, ax=ax, ticks=levels, format="%.12g", label="value")
+        _add_scale(ax, filled, levels)
     if problem.constrained:
         _draw_constraints(ax, x, y, found)
 

@@ -12,10 +12,12 @@ Indices: TypeAlias = "np.ndarray[Any, np.dtype[np.intp]]"
 
 
 def real_array(name: str, values: Any) -> Array:
-    """A private float copy of the setting `name`."""
+    """A private float copy of the setting `name`, with NaN for what is masked."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex numbers have no order")
+        if type(values).__name__.startswith("Masked"):
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise SettingError(name, f"must be an array of real numbers ({error})") from None

@@ -63,16 +63,31 @@ def read_integrality(integrality: Any, lower: Array, upper: Array) -> Mask:
     return integer
 
 
+def _nearest(
+    points: Array, lower: Array, upper: Array, integer: Mask, is_single: bool = False
+) -> tuple[Array, Mask]:
+    """The nearest numbers that the variables can take, and which are only a rounding away."""
+    # Rounding may come from a few operations, from the 15 digits of a trace or from float32.
+    share = 2e-7 if is_single else 1e-14
+    least = share / 10 * np.minimum(upper - lower, 1)
+    nearest = np.where(integer, np.rint(points), points).clip(lower, upper) + 0.0
+    return nearest, np.abs(points - nearest) <= np.where(
+        nearest == 0, least, share * np.abs(nearest)
+    )
+
+
+def moved_inside(points: Array, lower: Array, upper: Array, integer: Mask) -> tuple[Array, Mask]:
+    """The points, and which of them lie in the box, rounding aside."""
+    nearest, near = _nearest(points, lower, upper, integer)
+    return nearest, np.asarray(near.all(axis=1))
+
+
 def read_start(x0: Any, lower: Array, upper: Array, integer: Mask) -> Array:
     start = np.atleast_1d(real_array("x0", x0))
     if start.shape != lower.shape:
         raise SettingError("x0", f"needs {len(lower)} values, one per variable, not {start.size}")
     _refuse_first("x0", ~np.isfinite(start), lower, upper, "its start must be a finite number")
-    # Rounding may come from a few operations, from the 15 digits of a trace or from float32.
-    share = 2e-7 if getattr(x0, "dtype", None) == np.float32 else 1e-14
-    least = share / 10 * np.minimum(upper - lower, 1)
-    nearest = np.where(integer, np.rint(start), start).clip(lower, upper) + 0.0
-    near = np.abs(start - nearest) <= np.where(nearest == 0, least, share * np.abs(nearest))
+    nearest, near = _nearest(start, lower, upper, integer, getattr(x0, "dtype", None) == np.float32)
     outside = ~near & ~((lower <= start) & (start <= upper))
     _refuse_first("x0", outside, lower, upper, "the start must lie between them")
     fractional = integer & ~(near & (nearest == np.rint(nearest)))

@@ -145,3 +145,12 @@ def _identity(size: int) -> Any:
     from scipy import sparse
 
     return sparse.eye_array(size)
+
+
+def widths_of_outputs(functions: tuple[VectorFunction, ...], total: int) -> tuple[int, ...]:
+    """How that many outputs divide among functions that are not called."""
+    widths = [one.floor.size for one in functions]
+    # Single numbers as limits fit any width, so the rest goes to the one such function.
+    if widths.count(1) == 1:
+        widths[widths.index(1)] = max(1, 1 + total - sum(widths))
+    return tuple(widths)

@@ -4,7 +4,6 @@ import random
 import shutil
 import time
 import zipfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere, wait_for
 
 from brkgagopt import Brkga, CheckpointError, find_roots, minimize
 from brkgagopt.methods import METHODS
-from brkgagopt.methods.hybrid import restarts
 
 BOX = [(-5, 5)] * 3
 CONSTRAINTS = [NonlinearConstraint(lambda x: x @ x, 2, 9), LinearConstraint([1, 1, 0], ub=1)]
@@ -188,24 +186,6 @@ def test_a_stored_run_survives_a_python_that_rounds_differently(folder):
     settings = {"method": "brkga", "seed": 1, "x0": [0.3] * 3, "checkpoint": "saved"}
     minimize(sphere, BOX, max_evals=300, **settings)
     assert minimize(lambda x: sphere(x) + 4e-16, BOX, max_evals=999, **settings).nfev == 999
-
-
-@pytest.mark.parametrize("rule", [None, LinearConstraint([1, 1, 0], ub=1)])
-def test_a_resume_on_another_path_keeps_the_best_point_and_can_be_resumed(
-    folder, monkeypatch, rule
-):
-    settings = {"bounds": BOX, "maximize": True, "batch_size": 16, "seed": 1, "checkpoint": "saved"}
-    run = partial(minimize, constraints=rule or (), **settings)
-    first = run(spy := Spy(lambda x: -sphere(x)), max_evals=400)
-    # As another processor would, this leads the method to other points.
-    monkeypatch.setattr(restarts, "WIDE_SIGMA", 0.21)
-    spy.points.clear()
-    second = run(spy, callback=lambda _: len(spy.points) > 2)
-    assert (second.fun, second.x.tolist()) == (first.fun, first.x.tolist())
-    assert second.nfev < 300
-    spy.points.clear()
-    assert run(spy, max_evals=400).fun >= first.fun
-    assert len(spy.points) == 2 + 400 - second.nfev
 
 
 @pytest.mark.parametrize("solver", [minimize, find_roots])

@@ -1,43 +1,50 @@
-"""Brings the content of an older checkpoint to the present version."""
+"""Gives the parts of an older checkpoint the names and fields that they have today."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from ...evaluation.store import Store
+from ..state import capture
 
-def upgraded(content: dict[str, Any]) -> dict[str, Any]:
+_RENAMED = {
+    "view": "scaling",
+    "improved_at_call": "improvements",
+    "reported_call": "reported",
+    "best_keys_call": "best_keys_number",
+}
+
+
+def complete_identity(content: dict[str, Any]) -> None:
     if content["version"] == 1:
-        _from_version_1(content)
-    state = content["state"]
-    state["evaluator"]["store"] = {"content": [np.empty(0, dtype=int)] * 3}
-    _rename(state["search"], state["evaluator"])
-    return content
+        content["identity"] |= {"scale of the variables": "automatic", "treatment of noise": "none"}
 
 
-def _rename(part: Any, evaluator: dict[str, Any]) -> None:
-    """Version 2 had the hybrid's shared state and its local search in one part."""
+def todays_state(content: dict[str, Any]) -> dict[str, Any]:
+    state, variables = content["state"], content["identity"]["number of variables"]
+    tally = state["evaluator"]
+    if content["version"] == 1:
+        tally |= {"best_residuals": None, "best_stderr": math.nan, "saw_noise": False}
+        tally |= {"failed_count": 0, "repeats": 0, "progress_at_call": tally["improved_at_call"]}
+    state |= {"store": capture(Store()), "guidance": {"starts": None}, "records": 0}
+    if "attempts" in (roots := state["search"]):
+        closest = np.append(np.inf, np.full(2 + variables, np.nan))
+        state["search"] = {"starts": np.empty((0, 0)), "scales": None, "closest": closest} | roots
+    _rename(state, state["store"])
+    return dict(state)
+
+
+def _rename(part: Any, store: dict[str, Any]) -> None:
     for inner in part.values() if isinstance(part, dict) else part if type(part) is list else ():
-        _rename(inner, evaluator)
-    if isinstance(part, dict) and "view" in part:
-        part["scaling"] = part.pop("view")
-    if isinstance(part, dict) and "ground" in part:
-        evaluator["store"] = part.pop("memory") or evaluator["store"]
+        _rename(inner, store)
+    if not isinstance(part, dict):
+        return
+    for old in _RENAMED.keys() & part.keys():
+        part[_RENAMED[old]] = part.pop(old)
+    # The hybrid had its shared state and its local search in one part, and held the grid's rows.
+    if "ground" in part:
         part["state"] = whole = part.pop("ground")
         part["local"] = whole | {"rounding": whole, "integers": whole}
-
-
-def _from_version_1(content: dict[str, Any]) -> None:
-    """Version 2 has another hybrid, and another test of roots.
-
-    The journal has values but no points, so only the search that made it can tell what it holds.
-    Such a run therefore goes on by the old rules up to its last call, and is then handed over.
-    """
-    identity, state = content["identity"], content["state"]
-    identity["scale of the variables"] = "automatic"
-    identity["treatment of noise"] = "none"
-    tally = state["evaluator"]
-    tally |= {"best_residuals": None, "best_stderr": math.nan, "saw_noise": False}
-    tally |= {"failed_count": 0, "repeats": 0, "progress_at_call": tally["improved_at_call"]}
-    if identity["method"] == "hybrid" or identity["task"] == "root finding":
-        state["search"] = {"earlier": state["search"], "until": content["progress"]["calls"]}
+        part["is_informed"] = part["follows_up"] = False
+        store |= part.pop("memory") or {}

@@ -70,6 +70,9 @@ class _Search:
         self.debts[turn] += price * (evaluator.calls - calls + 20) / share
         evaluator.end_generation()
 
+    def learn(self, points: Array, scores: Array) -> None:
+        raise NotImplementedError("it only reads journals")
+
     def _descend(self) -> None:
         pool, stride = self.pool, 1.0
         starts = CONSTRAINED_STARTS if self.constrained else STARTS

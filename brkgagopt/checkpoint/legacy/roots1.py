@@ -1,6 +1,6 @@
 """The root finding of release 0.1, which judged residuals in their own units."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from ...problem.arrays import Array
 
 
 class RootSearch1(RootSearch):
-    saved: ClassVar[tuple[str, ...]] = RootSearch.saved[2:]
-
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.weighs = self.repels_in_keys = False

@@ -15,8 +15,9 @@ from typing import Any
 from ...errors import suggestion
 from ...evaluation.calling.tracebacks import user_traceback
 from ...evaluation.calling.user_modules import is_installed, user_modules
+from ...files.text import decode
 from ...problem.definition import is_function
-from .source import InputError, Word, decode
+from .source import InputError, Word
 
 
 @dataclass(frozen=True)

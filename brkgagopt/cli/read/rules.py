@@ -1,15 +1,15 @@
 """What must hold between options, and of the files that they name."""
 
-import os
 from collections.abc import Callable
 
-from ...files import obstacle_to_writing, stream_behind
+from ...files import are_one_file, obstacle_to_writing, stream_behind
 from .option_table import OPTIONS
 from .options import Options
 from .source import InputError
 
 CONSTRAINT_FLAGS = ("--ineq", "--eq", "--linear")
-OUTPUT_FLAGS = ("-of", "--json", "--plot", "--checkpoint")
+OUTPUT_FLAGS = ("-of", "--json", "--plot", "--checkpoint", "--evaluations")
+_KNOWN = "the table of --known"
 _STOP_RULES = ("-ov", "-it", "-fe")
 _LIMITS = ("--max-evals", "--time-limit")
 
@@ -41,6 +41,7 @@ _CONFLICTS = [
         for flag in ("--workers", "--scheduler", "--vectorized")
     ),
     ("--checkpoint", "--runs", "a checkpoint holds one run"),
+    ("--evaluations", "--runs", "a table holds one run"),
     ("--compare", "--runs", "it checks the records of one run"),
 ]
 
@@ -112,22 +113,19 @@ def check_combination(given: Options) -> None:
         raise InputError(f"{given.path or 'the command line'} lacks {', '.join(missing)}")
 
 
-def _same_file(first: str, second: str) -> bool:
-    if os.path.exists(first) and os.path.exists(second):
-        return os.path.isfile(first) and os.path.samefile(first, second)
-    return os.path.realpath(first) == os.path.realpath(second)
-
-
 def check_outputs(given: Options, module_path: str) -> None:
     taken = {
         "the input file": given.path,
         "the module": module_path,
         "the trace of --compare": given.get("--compare"),
+        _KNOWN: given.get("--known"),
     }
     for flag in filter(given.__contains__, OUTPUT_FLAGS):
         path, word = given.get(flag), given.word(flag)
         for role, other in taken.items():
-            if other is not None and stream_behind(path) is None and _same_file(path, other):
+            if (flag, role) == ("--evaluations", _KNOWN):
+                continue
+            if other is not None and stream_behind(path) is None and are_one_file(path, other):
                 raise InputError(f"{flag} would overwrite {role}; choose another name", word)
         if obstacle := obstacle_to_writing(path, replaced=flag != "-of"):
             raise InputError(f"cannot write {path}: {obstacle}", word)

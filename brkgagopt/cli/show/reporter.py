@@ -1,6 +1,9 @@
 """The command's monitor: it streams the records and keeps what --compare and --plot need."""
 
+import math
 import os
+import re
+from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
@@ -17,7 +20,10 @@ from .console import Console
 from .progress import describe
 from .trace import Sink, TraceStyle
 
-_MOST_PATH_POINTS = 2000
+_MOST_PATH_POINTS, _MOST_DRAWN_CALLS = 2000, 5000
+_RECORDS = re.compile(
+    rb"(time: .*\nbest value: .*\nchromosome: .*\nsolution: .*\n(violation: .*\n)?)*"
+)
 
 
 class Reporter(Monitor):
@@ -39,6 +45,12 @@ class Reporter(Monitor):
         # Roots are results, not progress.
         self.shows_records = not console.quiet or ("--roots" in given and "--runs" not in given)
         self.path: list[Array] = []
+        # What the -of file would not take.
+        self.unwritten = ""
+        # For a map: an even sample of the calls, each a point and its value, and the time of all.
+        self.watches_calls = "--plot" in given and (given.get("-ds") or given.get("-n")) == 2
+        self.sample: list[list[float]] = []
+        self.calls, self.call_seconds, self._spacing = 0, 0.0, 1
 
     def begin(self, saved: dict[str, Any] | None) -> None:
         """On a resume, cut the -of file back to where the checkpoint takes up the trace."""
@@ -61,23 +73,27 @@ class Reporter(Monitor):
                 "--compare", "a resumed run is compared through its -of file, and there is none"
             )
         self._account(kept)
+        if kept:
+            self.write((saved or {}).get("unwritten", ""), shown=False)
         if saved is not None:
             self.console.note(f"resuming from {self.given.get('--checkpoint')}")
 
     def _earlier_trace(self, path: str | None, saved: dict[str, Any]) -> bytes:
-        if path is None or not saved.get("length"):
+        length, keeps_later = saved.get("length", 0), saved.get("keeps_later_records")
+        if path is None or not (length or keeps_later):
             return b""
         kept = b""
         if os.path.isfile(path) and is_ordinary(path):
             with open(path, "rb") as file:
-                kept = file.read(saved["length"])
+                kept = file.read(-1 if keeps_later else length)
         if not kept:
             self.console.note(f"{path} will lack the records from before the checkpoint")
-        elif (len(kept), crc32(kept)) != (saved["length"], saved["checksum"]):
+        elif len(kept) < length or crc32(kept[:length]) != saved.get("checksum", 0):
             raise self.given.error(
                 "-of", f"{path} is not the trace that the checkpoint continues; move it away"
             )
-        return kept
+        later = _RECORDS.match(kept, length)
+        return kept[: later.end()] if later else kept
 
     def _account(self, data: bytes) -> None:
         self.length, self.checksum = self.length + len(data), crc32(data, self.checksum)
@@ -85,7 +101,19 @@ class Reporter(Monitor):
             self.comparison.take(data.decode())
 
     def save(self) -> dict[str, Any]:
-        return {"length": self.length, "checksum": self.checksum}
+        if self.file is not None:
+            with suppress(OSError):
+                os.fsync(self.file.descriptor)
+        return {"length": self.length, "checksum": self.checksum, "unwritten": self.unwritten}
+
+    def call(self, x: list[float], fun: float, seconds: float) -> None:
+        if self.calls % self._spacing == 0:
+            self.sample.append([*x, fun])
+            if len(self.sample) > _MOST_DRAWN_CALLS:
+                del self.sample[1::2]
+                self._spacing *= 2
+        self.calls += 1
+        self.call_seconds += 0 if math.isnan(seconds) else seconds
 
     def record(self, record: Record) -> None:
         self.stream(self.style.record(record))
@@ -105,6 +133,9 @@ class Reporter(Monitor):
     def warn(self, text: str) -> None:
         self.console.say(text)
 
+    def note(self, text: str) -> None:
+        self.console.tell(f"note: {text}")
+
     def progress(self, progress: Progress) -> None:
         if not self.console.quiet and self.console.progress.is_due(progress.time):
             self.console.progress.show(describe(progress, self.limits))
@@ -114,7 +145,10 @@ class Reporter(Monitor):
             self.file.write(text)
         if shown:
             self.console.print(text)
-        self._account(text.encode())
+        if self.file is not None and self.file.failure:
+            self.unwritten += text
+        else:
+            self._account(text.encode())
 
     def failed_sink(self) -> Sink | None:
         sinks = (self.file, self.console.output)

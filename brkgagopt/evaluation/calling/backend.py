@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...problem.arrays import Array
 
 
@@ -12,17 +14,24 @@ class Part:
 
     first: int
     rows: Array
+    seconds: Array
     widths: tuple[int, ...] | None
     error: BaseException | None = None
     blames_next_point: bool = False
     # What went wrong at the first of the rows that are marked as failed.
     skipped: str | None = None
 
+    @classmethod
+    def of_error(cls, first: int, error: BaseException, blames_next_point: bool) -> "Part":
+        return cls(first, np.empty((0, 1)), np.empty(0), None, error, blames_next_point)
+
 
 class Backend:
     # Whether a batch is done sooner than its points one by one.
     gains_from_batches = True
+    # Whether its answers may come after this process has ended.
+    outlives_the_run = False
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
-        """The parts, in the order of the points. It calls `poll` while waiting."""
+        """The parts in any order, but one with an error last. It calls `poll` while waiting."""
         raise NotImplementedError

@@ -59,12 +59,14 @@ cdef class Caller:
         """All calls must be made in this block, or an error in compiled code would be lost."""
         return nullcontext() if self.compiled is None else caught_for(self)
 
-    def append_rows(self, const double[:, ::1] points, list rows):
+    def append_rows(self, const double[:, ::1] points, list rows, list seconds):
         """Where a function raises, `rows` keeps those of the points before."""
         cdef Py_ssize_t i
         with self.watching():
             for i in range(points.shape[0]):
+                began = perf_counter()
                 self.call(&points[i, 0])
+                seconds.append(perf_counter() - began)
                 rows.append(np.array(self.row))
 
     cdef object argument(self, const double *x):

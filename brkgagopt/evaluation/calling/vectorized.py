@@ -1,5 +1,6 @@
 """Calls vectorised functions: once for a batch, with one row per point."""
 
+import time
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -17,9 +18,16 @@ class Vectorized(Backend):
         self.widths: tuple[int, ...] | None = None
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
-        tables: list[Array] = []
-        self.append_rows(points, tables)
-        return [Part(0, tables[0], self.widths)]
+        began = time.perf_counter()
+        table = self._rows(points)
+        seconds = np.empty(len(points))
+        seconds.fill((time.perf_counter() - began) / len(points))
+        return [Part(0, table, seconds, self.widths)]
+
+    def append_rows(self, points: Array, rows: list[Array], seconds: list[float]) -> None:
+        (part,) = self.evaluate(points, list)
+        rows.append(part.rows)
+        seconds += part.seconds.tolist()
 
     def _values(self, points: Array) -> Array:
         objective, count = self.problem.objective, len(points)
@@ -30,7 +38,7 @@ class Vectorized(Backend):
             raise unusable(objective, returned, wanted)
         return values.ravel()
 
-    def append_rows(self, points: Array, rows: list[Array]) -> None:
+    def _rows(self, points: Array) -> Array:
         problem, count = self.problem, len(points)
         blocks = []
         if problem.objective is not None and not problem.keeps_feasible:
@@ -53,4 +61,4 @@ class Vectorized(Backend):
             with np.errstate(over="ignore"):
                 values = np.cumsum(blocks[0] ** 2, axis=1)[:, -1]
         self.widths = tuple(block.shape[1] for block in blocks)
-        rows.append(np.ascontiguousarray(np.column_stack([values, *blocks])))
+        return np.ascontiguousarray(np.column_stack([values, *blocks]))

@@ -3,7 +3,7 @@
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -13,7 +13,6 @@ from ...errors import WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
-from ..stopping import Stop
 from .dispatch import dispatch
 from .isolated import Isolated, make_caller
 from .pickling import Payload, Raised, forget
@@ -27,6 +26,7 @@ class _Answer:
     widths: tuple[int, ...] | None
     raised: Raised | None
     seconds: float
+    call_seconds: list[float]
     skipped: str | None
     worker: str
 
@@ -44,9 +44,9 @@ class _Job:
 
     def __call__(self, points: Array) -> _Answer:
         began, raised = time.perf_counter(), None
-        tables: list[Array] = []
+        tables, each = list[Array](), list[float]()
         try:
-            self.caller.append_rows(np.ascontiguousarray(points), tables)
+            self.caller.append_rows(np.ascontiguousarray(points), tables, each)
         except BaseException as error:
             raised = Raised(error)
         skipped = self.caller.skipped if isinstance(self.caller, Isolated) else None
@@ -56,7 +56,7 @@ class _Job:
             tables = [np.resize(table, (1, width)) for table in tables]
         rows = np.vstack(tables) if tables else np.empty((0, 1))
         seconds = time.perf_counter() - began
-        return _Answer(rows, self.caller.widths, raised, seconds, skipped, self.name)
+        return _Answer(rows, self.caller.widths, raised, seconds, each, skipped, self.name)
 
 
 class Batches(Backend):
@@ -76,47 +76,38 @@ class Batches(Backend):
         if self.on_idle is not None and self.splitter.leaves_many_idle:
             self.on_idle(self.splitter.width)
             self.on_idle = None
-        return self._in_order(points, self.splitter.split(len(points)), poll)
+        return self._run(points, self.splitter.split(len(points)), poll)
 
-    def _in_order(
-        self, points: Array, edges: list[int], poll: Callable[[], object]
-    ) -> Iterator[Part]:
+    def _run(self, points: Array, edges: list[int], poll: Callable[[], object]) -> Iterator[Part]:
+        """Rows go on as they come. A failure waits for all earlier points, as without workers."""
         chunks = [points[first:end] for first, end in pairwise(edges)]
-        early: dict[int, _Answer | Died] = {}
-        turn, seconds, workers = 0, 0.0, []
-        try:
-            for index, answer in dispatch(self.workers, self.payload, chunks, poll):
-                early[index] = answer
-                while turn in early and not isinstance(ready := early[turn], Died):
-                    seconds += ready.seconds
-                    workers.append(ready.worker)
-                    del early[turn]
-                    yield self._part(edges[turn], ready)
-                    if ready.raised is not None:
-                        return
-                    turn += 1
-                if turn in early:
-                    break
-        except (KeyboardInterrupt, Stop, WorkerError):
-            yield from self._salvage(early, edges)
-            raise
+        failures: dict[int, Part | None] = {}
+        turn, seconds, workers, ended, answered = 0, 0.0, [], set(), set[int]()
+        for index, answer in dispatch(self.workers, self.payload, chunks, poll):
+            if isinstance(answer, Died):
+                failures[index] = None
+            else:
+                seconds += answer.seconds
+                workers.append(answer.worker)
+                rows, each = answer.rows, np.array(answer.call_seconds, dtype=float)
+                yield Part(edges[index], rows, each, answer.widths, skipped=answer.skipped)
+                answered.update(range(edges[index], edges[index] + len(rows)))
+                if answer.raised is not None:
+                    at, error = edges[index] + len(rows), answer.raised.error
+                    failures[index] = Part.of_error(at, error, not self.vectorized)
+            ended.add(index)
+            while turn in ended and turn not in failures:
+                turn += 1
+            if turn in failures:
+                break
         if turn == len(chunks):
-            self.splitter.learn(edges[-1] - edges[0], seconds, workers)
-        elif len(chunks[turn]) > 1:
+            self.splitter.learn(len(points), seconds, workers)
+        elif failures[turn] is None and len(chunks[turn]) > 1:
             # The task that kills its workers holds several points. Find the one.
             self.workers.drop()
-            yield from self._in_order(points, list(range(edges[turn], edges[-1] + 1)), poll)
+            left = [place for place in range(edges[turn], edges[-1]) if place not in answered]
+            for part in self._run(points[left], list(range(len(left) + 1)), poll):
+                yield replace(part, first=left[part.first])
         else:
-            yield from self._salvage(early, edges)
             error = WorkerError("a point kills every worker that evaluates it")
-            yield Part(edges[turn], np.empty((0, 1)), None, error, blames_next_point=True)
-
-    def _part(self, first: int, answer: _Answer) -> Part:
-        error = answer.raised.error if answer.raised else None
-        return Part(first, answer.rows, answer.widths, error, not self.vectorized, answer.skipped)
-
-    def _salvage(self, early: dict[int, _Answer | Died], edges: list[int]) -> Iterator[Part]:
-        """The rows that came ahead of their turn, where the run ends before that."""
-        for index, answer in sorted(early.items()):
-            if not isinstance(answer, Died):
-                yield Part(edges[index], answer.rows, answer.widths)
+            yield failures[turn] or Part.of_error(edges[turn], error, True)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -85,17 +86,24 @@ class Isolated(Backend):
         self.skipped = self.skipped or f"{text}the point: {' '.join(map(repr, points[0].tolist()))}"
         return np.array([[FAILED]])
 
-    def append_rows(self, points: Array, rows: list[Array]) -> None:
+    def _timed_call(self, points: Array) -> tuple[Array, Array]:
+        began = time.perf_counter()
+        rows = self._call(points)
+        return rows, np.full(len(rows), (time.perf_counter() - began) / len(rows))
+
+    def append_rows(self, points: Array, rows: list[Array], seconds: list[float]) -> None:
         for part in [points] if self.problem.vectorized else points[:, None]:
-            rows.append(self._call(part))
+            table, times = self._timed_call(part)
+            rows.append(table)
+            seconds += times.tolist()
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
         for first, part in enumerate([points] if self.problem.vectorized else points[:, None]):
             if first:
                 poll()
             try:
-                rows = self._call(part)
+                rows, seconds = self._timed_call(part)
             except (Exception, SystemExit) as error:
-                yield Part(first, np.empty((0, 1)), None, error, not self.problem.vectorized)
+                yield Part.of_error(first, error, not self.problem.vectorized)
                 return
-            yield Part(first, rows, self.widths, skipped=self.skipped)
+            yield Part(first, rows, seconds, self.widths, skipped=self.skipped)

@@ -40,7 +40,7 @@ def _run(caller: Any, line: Connection) -> None:
     while True:
         points, rows, raised = line.recv(), list[Any](), None
         try:
-            caller.append_rows(points, rows)
+            caller.append_rows(points, rows, [])
         except BaseException as error:
             raised = Raised(error)
         sys.stdout.flush()

@@ -75,6 +75,17 @@ cdef class CgraspSearch:
         else:
             self.fix_coordinates()
 
+    def learn(self, points, scores):
+        if not len(points):
+            return
+        if self.phase == STARTING:
+            self.start, self.h = None, self.first_step
+        elif not better(Score(scores[0, 0], scores[0, 1]), self.walk.score):
+            return
+        self.current = np.append(self.evaluator.mapping.coordinates(points[0]), scores[0])
+        self.needs_polish = True
+        self.begin_construction()
+
     cdef int begin_start(self) except -1:
         cdef Walk walk = self.walk
         cdef Py_ssize_t i

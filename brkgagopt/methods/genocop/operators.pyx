@@ -70,6 +70,10 @@ cdef class Breeder(Seeded):
                 view[k, i] = min(max(value, self.box_lower[i]), self.box_upper[i])
         return points
 
+    def holds(self, genes):
+        cdef double[::1] z = np.array(genes)
+        return self.size and self.admit(&z[0])
+
     def wander(self, genes):
         """A random feasible point: uniform mutations of every gene in turn, a few times over."""
         moved = np.array(genes)

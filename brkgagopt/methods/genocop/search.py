@@ -79,7 +79,7 @@ class GenocopSearch:
         self.needs_first = False
         with OneThread():
             self.polytope.include(self.first[self.free])
-        if self.beginning and self.best_before == [math.inf, math.inf]:
+        if self.start is None and self.beginning and self.best_before == [math.inf, math.inf]:
             self.origin = self.first[self.free]
 
     def step(self) -> None:
@@ -98,6 +98,18 @@ class GenocopSearch:
             if self.converged and not self.nonlinear:
                 self._end_round()
         self.evaluator.end_generation()
+
+    def learn(self, points: Array, scores: Array) -> None:
+        """A cycle begins at the best one in the polytope, unless the population is as good."""
+        is_fresh, tolerance = self.beginning and self.age == 0, self.evaluator.problem.tolerance
+        for point, score in zip(points, scores, strict=True):
+            genes = self.evaluator.mapping.coordinates(point)[self.free]
+            fits = violations(self.linear, point).max(initial=0) <= tolerance
+            is_better = score[0] == 0 and score[1] < self.breeder.best_fitness()
+            if fits and self.breeder.holds(genes) and (is_fresh or is_better):
+                self.start, self.origin = point, genes
+                self.age, self.beginning, self.converged = 0, True, True
+                return
 
     def _begin_cycle(self) -> None:
         missed = violations(self.linear, self.first).max(initial=0)

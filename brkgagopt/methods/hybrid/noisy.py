@@ -25,6 +25,8 @@ AVERAGED_SHARE = 0.4
 MOST_CENTRES = 200
 # With a batch size, so many rounds at least lie between two measurements.
 ROUNDS_BETWEEN = 8
+# The best of very many samples is this many deviations off by luck.
+CLEAR_LEAD = 6
 # A run is replaced after so many times the calls that led to its last clear gain.
 PATIENCE, LEAST_CALLS_PER_VARIABLE = 4, 2500
 
@@ -60,6 +62,7 @@ class NoisySearch:
         patience = max(LEAST_CALLS_PER_VARIABLE * size, PATIENCE * (self.gained_at - self.began))
         if (
             not self.runs
+            or self.start is not None
             or evaluator.calls - self.began > patience
             or not 1e-13 < self.cma.widest < 1e3
         ):
@@ -70,6 +73,11 @@ class NoisySearch:
             soonest = evaluator.calls + ROUNDS_BETWEEN * evaluator.batch_size
             self.due = max(math.ceil(GROWTH * evaluator.calls), soonest)
         evaluator.end_generation()
+
+    def learn(self, points: Array, scores: Array) -> None:
+        """A run begins at the best one, unless the run under way may well be as good."""
+        if len(points) and (not self.runs or scores[0, 1] < self.level - CLEAR_LEAD * self.noise):
+            self.start = points[0]
 
     def _whole_rounds(self, count: int) -> int:
         return count + -count % (self.evaluator.batch_size or 1)

@@ -41,15 +41,19 @@ class Pool:
     def leading_score(self) -> Score:
         return as_score(self.scores[self.population.ranking[0]])
 
-    def found(self, start: "Array | None", with_centre: bool = True) -> None:
-        """Evaluate the first population, which includes the start and the centre of the box."""
+    def found(self, start: "Array | None", with_centre: bool = True, keeps: bool = False) -> None:
+        """Evaluate the first population, which includes the start and the centre of the box.
+
+        If it `keeps`, the individuals that have scores stay as they are.
+        """
         keys = self.keys.copy()
         if with_centre:
             keys[1] = 0.5
         points = self.cube.points(keys)
         if start is not None:
             points[0], keys[0] = start, self.cube.keys(start)
-        self._write(slice(None), keys, self.cube.evaluator.scores(points))
+        slots = np.flatnonzero(self.scores[:, 1] == np.inf) if keeps else np.arange(len(keys))
+        self._write(slots, keys[slots], self.cube.evaluator.scores(points[slots]))
 
     def renew(self) -> None:
         self.population.scatter(0)

@@ -8,8 +8,9 @@ import numpy as np
 from ...evaluation.scoring import Repulsion
 from ...evaluation.store import MOST_POINTS, name_of
 from ...problem.arrays import Array
+from ..cube import as_score
 from .descents import open_search
-from .local_search import LocalSearch
+from .local_search import SHORT_STEP, LocalSearch
 from .shares import LEAST_COST, Shares
 from .state import SharedState
 
@@ -17,7 +18,15 @@ REPEATS_PER_CALL = 30
 
 
 class HybridSearch:
-    saved: ClassVar[tuple[str, ...]] = ("state", "local", "shares", "opened", "founded")
+    saved: ClassVar[tuple[str, ...]] = (
+        "state",
+        "local",
+        "shares",
+        "opened",
+        "founded",
+        "is_informed",
+        "follows_up",
+    )
 
     def __init__(self, state: SharedState, start: "Array | None") -> None:
         self.state, self.start, self.local = state, start, LocalSearch(state)
@@ -25,14 +34,34 @@ class HybridSearch:
         evaluator, problem = state.evaluator, state.evaluator.problem
         # Root finding starts many short searches, which would all open alike.
         is_repelled = isinstance(evaluator.merit, Repulsion)
-        self.opened = is_repelled or evaluator.improved_at_call > 0
+        self.opened = is_repelled
         self.founded = 0  # how many of the scalings have their populations
+        # Whether it has been given points, and whether their best has yet to get its descent.
+        self.is_informed = self.follows_up = False
         if not len(state.scalings[0].real) and not is_repelled:
             evaluator.store.grid_size = math.prod((problem.upper - problem.lower + 1).tolist())
 
+    def learn(self, points: Array, scores: Array) -> None:
+        state, self.local.paused = self.state, None
+        if len(points):
+            leader = min(pool.leading_score() for pool in state.pools)
+            self.follows_up |= as_score(scores[0]) < leader
+            self.opened = self.is_informed = True
+        for point, score in zip(points[::-1], scores[::-1], strict=True):
+            pool = state.pools[state.scalings.likeliest(point)]
+            pool.adopt(pool.cube.keys(point), as_score(score))
+
+    def follow_up(self) -> None:
+        state, self.follows_up = self.state, False
+        scaling = state.scalings.likeliest(np.asarray(state.evaluator.best_point))
+        cube = state.scalings[scaling]
+        self.local.descend(scaling, (cube.best_keys(), state.best), SHORT_STEP)
+
     def step(self) -> None:
         state = self.state
-        if not self.opened:
+        if self.follows_up:
+            self.follow_up()
+        elif not self.opened:
             open_search(self.local, self.start)
             self.opened = True
         # The likeliest scaling gets its descent before the others get their populations.
@@ -84,7 +113,11 @@ class HybridSearch:
         state = self.state
         pool, inherited = state.pools[scaling], state.best
         # Only a search without an opening has yet to evaluate the start.
-        pool.found(None if scaling or state.evaluator.improved_at_call else self.start, with_centre)
-        # The opening's result, or that of an earlier release's search.
+        pool.found(
+            None if scaling or state.evaluator.improvements else self.start,
+            with_centre,
+            self.is_informed,
+        )
+        # The opening's result.
         if scaling == 0 and inherited == state.best < pool.leading_score():
             pool.adopt(pool.cube.best_keys(), inherited)

@@ -20,6 +20,8 @@ class SideBySide(HybridSearch):
         Rounds(self.state.evaluator).play_epoch(self._fill)
 
     def _fill(self, rounds: Rounds) -> None:
+        if self.follows_up:
+            rounds.start(lambda _: self.follow_up())
         if not self.founded:
             self._begin(rounds)
         queues: dict[int, deque[Lane]] = {}
@@ -29,7 +31,7 @@ class SideBySide(HybridSearch):
             else:
                 self._book(lane, rounds)
         # The improvers need a best point.
-        if self.state.evaluator.improved_at_call:
+        if self.state.evaluator.improvements:
             self._share_out(rounds, queues)
         if rounds.takes_jobs:
             rounds.book(rounds.start(lambda _: self.try_unseen(rounds.room)))

@@ -23,6 +23,8 @@ SEARCH_CALLS_PER_VARIABLE = 30
 # `brkga` keeps the paper's unweighted sum, unless the residuals' slopes are this far apart.
 DISPARATE = 1e4
 SMALL_RESIDUAL = 1e-8
+# A start within this distance in the cube would only find the root again.
+AT_A_ROOT = 0.02
 SEARCH, ANYWHERE, NEARBY = range(3)
 ATTEMPTS = (SEARCH, ANYWHERE, ANYWHERE, NEARBY, ANYWHERE)
 
@@ -40,8 +42,9 @@ class RootRules(Checked):
 class RootSearch:
     saved: ClassVar[tuple[str, ...]] = (
         *("scales", "closest", "roots", "residuals", "rng", "attempts", "setup", "inner"),
-        *("began_at", "halved_at", "to_halve"),
+        *("began_at", "halved_at", "to_halve", "starts"),
     )
+    findings = ("scales", "closest", "roots", "residuals")
 
     def __init__(
         self,
@@ -68,6 +71,8 @@ class RootSearch:
         self.closest = np.append(np.inf, np.full(2 + evaluator.size, np.nan))
         self.roots, self.residuals = np.empty((0, evaluator.size)), np.empty((0, 0))
         self.inner: Search | None = None
+        # Promising keys in the first scaling, the next one last.
+        self.starts: Array = np.empty((0, 0))
         self._setup: list[float] | None = None
         self.attempts = self.began_at = self.halved_at = 0
         self.to_halve = math.inf
@@ -90,18 +95,19 @@ class RootSearch:
             start = None if self.attempts else evaluator.problem.start
             self.inner = start_search(self.method, evaluator, int(setup[0]), start)
 
-    def take_over(self, earlier: "RootSearch") -> None:
-        for name in ("closest", "roots", "residuals", "rng", "attempts"):
-            setattr(self, name, getattr(earlier, name))
-        # The paper's procedure is the same in every release, and so goes on with its search.
-        if self.as_in_paper and not self.method.chooses_scales:
-            self._setup, self.inner = earlier.setup, earlier.inner
-            self.began_at, self.halved_at = earlier.began_at, earlier.halved_at
-            self.to_halve = earlier.to_halve
-        else:
-            self.setup = None
+    def learn(self, points: Array, scores: Array) -> None:
+        """They are polished first, unless they lie at a known root."""
+        keys, known = self.cube.keys(points), self.cube.keys(self.roots)
+        new = [
+            one
+            for one in keys
+            if not np.any(np.abs(known - one).max(axis=1, initial=0) < AT_A_ROOT)
+        ]
+        self.starts = np.array([*self.starts, *new[::-1]])
+        self.attempts, self.setup = max(self.attempts, 1), None
 
     def step(self) -> None:
+        self._stop_at_count()
         kind = SEARCH if self.as_in_paper else ATTEMPTS[self.attempts % len(ATTEMPTS)]
         if not self.cube.size:
             self._refine(self.cube, np.empty(0))
@@ -109,7 +115,7 @@ class RootSearch:
         if self.weighs and self.scales is None:
             self._find_scales()
         else:
-            self._attempt(kind)
+            self._attempt(ANYWHERE if len(self.starts) else kind)
 
     def _attempt(self, kind: int) -> None:
         if kind == SEARCH:
@@ -125,12 +131,18 @@ class RootSearch:
             cube, keys = self._anywhere()
         self.attempts += 1
         self._refine(cube, keys)
-        if len(self.roots) >= (self.rules.count or math.inf):
-            raise Stop(StopReason.COMPLETED)
+        self._stop_at_count()
         if kind != SEARCH:
             self.evaluator.end_generation()
 
+    def _stop_at_count(self) -> None:
+        if len(self.roots) >= (self.rules.count or math.inf):
+            raise Stop(StopReason.COMPLETED)
+
     def _anywhere(self) -> tuple[Cube, Array]:
+        if len(self.starts):
+            keys, self.starts = self.starts[-1], self.starts[:-1]
+            return self.cube, keys
         cube = self.scalings[self._next_scaling()]
         return cube, self.rng.random(cube.size)
 

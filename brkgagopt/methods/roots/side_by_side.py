@@ -1,25 +1,19 @@
 """Root finding for a batch size: one repelled search, and as many descents as fill each round."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from ...evaluation.rounds import Lane, Rounds
-from ...problem.arrays import Array
-from ..cube import Cube
 from .search import ATTEMPTS, SEARCH, SEARCH_CALLS_PER_VARIABLE, RootSearch
 
 MOST_STARTS = 20
 
 
 class RootsSideBySide(RootSearch):
-    saved: ClassVar[tuple[str, ...]] = (*RootSearch.saved, "starts")
-    # The best keys of recent surveys, in the first scaling.
-    starts: Array = np.empty((0, 0))
     _searcher: Lane | None = None
 
     def step(self) -> None:
         if self.cube.size:
+            self._stop_at_count()
             Rounds(self.evaluator).play_epoch(self._fill)
         else:
             super().step()
@@ -48,13 +42,7 @@ class RootsSideBySide(RootSearch):
         """Random points, whose best is a start for later."""
         keys = self.rng.random((count, self.cube.size))
         best = keys[self.cube.scores(keys)[:, 1].argmin()]
-        self.starts = np.array([*self.starts[1 - MOST_STARTS :], best])
-
-    def _anywhere(self) -> tuple[Cube, Array]:
-        if not len(self.starts):
-            return super()._anywhere()
-        keys, self.starts = self.starts[-1], self.starts[:-1]
-        return self.cube, keys
+        self.starts = np.array([*self.starts[int(len(self.starts) >= MOST_STARTS) :], best])
 
     def _search_calls(self) -> int:
         """The descents' calls count too, and they move `attempts`, so the seed sets the length."""

@@ -13,7 +13,8 @@ from brkgagopt.cli.read.arguments import read_bounds, read_keywords, read_method
 from brkgagopt.cli.read.grammar import NUMBER
 from brkgagopt.cli.read.option_table import OPTIONS
 from brkgagopt.cli.read.options import read_text, write_options
-from brkgagopt.cli.read.source import InputError, Source, decode
+from brkgagopt.cli.read.source import InputError, Source
+from brkgagopt.files.text import decode
 from brkgagopt.settings import RANGES
 
 

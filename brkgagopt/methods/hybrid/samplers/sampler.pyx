@@ -1,5 +1,7 @@
 """An improver that proposes a generation of points and is told their scores."""
 
+from brkgagopt.evaluation.evaluator cimport SCORES
+
 import numpy as np
 
 MOST_KEYS = 2**21
@@ -54,6 +56,6 @@ cdef class Sampler(Seeded):
             self.draw()
             calls -= self.count
             self.evaluator.evaluate(
-                &self.points[0, 0], self.count, <Score *>&self.scores[0, 0], False
+                &self.points[0, 0], self.count, <Score *>&self.scores[0, 0], SCORES
             )
             self.learn()

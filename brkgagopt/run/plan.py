@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .errors import SettingError
-from .methods import resolve_method
-from .methods.base import Method
-from .monitor import Monitor, Progress
-from .problem.definition import Problem, make_problem
-from .settings import SEEDS, Limits, checked
+from ..errors import SettingError
+from ..methods import resolve_method
+from ..methods.base import Method
+from ..monitor import Monitor, Progress
+from ..problem.definition import Problem, make_problem
+from ..settings import SEEDS, Limits, checked
 
 
 def draw_seed() -> int:
@@ -39,6 +39,8 @@ class Plan:
     monitor: Monitor | None
     workers: Any = None
     checkpoint: "str | os.PathLike[str] | None"
+    evaluations: "bool | str | os.PathLike[str] | None"
+    known: Any
 
 
 def make_plan(arguments: dict[str, Any], residuals: bool = False) -> Plan:
@@ -51,6 +53,8 @@ def make_plan(arguments: dict[str, Any], residuals: bool = False) -> Plan:
     problem, callback = build(make_problem), arguments["callback"]
     if callback is not None and not callable(callback):
         raise SettingError("callback", f"must be callable, not {callback!r}")
+    if not isinstance(wanted := arguments["evaluations"], bool | str | os.PathLike | None):
+        raise SettingError("evaluations", f"must be True or the name of a file, not {wanted!r}")
     plan: Plan = build(
         Plan,
         problem=problem.with_residuals() if residuals else problem,

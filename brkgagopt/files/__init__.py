@@ -17,7 +17,7 @@ def stream_behind(path: str) -> int | None:
 
     That is a name like /dev/stdout, or the file that standard output or error is redirected to.
     """
-    name = os.path.abspath(path)
+    name = os.path.join(os.getcwd(), path)  # abspath would cancel `link/..`
     for _ in range(_MOST_LINKS):
         folder = os.path.realpath(os.path.dirname(name))
         is_descriptor = re.fullmatch(rf"/proc/{os.getpid()}(/task/\d+)?/fd", folder)
@@ -53,6 +53,17 @@ def obstacle_to_writing(path: str, replaced: bool = True) -> str | None:
     if replaced and os.path.isfile(path) and not os.access(home, os.W_OK):
         return f"permission denied in {home}, where its replacement is prepared"
     return None
+
+
+def obstacle_to_owning(path: str) -> str | None:
+    """The same for a file that a run reads back, and so cannot be a device or a stream."""
+    return obstacle_to_writing(path) or (None if is_ordinary(path) else "it must be a plain file")
+
+
+def are_one_file(first: str, second: str) -> bool:
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.isfile(first) and os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
 
 
 def _create_like(draft: str, path: str) -> int:

@@ -1,0 +1,88 @@
+"""Whether stored values are those of the function that a run has now.
+
+Code cannot be compared instead: a mended bug would count as a change, and edited data not.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem.arrays import Array, Mask
+from .calling.missing import FAILED_BITS, WITHHELD_BITS, has_bits
+from .evaluator import Evaluator
+
+# A noisy value agrees where it is within this many deviations of the mean of up to so many calls.
+DEVIATIONS, SAMPLES = 6, 4
+# Rare outcomes make up to one point in twelve disagree by chance. So it takes five of seven points
+# to refuse a noisy function, which by chance happens less than once in 10,000 checks.
+MOST_WITNESSES, TELLING_WITNESSES = 7, 5
+
+# A point, and its stored row without residuals.
+Witness = tuple[Array, Array]
+
+
+@dataclass
+class Change:
+    witness: int
+    stored: float
+    fresh: float
+
+
+def rounding_of(rows: Array) -> Callable[[Array], Array]:
+    """How far another Python or machine may move a row, most visibly where terms cancel.
+
+    The first two rows may both be such places, so the others help to tell how large the terms are.
+    """
+    sizes = np.abs(np.nan_to_num(rows, posinf=0, neginf=0))
+    least = 1e-12 * np.maximum(sizes[:2].max(axis=0), np.quantile(sizes, 0.9, axis=0))
+    return lambda row: least + 1e-9 * np.abs(np.nan_to_num(row))
+
+
+class FunctionCheck:
+    """Its calls are outside the run's counts: two where the values repeat."""
+
+    def __init__(self, evaluator: Evaluator, rounding: Callable[[Array], Array]) -> None:
+        self.evaluator, self.rounding = evaluator, rounding
+        self.is_noisy = evaluator.problem.noisy
+        # The last whole row at each point.
+        self.rows: dict[bytes, Array] = {}
+
+    def find_change(self, witnesses: Iterable[Witness]) -> Change | None:
+        agreeing, changes = 0, []
+        for number, (point, stored) in enumerate(witnesses):
+            if (difference := self.compare(point, stored)) is None:
+                agreeing += 1
+            else:
+                changes.append(Change(number, *difference))
+            if agreeing > (MOST_WITNESSES - TELLING_WITNESSES if changes else 1):
+                return None
+            if len(changes) >= (TELLING_WITNESSES if self.is_noisy else 1):
+                return changes[0]
+        return changes[0] if len(changes) > 2 * agreeing else None
+
+    def compare(self, point: Array, stored: Array) -> tuple[float, float] | None:
+        """The stored and the fresh number that differ, if any do."""
+        samples: list[Array] = []
+        while len(samples) < (SAMPLES if self.is_noisy else 2):
+            row = self.evaluator.uncounted_row(point)
+            if has_bits(row[0], FAILED_BITS) or has_bits(row[0], WITHHELD_BITS):
+                return None
+            self.rows[point.tobytes()] = row
+            samples.append(np.delete(row, slice(1, 1 + self.evaluator.residuals)))
+            if samples[-1].shape != stored.shape:
+                return float(stored[0]), float(row[0])
+            self.is_noisy |= not np.array_equal(samples[0], samples[-1], equal_nan=True)
+            if not (differs := self._differs(stored, np.array(samples))).any():
+                return None
+        return float(stored[differs][0]), float(samples[0][differs][0])
+
+    def _differs(self, stored: Array, samples: Array) -> Mask:
+        with np.errstate(all="ignore"):
+            finite = np.ma.masked_invalid(samples)
+            spread = np.ma.filled(finite.std(axis=0, ddof=1), 0)
+            gap = np.abs(np.ma.filled(finite.mean(axis=0), np.nan) - stored)
+            same = (samples == stored) | (np.isnan(samples) & np.isnan(stored))
+            return np.asarray(
+                ~(same.any(axis=0) | (gap <= self.rounding(stored) + DEVIATIONS * spread))
+            )

@@ -1,0 +1,43 @@
+"""Text as any editor or spreadsheet may have saved it."""
+
+import codecs
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """The encoding, unless ASCII is part of it."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data:
+        return "utf-16-be" if data[0::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    return encoding
+
+
+def _decode_line(line: bytes) -> str:
+    """Only what stands before a comment must be legible."""
+    try:
+        line.partition(b"#")[0].decode()
+    except UnicodeError:
+        return line.decode("cp1252", "replace")
+    return line.decode("utf-8", "replace")
+
+
+def decode(data: bytes) -> str:
+    """The text, with \\n for line ends. Raises UnicodeError where the bytes are not text."""
+    encoding = wide_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise
+        text = "".join(map(_decode_line, data.splitlines(keepends=True)))
+    if "\0" in text:
+        raise UnicodeError("it holds NUL characters")
+    # Ctrl-Z is how DOS editors end a file.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

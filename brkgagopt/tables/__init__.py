@@ -1,0 +1,1 @@
+"""Tables of evaluations: those that a run writes, and those that users bring."""

@@ -1,0 +1,70 @@
+"""What an evaluator's log does for each call.
+
+It is compiled, so Ctrl-C cannot come between a call's count and its row.
+"""
+
+from libc.math cimport INFINITY, NAN
+
+import os
+from array import array
+
+STATUSES = ("ok", "undefined", "failed", "withheld")
+
+
+cdef class Numbers:
+    """Keeps the calls in memory. The first ones may fail before the `width` of outputs is known."""
+
+    cdef public Py_ssize_t width
+    cdef public object heads, outputs
+
+    def __init__(self, width):
+        self.width, self.heads, self.outputs = width, array("d"), array("d")
+
+    def add(self, list point, value, list outputs, violation, status, seconds):
+        if len(outputs) > self.width:
+            self.width = len(outputs)
+            self.outputs = array("d", [NAN]) * (len(self.heads) // (len(point) + 4) * self.width)
+        self.heads.fromlist([*point, value, violation, STATUSES.index(status), seconds])
+        self.outputs.fromlist(outputs + [NAN] * (self.width - len(outputs)))
+
+
+cdef inline str spelt(double number):
+    # A spreadsheet would take a cell that begins with a minus and a letter for a formula.
+    return " -inf" if number == -INFINITY else repr(number)
+
+
+cdef class Lines:
+    """Writes a line for each call, straight to the system. A subclass supplies the header."""
+
+    cdef public int descriptor
+    cdef public bint has_failed
+    cdef public long long number
+    cdef public Py_ssize_t width
+    cdef public list places  # of the file's columns among ours, where they differ
+    cdef public object layout
+
+    def add(self, list point, value, list outputs, violation, status, double seconds):
+        if self.has_failed:
+            return
+        if len(outputs) > self.width or self.layout is None:
+            self.make_room(max(len(outputs), self.width))
+        numbers = [*point, value, *outputs, *[NAN] * (self.width - len(outputs)), violation]
+        cells = [str(self.number + 1), *[spelt(one) for one in numbers], status, "%.3g" % seconds]
+        layout = self.layout
+        if self.places is not None:
+            cells = [cells[place] if place >= 0 else "" for place in self.places]
+        line = layout.delimiter.join(cells)
+        if layout.decimal_mark == "," != layout.delimiter:
+            line = line.replace(".", ",")
+        self.write(line + layout.newline)
+        self.number += 1
+
+    def write(self, str text):
+        data, written = text.encode(self.layout.encoding), 0
+        try:
+            while written < len(data):
+                written += os.write(self.descriptor, data[written:])
+        except OSError as error:
+            if written:
+                os.ftruncate(self.descriptor, os.fstat(self.descriptor).st_size - written)
+            self.give_up(error)

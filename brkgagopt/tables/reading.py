@@ -1,0 +1,207 @@
+"""Reads a table's columns from a CSV file, a dict or a DataFrame."""
+
+import csv
+import os
+import re
+import sys
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ..errors import TableError
+from ..files.text import decode, wide_encoding
+from ..problem.arrays import Array, real_array
+from ..problem.definition import Problem
+from .layout import CALL, STATUS, VALUE, Layout, constraint_names, plain_name, variable_names
+from .numbers import BLANK, NumberReader
+
+MOST_BYTES, MOST_ROWS = 500 * 10**6, 2 * 10**6
+MOST_TITLE_LINES = 100
+_DELIMITERS = ",;\t| "
+_OURS = re.compile(r"call|violation|status|seconds|(linear|constraint)\d+|unnamed:\d+|")
+
+
+@dataclass
+class Table:
+    """`numbers` has the variables, the value and the nonlinear constraints' outputs."""
+
+    name: str
+    numbers: Array = field(default_factory=lambda: np.empty((0, 0)))
+    statuses: Sequence[str] = ()
+    lines: Sequence[int] = ()
+    # These are a file's.
+    layout: Layout | None = None
+    first_call: str | None = None
+    torn: str = ""
+
+    def error(self, cause: str, line: int | None = None) -> TableError:
+        place = "" if line is None else f", {'line' if self.layout else 'row'} {line}"
+        return TableError("known", f"{self.name}{place}: {cause}")
+
+
+def _choose_columns(
+    table: Table, headings: Sequence[Any], problem: Problem, line: int | None = None
+) -> list[int | None]:
+    """The place of each column of `numbers`. Only the value's may be None."""
+    places: dict[str, int] = {}
+    variables, repeated = variable_names(problem), set()
+    for place, name in enumerate(map(plain_name, headings)):
+        if places.setdefault(name, place) != place:
+            repeated.add(name)
+    count = sum(bool(re.fullmatch(r"constraint\d+", name)) for name in places)
+    needs_outputs = len(problem.functions) > (problem.objective is None) and VALUE in places
+    outputs = constraint_names(max(count, 1) * needs_outputs)
+    if missing := [name for name in (*variables, *outputs) if name not in places]:
+        has = ", ".join(map(str, headings[:20]))
+        raise table.error(f"there is no column {missing[0]}; the columns are {has}", line)
+    if twice := repeated.intersection((*variables, VALUE, STATUS, *outputs)):
+        raise table.error(f"two columns are named {min(twice)}; remove or rename one", line)
+    if extra := {name for name in places if re.fullmatch(r"x\d+", name)} - set(variables):
+        raise table.error(
+            f"there is a column {min(extra)}, but the variables are x1 to {variables[-1]}", line
+        )
+    return [places.get(name) for name in (*variables, VALUE, *outputs)]
+
+
+def _refuse_nameless_values(
+    table: Table, headings: Sequence[Any], columns: list[int | None], first_row: Sequence[Any]
+) -> None:
+    """Without values each row is a start, and paying for those must not come as a surprise."""
+    for place, (heading, cell) in enumerate(zip(headings, first_row, strict=False)):
+        is_other = place not in columns and not _OURS.fullmatch(plain_name(heading))
+        if None in columns and is_other and re.fullmatch(r"\s*[-+−]?[.,]?\d[-+.,\deE]*", str(cell)):
+            raise table.error(
+                f"there is no column {VALUE}, but there are numbers under {heading}; give that "
+                f"column the name {VALUE}, or add an empty one to take all rows as starts"
+            )
+
+
+def _fill_in(table: Table, numbers: Array, columns: list[int | None]) -> Table:
+    table.numbers = (
+        np.column_stack([numbers, np.full(len(numbers), BLANK)]) if None in columns else numbers
+    )
+    return table
+
+
+def read_columns(source: Any, problem: Problem) -> Table:
+    table, headings = Table("the table"), list(source.keys())
+    columns = _choose_columns(table, headings, problem)
+    cells = [np.ma.ravel(source[heading]) for heading in headings]
+    chosen = [cells[place] for place in columns if place is not None]
+    if len({len(column) for column in chosen}) > 1:
+        raise table.error("its columns must be equally long")
+    if len(chosen[0]) > MOST_ROWS:
+        raise table.error(f"it has more than the limit of {MOST_ROWS:,} rows")
+    _refuse_nameless_values(table, headings, columns, [one[0] if len(one) else "" for one in cells])
+    numbers = np.column_stack([real_array("known", column) for column in chosen])
+    numbers[np.isnan(numbers)] = BLANK
+    table.lines = range(1, len(numbers) + 1)
+    if STATUS in (names := list(map(plain_name, headings))):
+        table.statuses = list(map(str, cells[names.index(STATUS)]))
+    return _fill_in(table, numbers, columns)
+
+
+def _find_header(table: Table, lines: list[str], problem: Problem) -> tuple[int, Layout]:
+    """The first line that names the most variables, whatever parts its cells."""
+    wanted, best = {*variable_names(problem), VALUE}, (0, 0, Layout([]))
+    for number, line in enumerate(lines[:MOST_TITLE_LINES], 1):
+        for delimiter in _DELIMITERS:
+            try:
+                text = line.lstrip("# ").strip(" ")
+                cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error:
+                continue
+            # A title may mention the variables, so spaces part cells only where all are names.
+            if delimiter == " " and not all(re.fullmatch(r"\w+", cell) for cell in cells):
+                continue
+            if (count := len(wanted.intersection(map(plain_name, cells)))) > best[0]:
+                best = count, number, Layout(cells, delimiter)
+    if not best[0]:
+        raise table.error(f"no line names the columns, such as x1 and {VALUE}")
+    return best[1:]
+
+
+def read_text(name: str, text: str, problem: Problem) -> Table:
+    table = Table(name, layout=Layout([]))
+    if text.count("\n") > MOST_ROWS + MOST_TITLE_LINES:
+        raise table.error(f"it has more than the limit of {MOST_ROWS:,} rows")
+    lines = text.split("\n")
+    header, layout = _find_header(table, lines, problem)
+    table.layout, names, last = layout, layout.names, len(lines)
+    columns = _choose_columns(table, layout.headings, problem, header)
+    pick = itemgetter(*(place for place in columns if place is not None), len(names))
+    status = names.index(STATUS) if STATUS in names else len(names)
+    reader, numbers, statuses, places = NumberReader(layout.delimiter), array("d"), [], array("q")
+    body = map(str.strip, lines[header:]) if layout.delimiter == " " else lines[header:]
+    rows = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
+    while True:
+        line = header + rows.line_num + 1
+        try:
+            if (row := next(rows, None)) is None:
+                break
+            if len(row) != len(names):
+                if line == last and 0 < len(row) < len(names):
+                    raise ValueError
+                if "".join(row[len(names) :]).strip() and not row[0].startswith("#"):
+                    raise table.error(
+                        f"{len(row)} cells under {len(names)} headings; with decimal commas, part "
+                        "the cells by semicolons",
+                        line,
+                    )
+                row = (row + [""] * len(names))[: len(names)]
+            row.append("")
+            cells = pick(row)[:-1]
+            if not "".join(cells).strip() or row[0].startswith("#") or row[:-1] == layout.headings:
+                continue
+            numbers.extend(reader.read(cells, line))
+        except (ValueError, csv.Error) as error:
+            # A last line without its end may have been cut anywhere.
+            if line == last and not isinstance(error, TableError):
+                table.torn = lines[-1]
+                break
+            if isinstance(error, TableError):
+                raise
+            is_quoting = isinstance(error, csv.Error)
+            cause = "a quote is not closed" if is_quoting else f"{str(error)!r} is not a number"
+            raise table.error(cause, line) from None
+        if not places:
+            _refuse_nameless_values(table, layout.headings, columns, row)
+            table.first_call = row[names.index(CALL)] if CALL in names else None
+        statuses.append(sys.intern(row[status]))
+        places.append(line)
+    if doubt := reader.doubt():
+        raise table.error(
+            f"{doubt[1]!r} may have decimals or thousands; write it as {doubt[1]}0 or as "
+            f"{re.sub('[.,]', '', doubt[1])}",
+            doubt[0],
+        )
+    table.statuses, table.lines, layout.decimal_mark = statuses, places, reader.mark
+    return _fill_in(table, np.array(numbers).reshape(-1, len(columns) - (None in columns)), columns)
+
+
+def read_file(path: str, problem: Problem) -> Table:
+    refusal = f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB; keep its best rows"
+    try:
+        if os.path.getsize(path) > MOST_BYTES:
+            raise TableError("known", refusal)
+        with open(path, "rb") as file:
+            data = file.read(-1 if os.path.isfile(path) else MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise TableError("known", refusal)
+        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+            raise TableError("known", f"{path} is a workbook or a checkpoint; give a CSV file")
+        encoding = wide_encoding(data) or "utf-8"
+        has_returns, text = "\r\n".encode(encoding) in data, decode(data)
+    except OSError as error:
+        raise TableError("known", f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise TableError("known", f"{path} is not text in UTF-8, UTF-16 or Windows-1252") from None
+    del data
+    table = read_text(path, text, problem)
+    assert table.layout is not None
+    table.layout.encoding, table.layout.newline = encoding, "\r\n" if has_returns else "\n"
+    return table
