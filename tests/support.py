@@ -71,3 +71,7 @@ def wait_for(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.005)
+
+
+def without_seconds(table):
+    return [line.rpartition(",")[0] for line in Path(table).read_text().splitlines()]

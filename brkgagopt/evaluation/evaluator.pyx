@@ -172,8 +172,11 @@ cdef class Evaluator(Tally):
         if new:
             fresh, need = batch[list(new.values())], RESIDUALS if self.store.grid_size else need
             found.update(zip(new, self.obtain(&fresh[0, 0], len(new), scores, need or ROWS)))
-        elif not self.store.grid_size and self.idle > MOST_IDLE_POINTS + 2 * len(self.store.rows):
-            raise Stop(StopReason.STALLED)
+        elif not self.store.grid_size:
+            if self.calls >= self.max_calls and not self.replaying:
+                raise Stop(StopReason.MAX_EVALS)
+            if self.idle > MOST_IDLE_POINTS + 2 * len(self.store.rows):
+                raise Stop(StopReason.STALLED)
         cdef list rows = [found[name] for name in names]
         for i in range(count):
             scores[i] = self.rescore(points + i * self.size, rows[i])

@@ -1,5 +1,7 @@
 import gc
+import multiprocessing
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import scipy.optimize
 from scipy.optimize import NonlinearConstraint
 from support import essence, rastrigin, sphere
 
-from brkgagopt import Optimizer, SettingError, minimize, scipy_method
+from brkgagopt import BrkgagoptError, Optimizer, SettingError, minimize, scipy_method
 from brkgagopt.methods import METHODS
 
 BOX = [(-2, 3)] * 3
@@ -83,3 +85,86 @@ def test_scipys_names_work_and_its_other_arguments_say_what_to_write():
             minimize(sphere, BOX, **{name: 1})
     with pytest.raises(TypeError, match="did you mean max_evals"):
         minimize(sphere, BOX, maxevals=1)
+
+
+ROUNDINGS = {
+    "six digits": lambda x: [float(f"{value:.6g}") for value in x],
+    "six decimals": lambda x: x.round(6),
+    "cut off": lambda x: np.trunc(x * 1e7) / 1e7,
+    "single precision": np.float32,
+}
+
+
+@pytest.mark.parametrize("rounded", ROUNDINGS.values(), ids=ROUNDINGS)
+@pytest.mark.parametrize("batch_size", [None, 12])
+def test_rounded_points_in_their_order_are_the_points(rounded, batch_size):
+    settings = {"seed": 1, "max_evals": 300, "batch_size": batch_size}
+    with Optimizer(BOX, **settings) as search:
+        while len(points := search.ask()):
+            search.tell(list(map(rounded, points)), list(map(rastrigin, points)))
+    assert search.result.fun == pytest.approx(minimize(rastrigin, BOX, **settings).fun, abs=1e-6)
+
+
+def test_a_large_batch_is_told_rounded_and_shuffled():
+    with Optimizer(BOX, seed=1, max_evals=5000, batch_size=5000) as search:
+        points = np.random.default_rng(1).permutation(search.ask())
+        search.tell(points.round(6), points.sum(axis=1))
+    assert (search.result.nfev, search.result.fun) == (5000, search.result.x.sum())
+
+
+def test_a_told_value_counts_at_once_and_a_masked_one_is_none():
+    with Optimizer(BOX, seed=1, batch_size=4, evaluations=True) as search:
+        search.tell(search.ask()[1:], np.ma.masked_equal([5.0, -999, 2], -999))
+        assert (search.result.fun, search.result.nfev, len(search.ask())) == (2, 3, 1)
+    assert (search.result.fun, search.result.nan_count) == (2, 1)
+    assert search.result.evaluations["status"].tolist() == ["ok", "undefined", "ok"]
+
+
+def test_threads_may_tell_and_a_forked_child_is_refused():
+    settings = {"seed": 1, "max_evals": 2000, "batch_size": 8}
+    with Optimizer(BOX, **settings) as search, ThreadPoolExecutor(8) as threads:
+
+        def in_child():
+            with pytest.raises(BrkgagoptError, match="forked"), search:
+                search.tell(search.ask()[0], 1)
+
+        (child := multiprocessing.get_context("fork").Process(target=in_child)).start()
+        child.join(30)
+        assert child.exitcode == 0
+        while len(points := search.ask()):
+            list(threads.map(lambda x: search.tell(x, rastrigin(x)), points))
+    assert essence(search.result) == essence(minimize(rastrigin, BOX, **settings))
+
+
+def well(points):
+    return 1 - np.exp(-((points - [83, 12, 91]) ** 2).sum(axis=1) / 20)
+
+
+@pytest.mark.parametrize("batch_size", [None, 6])
+@pytest.mark.parametrize("rounds_before", [0, 5])
+def test_added_results_guide_the_search_and_leave_open_points_open(
+    folder, batch_size, rounds_before
+):
+    settings = {"seed": 1, "max_evals": 300, "batch_size": batch_size, "checkpoint": "saved"}
+    earlier, box = np.random.default_rng(1).normal([83, 12, 91], size=(9, 3)), [(0, 100)] * 3
+    with Optimizer(box, **settings) as search:
+        for _ in range(rounds_before):
+            search.tell(points := search.ask(), well(points))
+        under_way = search.ask() if rounds_before else earlier[:0]
+        search.add(earlier, well(earlier))
+    with Optimizer(box, **settings) as search:
+        assert search.result.fun == well(earlier).min()
+        search.add(earlier, well(earlier))
+        search.tell(under_way, well(under_way))
+        while len(points := search.ask()):
+            search.tell(points, well(points))
+    assert (search.result.nfev, search.result.fun < 1e-8) == (300, True)
+
+
+def test_a_poor_result_in_every_round_does_not_hold_the_search_up():
+    rng = np.random.default_rng(1)
+    with Optimizer(BOX, seed=1, max_evals=150) as search:
+        while len(points := search.ask()):
+            search.add(extra := rng.uniform(2, 3, 3), scipy.optimize.rosen(extra))
+            search.tell(points, list(map(scipy.optimize.rosen, points)))
+    assert search.result.fun < 0.5

@@ -1,17 +1,26 @@
+import errno
+import itertools
 import json
+import multiprocessing
 import os
 import random
 import shutil
+import subprocess
+import sys
+import threading
 import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere, wait_for
+from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere, wait_for, without_seconds
 
 from brkgagopt import Brkga, CheckpointError, find_roots, minimize
+from brkgagopt.checkpoint import saving
 from brkgagopt.methods import METHODS
 
 BOX = [(-5, 5)] * 3
@@ -64,10 +73,12 @@ def test_root_finding_resumes(folder, method):
 @pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_kill_9_loses_neither_the_result_nor_a_record(command, spawn, method):
-    text = MODEL + f"--method {method} -fe 9000 -of out --json r"
+    text = MODEL + f"--method {method} -fe 9000 -of out --json r --evaluations calls.csv"
     assert command(text, module=RUGGED).status == 0
     trace, result = Path("out").read_text(), json.loads(Path("r").read_text())
+    calls = without_seconds("calls.csv")
     os.remove("out")
+    os.remove("calls.csv")
     moments = random.Random(1)
     for _ in range(2):
         process = spawn(text, "--checkpoint", "saved", env={"SLOW": "1"})
@@ -77,7 +88,7 @@ def test_kill_9_loses_neither_the_result_nor_a_record(command, spawn, method):
         process.kill()
         assert process.wait() == -9
     assert command(text, "--checkpoint", "saved").status == 0
-    assert Path("out").read_text() == trace
+    assert (Path("out").read_text(), without_seconds("calls.csv")) == (trace, calls)
     resumed = json.loads(Path("r").read_text())
     assert all(resumed[name] == result[name] for name in ("x", "fun", "nfev", "nit", "history"))
 
@@ -174,7 +185,6 @@ def test_a_stored_checkpoint_resumes(folder, method, sample):
     spy = Spy(sphere)
     result = minimize(spy, BOX, method=method, checkpoint="saved", max_evals=3000)
     assert (result.seed, result.nfev) == (1, 3000)
-    # Another machine may round differently, and then repeats the calls since the saved state.
     assert len(spy.points) < 2000
     if method == "brkga":
         assert essence(result) == essence(
@@ -227,3 +237,105 @@ def test_a_file_that_unpacks_to_an_absurd_size_is_refused(folder, shape):
             member.write(bytes(0 if shape else 60 * 10**6))
     with pytest.raises(CheckpointError, match=r"more than the limit of 5\d MB"):
         minimize(sphere, BOX, checkpoint="saved")
+
+
+NOISES = {
+    "normal": lambda rng: 0.1 * rng.normal(),
+    "skewed": lambda rng: rng.lognormal(0, 1.5),
+    "rare loss": lambda rng: 0.01 * rng.normal() + 100 * (rng.random() < 0.05),
+    "coin": lambda rng: float(rng.random() < 0.3),
+}
+
+
+@pytest.mark.parametrize("noise", NOISES.values(), ids=NOISES)
+def test_a_noisy_function_is_checked_against_its_noise(folder, noise):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        run = partial(minimize, bounds=BOX, noisy=True, seed=1, checkpoint=str(seed))
+        for calls in (100, 200):
+            run(lambda x, rng=rng: sphere(x) + noise(rng), max_evals=calls)
+        with pytest.raises(CheckpointError, match="another function"):
+            run(lambda x, rng=rng: sphere(x) + noise(rng) + 10_000, max_evals=300)
+
+
+def test_an_edit_that_passes_the_check_gets_a_note(command):
+    text, module = MODEL + "-fe 50 --checkpoint saved", "def f(x):\n    return x[0]\n"
+    command(text, module=module)
+    assert "source has changed" not in command(text).err
+    assert "source has changed" in command(text, module=module + "unused = 1\n").err
+
+
+def test_a_changed_box_points_to_known_results(folder):
+    minimize(sphere, BOX, max_evals=9, checkpoint="saved")
+    with pytest.raises(CheckpointError, match="--known"):
+        minimize(sphere, [(-6, 6)] * 3, checkpoint="saved")
+
+
+def test_the_lock_outlasts_a_copy_of_its_folder_but_not_the_run_in_a_fork(folder):
+    def is_locked():
+        code = "import brkgagopt; brkgagopt.minimize(sum, [(0, 1)], max_evals=1, checkpoint='s')"
+        return b"in use" in subprocess.run([sys.executable, "-c", code], capture_output=True).stderr
+
+    def fun(x):
+        shutil.copytree(".", "copy", ignore=shutil.ignore_patterns("copy"))
+        assert is_locked()
+        children.append(multiprocessing.get_context("fork").Process(target=time.sleep, args=(60,)))
+        children[0].start()
+        return x[0]
+
+    children = []
+    try:
+        minimize(fun, [(0, 1)], max_evals=1, checkpoint="s")
+        assert not is_locked()
+    finally:
+        children[0].kill()
+
+
+def test_the_last_write_is_tried_after_one_that_failed(folder, monkeypatch):
+    monkeypatch.setattr(saving, "SECONDS_BETWEEN_WRITES", 0)
+    real, writes = os.replace, itertools.count()
+
+    def replace(*paths):
+        if next(writes) == 1:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        real(*paths)
+
+    monkeypatch.setattr(os, "replace", replace)
+    spy = Spy(sphere)
+    with pytest.raises(CheckpointError, match="No space"):
+        minimize(spy, BOX, seed=1, max_evals=10**9, checkpoint="saved")
+    calls = len(spy.points)
+    assert minimize(spy, BOX, max_evals=calls, checkpoint="saved").nfev == calls
+    assert len(spy.points) <= calls + CHECKS
+
+
+def test_a_path_through_a_link_names_one_file(folder):
+    os.makedirs("far/away")
+    os.symlink("far/away", "link")
+    spy = Spy(sphere)
+    for calls in (20, 30):
+        minimize(spy, BOX, max_evals=calls, checkpoint="link/../saved")
+    assert (len(spy.points), os.path.exists("far/saved")) == (30 + CHECKS, True)
+
+
+def test_answers_that_came_early_are_kept_and_the_path_too(folder):
+    settings = {"bounds": BOX, "seed": 1, "batch_size": 8, "max_evals": 64}
+    spy, others = Spy(sphere), threading.Semaphore(0)
+    minimize(order := Spy(sphere), **settings)
+
+    def slow(x):
+        if np.array_equal(x, order.points[2]):
+            for _ in range(7):
+                others.acquire()
+            time.sleep(0.2)
+            raise KeyboardInterrupt
+        value = spy(x)
+        others.release()
+        return value
+
+    with ThreadPoolExecutor(8) as threads:
+        files = {"checkpoint": "saved", "evaluations": "calls.csv", "workers": threads}
+        assert minimize(slow, **settings, **files).nfev == 7
+        resumed = minimize(spy, **settings, **files)
+    assert essence(resumed) == essence(minimize(sphere, **settings))
+    assert (len(spy.points), Path("calls.csv").read_text().count("\n")) == (64 + CHECKS, 65)

@@ -4,37 +4,88 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from stored_runs import VERSION_1, VERSION_2
 from support import FIXTURES, Spy
-from version1_runs import RUNS
+
+from brkgagopt.checkpoint.archive import read_archive, write_archive
+from brkgagopt.checkpoint.legacy import journal
+
+SAMPLES = [(1, name) for name in VERSION_1] + [(2, name) for name in VERSION_2]
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_version_1_run_is_kept_whole_and_goes_on(folder, name):
-    with zipfile.ZipFile(FIXTURES / "more-checkpoints-v1.zip") as samples:
+def unpack(version, name):
+    with zipfile.ZipFile(FIXTURES / f"more-checkpoints-v{version}.zip") as samples:
         Path("saved").write_bytes(samples.read(name))
-        stored = json.loads(samples.read(name + ".json"))
-    run = RUNS[name]
+        return json.loads(samples.read(name + ".json"))
+
+
+def resume(name):
+    run = VERSION_2[name]
     spy = Spy(run.args[0])
-    same = run.func(spy, *run.args[1:], checkpoint="saved", **run.keywords)
-    # Another processor may round differently. It then repeats the calls since the saved state, on
-    # a path of its own. Two calls only check the function.
-    if len(spy.points) > 2:
-        assert len(spy.points) < 1000
-        del stored["nit"]
+    return run.func(spy, *run.args[1:], checkpoint="saved", **run.keywords), len(spy.points)
+
+
+def assert_kept(result, stored, name):
+    if name == "told":  # its result then lacked the open batch
+        assert (result.nfev, result.fun <= stored["fun"]) == (stored["nfev"], True)
+        return
     for field, value in stored.items():
-        assert np.asarray(same[field]) == pytest.approx(np.array(value), rel=1e-4, abs=1e-6), field
+        assert np.asarray(result[field]) == pytest.approx(np.array(value), rel=1e-6, abs=1e-8), (
+            field
+        )
+
+
+@pytest.mark.parametrize(("version", "name"), SAMPLES)
+def test_a_stored_run_is_kept_whole_and_goes_on(folder, version, name):
+    stored = unpack(version, name)
+    same, calls = resume(name)
+    assert_kept(same, stored, name)
+    # Checks of the function, and on another processor of the best point or the roots.
+    assert calls < 25
 
     Path("copy").write_bytes(Path("saved").read_bytes())
-    for more in (7, 900, 6000):
-        later = RUNS[name](checkpoint="saved", max_evals=same.nfev + more)
-    direct = RUNS[name](checkpoint="copy", max_evals=same.nfev + more)
+    for more in (7, 900, 3000) if name != "told" else (7, 30):
+        later = VERSION_2[name](checkpoint="saved", max_evals=same.nfev + more)
+    direct = VERSION_2[name](checkpoint="copy", max_evals=same.nfev + more)
     assert later.nfev == same.nfev + more
     if "roots" in stored:
         assert later.roots.tolist() == direct.roots.tolist()
         assert later.roots[: len(same.roots)].tolist() == same.roots.tolist()
         assert len(later.roots) > len(same.roots)
-    else:
+    elif name != "noisy":
         assert later.history == direct.history
         assert later.history[: len(same.history) - 1] == same.history[:-1]
     if name == "decades":
         assert later.fun < 1e-6
+
+
+@pytest.mark.parametrize(("version", "name"), [one for one in SAMPLES if one[1] != "told"])
+def test_a_journal_whose_points_are_lost_keeps_the_result(folder, caplog, version, name):
+    stored, content = unpack(version, name), read_archive("saved")
+    content["journal"][1:, 0] += 1
+    write_archive("saved", content)
+    assert_kept(resume(name)[0], stored, name)
+    assert f"{len(content['journal']) - 1:,} of their values are lost" in caplog.text
+
+
+def test_a_replay_that_has_strayed_is_not_believed(folder, caplog, monkeypatch):
+    stored, content = unpack(1, "constrained"), read_archive("saved")
+    content["journal"][1:, 0] += 1
+    content["journal"][-5, 1:3] = 1e6, 5
+    write_archive("saved", content)
+    monkeypatch.setattr(journal.OldJournal, "point", lambda *_: None)
+    result, _ = resume("constrained")
+    assert (result.nfev, result.fun) == (stored["nfev"], VERSION_1["constrained"].args[0](result.x))
+    assert "whose points are known" in caplog.text
+
+
+def test_the_trace_of_a_lost_journal_stays_whole(command):
+    with zipfile.ZipFile(FIXTURES / "more-checkpoints-v2.zip") as samples:
+        for name in ("input", "model.py", "saved", "out"):
+            Path(name).write_bytes(samples.read(f"command/{name}"))
+    records, content = Path("out").read_text().splitlines()[:-3], read_archive("saved")
+    content["journal"][1:, 0] += 1
+    write_archive("saved", content)
+    status, _, err = command(None, "--max-evals", 1000)
+    assert (status, "values are lost" in err) == (0, True)
+    assert Path("out").read_text().splitlines()[: len(records)] == records

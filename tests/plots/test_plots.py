@@ -1,8 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import Spy, sphere
+from support import MODEL, Spy, sphere
 
 from brkgagopt import SettingError, find_roots, minimize, plots, repeat
 
@@ -50,3 +52,17 @@ def test_roots_and_experiments(ax):
     curve = plots.time_to_target(experiment, ax, measure="nfev").lines[-1]
     assert curve.get_xdata().tolist() == sorted(run.nfev for run in experiment.runs)
     assert plots.box_plot({"ours": experiment}, ax, measure="fun").get_ylabel() == "best value"
+
+
+@pytest.mark.parametrize(("seconds", "calls"), [(0, 40 + 2500), (0.002, 40)])
+def test_only_a_cheap_function_is_called_for_contours(command, seconds, calls):
+    module = f"""import time
+def f(x):
+    {seconds} and time.sleep({seconds})
+    return print("call") or x[0] ** 2 + x[1]
+"""
+    status, _, err = command(MODEL + "-fe 40 --plot run.svg", module=module)
+    assert (status, err.count("call\n")) == (0, calls)
+    assert ("<!-- calls -->" in Path("run.svg").read_text().partition("legend_")[2]) == (
+        calls == 40
+    )

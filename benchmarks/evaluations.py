@@ -1,0 +1,60 @@
+"""What a table of evaluations and a checkpoint cost a call, and what reading known rows costs."""
+
+import os
+import resource
+import tempfile
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from common import fastest, print_table
+
+import brkgagopt
+
+VARIABLES, CALLS = 5, 200_000
+
+
+def run(calls: int = CALLS, **files: Any) -> None:
+    for name in set(files.values()) - {True, files.get("known")}:
+        if os.path.exists(name):
+            os.remove(name)
+    box = [(-5, 5)] * VARIABLES
+    brkgagopt.minimize(
+        lambda x: x[0] * x[1] + x[2], box, method="brkga", seed=1, max_evals=calls, **files
+    )
+
+
+def writing() -> None:
+    seconds = fastest(
+        {
+            "Nothing": run,
+            "`evaluations=True`": partial(run, evaluations=True),
+            "A table in a file": partial(run, evaluations="calls.csv"),
+            "A checkpoint": partial(run, checkpoint="saved"),
+        }
+    )
+    print_table(
+        ["Kept", "µs per call"],
+        ([name, f"{1e6 * own / CALLS:.1f}"] for name, own in seconds.items()),
+    )
+
+
+def reading(rows: int) -> list[str]:
+    x = np.random.default_rng(1).uniform(-5, 5, (rows, VARIABLES))
+    header = ",".join([*(f"x{i + 1}" for i in range(VARIABLES)), "value"])
+    table = np.c_[x, x[:, 0] * x[:, 1] + x[:, 2]]
+    np.savetxt("known.csv", table, "%.17g", ",", header=header, comments="")
+    began = time.perf_counter()
+    run(1, known="known.csv")
+    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return [f"{rows:,}", f"{seconds:.1f}", f"{1e6 * seconds / rows:.1f}", f"{peak / 1e3:.0f}"]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        writing()
+        print_table(
+            ["Known rows", "Seconds", "µs per row", "Peak MB"], map(reading, (10**5, 10**6))
+        )
