@@ -28,7 +28,7 @@ class Exchange(Backend):
         self.is_handed_out = False
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
-        self.open, seconds = OpenPoints(points, self.widths), np.full(1, np.nan)
+        self.open = OpenPoints(points, self.widths)
         while self.open.count:
             if not self.is_handed_out and self.is_outdated():
                 raise Detour
@@ -37,5 +37,5 @@ class Exchange(Backend):
                 raise KeyboardInterrupt
             for place, row, widths in answers:
                 self.is_handed_out = True
-                yield Part(place, row[None], seconds, widths)
+                yield Part(place, row[None], [np.nan], widths)
         self.is_handed_out = False

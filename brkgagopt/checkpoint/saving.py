@@ -44,7 +44,7 @@ class Checkpoint:
         cleanup.enter_context(locked(self.name, CheckpointError))
         self.stored = read_archive(self.name) if os.path.exists(self.path) else {}
         self.journal = self.evaluator.store.journal = Journal(is_kept=True)
-        # The calls that a result took after the search. They are of use only if that ends as then.
+        # The calls that a result took after the search. They serve again for the same best point.
         self.epilogue = Journal(is_kept=True, is_binding=False)
         self.witnesses, self.source = Witnesses(self.evaluator), digest_of_source(run.problem)
         self.identity: dict[str, Any] = {}

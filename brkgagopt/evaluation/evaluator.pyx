@@ -111,6 +111,7 @@ cdef class Evaluator(Tally):
         Without `linear`, the outputs are those of the functions alone.
         """
         cdef Py_ssize_t i, width
+        cdef list rows
         scores, rows = self.answer(points, RESIDUALS)
         # The width of the table is known only after a call that does not fail.
         rng = np.random.default_rng(self.calls) if self.known_widths is None else None
@@ -120,9 +121,11 @@ cdef class Evaluator(Tally):
         table = np.empty((points.shape[0], 1 + width))
         cdef double[:, ::1] view = table
         for i in range(points.shape[0]):
-            self.rescore(&points[i, 0], rows[i])
-            view[i, 0] = self.scorer.sign * numbers_of(rows[i])[0]
-            memcpy(&view[i, 0] + 1, &self.scorer.outputs[0], width * sizeof(double))
+            row = rows[i]
+            view[i, 0] = self.scorer.sign * numbers_of(row)[0]
+            if width:
+                self.rescore(&points[i, 0], row)
+                memcpy(&view[i, 1], &self.scorer.outputs[0], width * sizeof(double))
         return scores, table
 
     cdef tuple answer(self, const double[:, ::1] points, Need need):
@@ -250,10 +253,9 @@ cdef class Evaluator(Tally):
         """As many of the points as may go at once. An early answer waits in the journal."""
         cdef Journal journal = self.store.journal
         cdef const double[:, ::1] answers
-        cdef const double[::1] seconds
         cdef long long first = self.calls + 1
         cdef Py_ssize_t i, k, offset, length
-        cdef list rows = [], places = None
+        cdef list seconds, rows = [], places = None
         cdef bint has_warned = False
         self.admit()
         count = min(count, self.batch_size or count, self.max_calls - self.calls)
@@ -353,7 +355,7 @@ cdef class Evaluator(Tally):
         return 0
 
     cdef int learn_widths(self, part) except -1:
-        if len(part.rows) and part.widths is not None and part.widths != self.known_widths:
+        if part.widths != self.known_widths and part.widths is not None and len(part.rows):
             if self.known_widths is None:
                 self.widths = part.widths
             for function, width, known in zip(

@@ -101,6 +101,12 @@ cdef class Journal:
                 self.put(call, entry)
         self.named_until = self.short_until = min(self.entries, default=after + 1) - 1
 
+    def begin_after(self, long long call):
+        """Number the entries anew."""
+        entries = [entry for _, entry in sorted(self.entries.items())]
+        self.entries = dict(enumerate(entries, call + 1))
+        self.keep(call)
+
     @property
     def content(self):
         entries = self.entries.values()

@@ -109,7 +109,7 @@ class Run(Generic[OutcomeT]):
                 self._end_search()
                 if self.checkpoint is not None:
                     self.store.journal = self.checkpoint.epilogue
-                    self.store.journal.keep(self.evaluator.calls)
+                    self.store.journal.begin_after(self.evaluator.calls)
                 self.wrap_up(reason)
             except KeyboardInterrupt:
                 result = self._end(StopReason.INTERRUPTED)

@@ -69,6 +69,8 @@ class Tables:
             self.notes.append(
                 f"{known.outside:,} of the rows of {name} lie outside the box, and are left out"
             )
+        if not len(known.table.numbers):
+            self.notes.append(f"{name} has no rows")
         if known.table.torn:
             self.notes.append(f"the last line of {name} is cut short, and is left out")
         points = [point.tobytes() for point in known.points]

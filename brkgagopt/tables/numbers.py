@@ -2,6 +2,7 @@
 
 import re
 import struct
+import unicodedata
 
 # An empty cell, which is told from a NaN by its payload.
 BLANK_BITS = 0x7FF8_0000_0B1A_2C00
@@ -25,7 +26,7 @@ class NumberReader:
         self.doubts: dict[str, tuple[int, str]] = {}
 
     def read(self, cells: tuple[str, ...], line: int) -> list[float]:
-        """Raises ValueError with the first cell that is no number."""
+        """Raises ValueError for a cell that is no number."""
         if len(self.decimal_marks) == 1 and not self.grouping_marks:
             (mark,), text = self.decimal_marks, "\n".join(cells)
             try:
@@ -38,7 +39,7 @@ class NumberReader:
     def _read_one(self, cell: str, line: int) -> float:
         if cell.casefold() in _NO_VALUE:
             return float(BLANK)
-        text = cell.translate(_PLAIN)
+        text = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
         if doubt := _AMBIGUOUS.fullmatch(text):
             self.doubts.setdefault(doubt[1], (line, cell))
         else:
@@ -49,7 +50,7 @@ class NumberReader:
         try:
             return float(text.replace(",", "."))
         except ValueError:
-            raise ValueError(cell) from None
+            raise ValueError(f"{cell!r} is not a number") from None
 
     @property
     def mark(self) -> str:

@@ -22,6 +22,8 @@ from .numbers import BLANK, NumberReader
 MOST_BYTES, MOST_ROWS = 500 * 10**6, 2 * 10**6
 MOST_TITLE_LINES = 100
 _DELIMITERS = ",;\t| "
+# But not a spreadsheet's error, such as #N/A.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")
 _OURS = re.compile(r"call|violation|status|seconds|(linear|constraint)\d+|unnamed:\d+|")
 
 
@@ -80,13 +82,6 @@ def _refuse_nameless_values(
             )
 
 
-def _fill_in(table: Table, numbers: Array, columns: list[int | None]) -> Table:
-    table.numbers = (
-        np.column_stack([numbers, np.full(len(numbers), BLANK)]) if None in columns else numbers
-    )
-    return table
-
-
 def read_columns(source: Any, problem: Problem) -> Table:
     table, headings = Table("the table"), list(source.keys())
     columns = _choose_columns(table, headings, problem)
@@ -102,7 +97,8 @@ def read_columns(source: Any, problem: Problem) -> Table:
     table.lines = range(1, len(numbers) + 1)
     if STATUS in (names := list(map(plain_name, headings))):
         table.statuses = list(map(str, cells[names.index(STATUS)]))
-    return _fill_in(table, numbers, columns)
+    table.numbers = np.pad(numbers, ((0, 0), (0, None in columns)), constant_values=BLANK)
+    return table
 
 
 def _find_header(table: Table, lines: list[str], problem: Problem) -> tuple[int, Layout]:
@@ -125,62 +121,60 @@ def _find_header(table: Table, lines: list[str], problem: Problem) -> tuple[int,
     return best[1:]
 
 
+def _fitted(row: list[str], width: int, is_unended: bool) -> list[str]:
+    """With a cell for each heading, and an empty one for any column that the table lacks."""
+    if is_unended and len(row) < width:
+        raise ValueError("it is cut short")
+    if "".join(row[width:]).strip():
+        raise ValueError(
+            f"{len(row)} cells under {width} headings; with decimal commas, part the cells by "
+            "semicolons"
+        )
+    return row[:width] + [""] * (1 + max(0, width - len(row)))
+
+
 def read_text(name: str, text: str, problem: Problem) -> Table:
     table = Table(name, layout=Layout([]))
     if text.count("\n") > MOST_ROWS + MOST_TITLE_LINES:
         raise table.error(f"it has more than the limit of {MOST_ROWS:,} rows")
     lines = text.split("\n")
     header, layout = _find_header(table, lines, problem)
-    table.layout, names, last = layout, layout.names, len(lines)
+    table.layout, names = layout, layout.names
     columns = _choose_columns(table, layout.headings, problem, header)
-    pick = itemgetter(*(place for place in columns if place is not None), len(names))
-    status = names.index(STATUS) if STATUS in names else len(names)
+    status, call = (names.index(one) if one in names else len(names) for one in (STATUS, CALL))
+    pick = itemgetter(*(len(names) if place is None else place for place in columns))
     reader, numbers, statuses, places = NumberReader(layout.delimiter), array("d"), [], array("q")
     body = map(str.strip, lines[header:]) if layout.delimiter == " " else lines[header:]
     rows = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
-    while True:
-        line = header + rows.line_num + 1
-        try:
-            if (row := next(rows, None)) is None:
-                break
-            if len(row) != len(names):
-                if line == last and 0 < len(row) < len(names):
-                    raise ValueError
-                if "".join(row[len(names) :]).strip() and not row[0].startswith("#"):
-                    raise table.error(
-                        f"{len(row)} cells under {len(names)} headings; with decimal commas, part "
-                        "the cells by semicolons",
-                        line,
-                    )
-                row = (row + [""] * len(names))[: len(names)]
-            row.append("")
-            cells = pick(row)[:-1]
-            if not "".join(cells).strip() or row[0].startswith("#") or row[:-1] == layout.headings:
-                continue
-            numbers.extend(reader.read(cells, line))
-        except (ValueError, csv.Error) as error:
-            # A last line without its end may have been cut anywhere.
-            if line == last and not isinstance(error, TableError):
-                table.torn = lines[-1]
-                break
-            if isinstance(error, TableError):
-                raise
+    first_row, line = None, header + 1
+    try:
+        for row in rows:
+            if row and row != layout.headings and not _COMMENT.match(row[0]):
+                row = _fitted(row, len(names), is_unended=line == len(lines))
+                text = "".join(cells := pick(row)).strip()
+                # Units may stand under the headings.
+                if text and (line > header + 1 or re.search(r"(?<![\w^])\d", " ".join(cells))):
+                    numbers.extend(reader.read(cells, line))
+                    statuses.append(sys.intern(row[status]))
+                    places.append(line)
+                    first_row = first_row or row
+            line = header + rows.line_num + 1
+    except (ValueError, csv.Error) as error:
+        # A last line without its end may have been cut anywhere.
+        if line < len(lines) or "cells under" in str(error):
             is_quoting = isinstance(error, csv.Error)
-            cause = "a quote is not closed" if is_quoting else f"{str(error)!r} is not a number"
-            raise table.error(cause, line) from None
-        if not places:
-            _refuse_nameless_values(table, layout.headings, columns, row)
-            table.first_call = row[names.index(CALL)] if CALL in names else None
-        statuses.append(sys.intern(row[status]))
-        places.append(line)
+            raise table.error("a quote is not closed" if is_quoting else str(error), line) from None
+        table.torn = lines[-1]
     if doubt := reader.doubt():
-        raise table.error(
-            f"{doubt[1]!r} may have decimals or thousands; write it as {doubt[1]}0 or as "
-            f"{re.sub('[.,]', '', doubt[1])}",
-            doubt[0],
-        )
+        line, cell = doubt
+        cures = f"write it as {cell}0 or as {re.sub('[.,]', '', cell)}"
+        raise table.error(f"{cell!r} may have decimals or thousands; {cures}", line)
+    if first_row:
+        _refuse_nameless_values(table, layout.headings, columns, first_row)
+        table.first_call = first_row[call] or None
     table.statuses, table.lines, layout.decimal_mark = statuses, places, reader.mark
-    return _fill_in(table, np.array(numbers).reshape(-1, len(columns) - (None in columns)), columns)
+    table.numbers = np.array(numbers).reshape(-1, len(columns))
+    return table
 
 
 def read_file(path: str, problem: Problem) -> Table:

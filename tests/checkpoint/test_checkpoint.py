@@ -178,7 +178,7 @@ def test_another_trace_is_not_cut(command):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("sample", ["checkpoints-v1.zip", "checkpoints-v2.zip"])
+@pytest.mark.parametrize("sample", [f"checkpoints-v{version}.zip" for version in (1, 2, 3)])
 def test_a_stored_checkpoint_resumes(folder, method, sample):
     with zipfile.ZipFile(FIXTURES / sample) as samples, open("saved", "wb") as file:
         shutil.copyfileobj(samples.open(method), file)

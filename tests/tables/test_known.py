@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import MODEL, Spy, essence, rastrigin, sphere
+from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere
 
 from brkgagopt import SettingError, TableError, find_roots, least_squares, minimize
 from brkgagopt.methods import METHODS
@@ -38,6 +38,7 @@ def start_from(text, fun=needle, **settings):
         'x1,x2,value,note\n"0,25","3,5","-1234,5","two\nlines"\n,,,only a note\n',
         "# x1 x2 value\n 2.5D-01  3.5 -1234.5\n# a comment, with, many, commas\n",
         "x1|x2|value\n9|9|-5000\nx1|x2|value\n0.25|3.5|#N/A\n",
+        "x1,x2,value\nmm,m/s^2,kg\n0.25,3.5,-1234.5\n",
         "x1,x2,value,status\n1,2,,failed\n0.25,3.5,-1234.5,ok\n1,1",
     ],
 )
@@ -52,6 +53,7 @@ def test_tables_are_read_as_people_save_them(folder, text):
         ("x1\tx2\tvalue\n1\t1\t1,234\n", "line 2: '1,234' may have"),
         ("x1,x2,value\n0,25,3,5,-1\n", "line 2: 5 cells under 3 headings"),
         ("x1,x2,value\n1,1,high\n", "line 2: 'high' is not a number"),
+        ("x1,x2,value\n#DIV/0!,1,1\n", "line 2: '#DIV/0!' is not a number"),
         ("x1,x2,value\n1,,1\n", "line 2: x2 needs a finite number"),
         ('x1,x2,value\n1,1,"1\n2,2,1\n', "line 2: a quote"),
         (
@@ -190,3 +192,9 @@ def test_the_command_names_the_option_and_the_rows_left_out(command):
     assert (status, "optimum: -2.0" in out, "1 of the rows of k.csv" in err) == (0, True, True)
     status, _, err = command(None, module="f = max")
     assert (status, "--known: k.csv, line 3" in err) == (2, True)
+
+
+def test_a_stored_table_is_read():
+    rules = [NonlinearConstraint(lambda x: x @ x, 1, 30), LinearConstraint([1, 1], ub=7)]
+    known = FIXTURES / "evaluations-v1.csv"
+    assert minimize(sphere, BOX, constraints=rules, known=known, target=0.34).nfev == 0

@@ -61,7 +61,7 @@ class OldJournal(Backend):
             yield Part(
                 place,
                 np.ascontiguousarray(self.rows[number : number + 1]),
-                np.zeros(1),
+                [np.nan],
                 self.widths,
             )
 

@@ -8,13 +8,13 @@ import numpy as np
 from ...problem.arrays import Array
 
 
-@dataclass
+@dataclass(slots=True)
 class Part:
     """The rows of the points from index `first` on, cut short where `error` happened."""
 
     first: int
     rows: Array
-    seconds: Array
+    seconds: list[float]
     widths: tuple[int, ...] | None
     error: BaseException | None = None
     blames_next_point: bool = False
@@ -23,7 +23,7 @@ class Part:
 
     @classmethod
     def of_error(cls, first: int, error: BaseException, blames_next_point: bool) -> "Part":
-        return cls(first, np.empty((0, 1)), np.empty(0), None, error, blames_next_point)
+        return cls(first, np.empty((0, 1)), [], None, error, blames_next_point)
 
 
 class Backend:

@@ -20,14 +20,13 @@ class Vectorized(Backend):
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
         began = time.perf_counter()
         table = self._rows(points)
-        seconds = np.empty(len(points))
-        seconds.fill((time.perf_counter() - began) / len(points))
+        seconds = [(time.perf_counter() - began) / len(points)] * len(points)
         return [Part(0, table, seconds, self.widths)]
 
     def append_rows(self, points: Array, rows: list[Array], seconds: list[float]) -> None:
         (part,) = self.evaluate(points, list)
         rows.append(part.rows)
-        seconds += part.seconds.tolist()
+        seconds += part.seconds
 
     def _values(self, points: Array) -> Array:
         objective, count = self.problem.objective, len(points)

@@ -89,7 +89,7 @@ class Batches(Backend):
             else:
                 seconds += answer.seconds
                 workers.append(answer.worker)
-                rows, each = answer.rows, np.array(answer.call_seconds, dtype=float)
+                rows, each = answer.rows, answer.call_seconds
                 yield Part(edges[index], rows, each, answer.widths, skipped=answer.skipped)
                 answered.update(range(edges[index], edges[index] + len(rows)))
                 if answer.raised is not None:

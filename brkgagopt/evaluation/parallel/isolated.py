@@ -86,16 +86,16 @@ class Isolated(Backend):
         self.skipped = self.skipped or f"{text}the point: {' '.join(map(repr, points[0].tolist()))}"
         return np.array([[FAILED]])
 
-    def _timed_call(self, points: Array) -> tuple[Array, Array]:
+    def _timed_call(self, points: Array) -> tuple[Array, list[float]]:
         began = time.perf_counter()
         rows = self._call(points)
-        return rows, np.full(len(rows), (time.perf_counter() - began) / len(rows))
+        return rows, [(time.perf_counter() - began) / len(rows)] * len(rows)
 
     def append_rows(self, points: Array, rows: list[Array], seconds: list[float]) -> None:
         for part in [points] if self.problem.vectorized else points[:, None]:
             table, times = self._timed_call(part)
             rows.append(table)
-            seconds += times.tolist()
+            seconds += times
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
         for first, part in enumerate([points] if self.problem.vectorized else points[:, None]):

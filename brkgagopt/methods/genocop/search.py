@@ -168,4 +168,7 @@ class GenocopSearch:
         return np.where(np.isnan(values), np.inf, values)
 
     def _fitness(self, points: Array) -> Array:
-        return self._penalised(*self.evaluator.measure(self.evaluator.mapping.at(points)))
+        evaluator, points = self.evaluator, self.evaluator.mapping.at(points)
+        if self.nonlinear:
+            return self._penalised(*evaluator.measure(points))
+        return evaluator.scores(points)[:, 1].copy()
