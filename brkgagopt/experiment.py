@@ -62,14 +62,16 @@ def attempt(search: Callable[..., Outcome], seed: int) -> Attempt:
 
 
 def _attempts(
-    search: Callable[..., Outcome], seeds: range, workers: Any
+    search: "partial[Outcome]", seeds: range, workers: Any
 ) -> Generator[Attempt, None, None]:
     if workers is None:
         yield from (attempt(search, seed) for seed in seeds)
     else:
         from .evaluation.parallel.whole_runs import spread
 
-        yield from spread(partial(attempt, search), seeds, workers)
+        yield from spread(
+            partial(attempt, search), seeds, workers, search.keywords.get("noisy", False)
+        )
 
 
 def repeat(

@@ -3,10 +3,12 @@
 import math
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
 
+from .evaluation.calling.missing import MASKED
 from .evaluation.stopping import Stop
 from .methods.base import Method
 from .monitor import Monitor, Progress
@@ -18,6 +20,13 @@ from .settings import DEFAULT_TOLERANCE, StopReason
 
 # The standard errors may take this share of the calls or of the time.
 MOST_SHARE = 0.25
+# Smooth residuals need one round of differences, so less is set aside for further rounds.
+SPARE_SHARE = 0.12
+CUT_SHORT, NO_ROOM = "the run was cut short", "the limits left no room for them"
+SUMMED = (
+    "the function returns one number, which is squared; if that is a sum of squares already, "
+    "return the residuals themselves, which also gives standard errors"
+)
 
 
 def least_squares(
@@ -56,28 +65,34 @@ def least_squares(
     Returns
     -------
     Fit
-        A `Result` with the `residuals` at `x`, and each variable's standard error in `stderr`.
-        Where that means nothing it is NaN, and `stderr_reason` says why. The errors take the
-        run's last three calls per variable, within its limits.
+        A `Result` with the `residuals` at `x`, each variable's standard error in `stderr`, and
+        their `covariance`. Where those mean nothing they are NaN, and `stderr_reason` says why.
+        They take the run's last 3 to 11 calls per variable, within its limits.
     """
-    return cast(Fit, Fitting(make_plan(locals(), residuals=True)).execute())
+    return cast(Fit, Fitting(make_plan(locals(), residuals=True, is_fit=True)).execute())
 
 
 class Fitting(Minimization):
     task = "least squares"
 
     def __init__(self, plan: Plan) -> None:
-        from .methods.local.standard_errors import CALLS_PER_VARIABLE, estimated
+        from .methods.local.standard_errors import MOST_ROUNDS, Errors, estimated
 
         super().__init__(plan, None)
-        self.last_calls = (
-            CALLS_PER_VARIABLE * len(estimated(self.problem)) * (not self.problem.noisy)
-        )
+        count = len(estimated(self.problem)) * (not self.problem.noisy)
         self.max_calls, self.searching = self.evaluator.max_calls, True
+        rounds = min(MOST_ROUNDS, int(SPARE_SHARE * self.max_calls / max(count, 1) - 1) // 2)
+        self.least_calls, self.last_calls = 3 * count, (1 + 2 * max(rounds, 1)) * count
         if self.last_calls <= MOST_SHARE * self.max_calls:
             self.evaluator.max_calls -= self.last_calls
-        self.stderr = np.full(self.problem.variables, np.nan)
-        self.stderr_reason = "the run was cut short"
+        self.errors = Errors(np.full(self.problem.variables, np.nan), None, CUT_SHORT)
+        self.has_checked_count = False
+
+    def improved(self) -> None:
+        super().improved()
+        if not self.has_checked_count and self.evaluator.residuals == 1 < self.problem.variables:
+            self.warn(SUMMED)
+        self.has_checked_count = True
 
     def tick(self) -> None:
         evaluator, limit = self.evaluator, self.limits.time_limit
@@ -86,37 +101,44 @@ class Fitting(Minimization):
             evaluator.time_limit = limit - min(needed, MOST_SHARE * limit)
         super().tick()
 
+    def _obstacle(self) -> str:
+        evaluator = self.evaluator
+        if evaluator.best["value"] == math.inf or evaluator.best["violation"] > 0:
+            return "there is no feasible point with a finite sum"
+        if evaluator.best_residuals is None:
+            return "the best point is a known one, whose residuals are not"
+        if self.problem.noisy or evaluator.saw_noise:
+            return "noisy residuals have no usable Jacobian"
+        return NO_ROOM if evaluator.calls + self.least_calls > self.max_calls else ""
+
     def wrap_up(self, reason: StopReason) -> None:
-        from .methods.local.standard_errors import standard_errors
+        from .methods.local.standard_errors import estimate_errors
 
         evaluator = self.evaluator
-        evaluator.max_calls, evaluator.time_limit = (
-            self.max_calls,
-            self.limits.time_limit or math.inf,
-        )
+        evaluator.max_calls = self.max_calls
+        evaluator.time_limit = self.limits.time_limit or math.inf
         evaluator.eager = self.searching = False
         evaluator.store.grid_size = 0
-        self.stderr_reason = "the limits left no room for their calls"
-        if evaluator.best["value"] == math.inf or evaluator.best["violation"] > 0:
-            self.stderr_reason = "there is no feasible point with a finite sum"
-        elif evaluator.best_residuals is None:
-            self.stderr_reason = "the best point is a known one, whose residuals are not"
-        elif self.problem.noisy or evaluator.saw_noise:
-            self.stderr_reason = "noisy residuals have no usable Jacobian"
-        elif evaluator.calls + self.last_calls <= self.max_calls:
-            try:
-                self.stderr, self.stderr_reason = standard_errors(evaluator)
-            except Stop:
-                return
-            except BaseException:
-                self.stderr_reason = "the run was cut short"
-                raise
+        # One variable may well have one equation, but that would be solved.
+        is_single = evaluator.residuals == 1 == self.problem.variables
+        if is_single and 1e-12 * evaluator.history[0, 1] < evaluator.best["value"] < math.inf:
+            self.warn(SUMMED)
+        if not (obstacle := self._obstacle()):
+            with suppress(Stop):
+                for errors in estimate_errors(evaluator):
+                    self.errors = errors
+        if self.errors.reason == CUT_SHORT:
+            self.errors = self.errors._replace(reason=obstacle or NO_ROOM)
 
     def conclude(self, reason: StopReason) -> Fit:
-        residuals = self.evaluator.best_residuals
+        residuals, (stderr, covariance, cause) = self.evaluator.best_residuals, self.errors
+        residuals = np.empty(0) if residuals is None else residuals
         return Fit(
             **super().conclude(reason),
-            residuals=np.empty(0) if residuals is None else residuals,
-            stderr=self.stderr,
-            stderr_reason=self.stderr_reason,
+            residuals=np.where(residuals == MASKED, 0, residuals),
+            stderr=stderr,
+            covariance=np.broadcast_to(np.nan, 2 * stderr.shape)
+            if covariance is None
+            else covariance,
+            stderr_reason=cause,
         )

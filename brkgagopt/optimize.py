@@ -212,7 +212,8 @@ class Minimization(Run[Result]):
         if 0 < evaluator.calls == evaluator.failed_count:
             return ", and every call failed"
         if (evaluator.calls or evaluator.improvements) and evaluator.best["value"] == math.inf:
-            return " without finding a finite value"
+            gaps = evaluator.gaps.describe()
+            return " without finding a finite value" + (gaps and f"; {gaps}")
         if (
             evaluator.best_violation > self.problem.tolerance
             or 0 < evaluator.best["violation"] < math.inf

@@ -86,3 +86,5 @@ class Fit(Result):
     stderr: Array
     # Why some of `stderr` are NaN. It is empty where none is.
     stderr_reason: str
+    # In the order of the variables. None only in a result that an earlier release has pickled.
+    covariance: "Array | None" = field(default=None, repr=False)

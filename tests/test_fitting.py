@@ -26,7 +26,7 @@ def test_the_example_agrees_with_scipy_started_at_the_answer(command):
         lambda t, *x: decay["model"](x, t), decay["seconds"], decay["counts"],
         p0=[4.2e4, 3.1e-6, 310, 2.4e-2, 12], sigma=np.sqrt(decay["counts"]),
     )  # fmt: skip
-    assert (status, err.count("+/-"), fit["nfev"]) == (0, 5, 2000)
+    assert (status, err.count("+/-"), fit["nfev"] <= 2000) == (0, 5, True)
     assert fit["x"] == pytest.approx(x, rel=1e-5)
     assert fit["stderr"] == pytest.approx(np.sqrt(covariance.diagonal()), rel=1e-3)
     stored = json.loads((FIXTURES / "fit-v1.json").read_text())
@@ -42,7 +42,7 @@ def test_the_example_agrees_with_scipy_started_at_the_answer(command):
 def test_the_errors_stay_within_the_limit_and_the_best_call_is_returned(method, limit):
     spy = Spy(line)
     fit = least_squares(spy, BOX, method=method, seed=1, max_evals=limit)
-    assert fit.nfev == len(spy.points) == limit
+    assert limit - 16 <= fit.nfev == len(spy.points) <= limit
     assert fit.residuals.tolist() == line(fit.x).tolist()
     assert fit.fun == pytest.approx(np.square(spy.values).sum(axis=1).min(), rel=1e-14)
     assert np.isfinite(fit.stderr).all() == (limit >= 24) == (not fit.stderr_reason)

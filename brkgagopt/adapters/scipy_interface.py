@@ -10,7 +10,17 @@ import numpy as np
 from ..monitor import Progress
 from ..optimize import minimize
 from ..problem.bounds import read_bounds
-from ..settings import default_budget
+from ..settings import StopReason, default_budget
+
+_STOPPED_BY_CALLBACK = {
+    "success": False,
+    "status": 99,
+    "message": "`callback` raised `StopIteration`.",
+}
+
+
+def _is_set(option: Any) -> bool:
+    return isinstance(option, np.ndarray) or bool(option)
 
 
 def scipy_method(
@@ -43,8 +53,11 @@ def scipy_method(
     # Libraries set `maxiter` with a local method's iterations in mind.
     if all(options.get(name) is None for name in ("max_evals", "time_limit", "target")):
         options["max_evals"] = default_budget(len(x0))
+        # lmfit aborts at its own limit, and then reports the last point. Its errors need calls too.
+        if callers_limit := getattr(getattr(fun, "__self__", None), "max_nfev", None):
+            options["max_evals"] = int(min(options["max_evals"], max(callers_limit / 2, 1)))
     known = inspect.signature(minimize).parameters
-    if unknown := [name for name in options if name not in known and options[name]]:
+    if unknown := [name for name in options if name not in known and _is_set(options[name])]:
         warnings.warn(
             f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
         )
@@ -65,4 +78,11 @@ def scipy_method(
         callback=callback and report,
         **{name: value for name, value in options.items() if name in known},
     )
-    return OptimizeResult(result, maxcv=result.maxcv, status=int(not result.success))
+    if result.stop_reason is StopReason.INTERRUPTED:
+        interrupt = KeyboardInterrupt()
+        interrupt.__dict__["brkgagopt_result"] = result
+        raise interrupt
+    answer = OptimizeResult(result, maxcv=result.maxcv, status=int(not result.success))
+    if result.stop_reason is StopReason.CALLBACK:
+        answer.update(_STOPPED_BY_CALLBACK)
+    return answer

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import TableError
 from ..fitting import least_squares
 from ..optimize import minimize
-from ..result import Outcome, Result, Roots
+from ..result import Fit, Outcome, Result, Roots
 from ..roots import find_roots
 from ..settings import DEFAULT_TOLERANCE
 from .read.options import Options
@@ -157,10 +157,13 @@ class Minimize(Mode[Result]):
         constrained = "constraints" in keywords
         tolerance = keywords.get("tolerance", DEFAULT_TOLERANCE)
         target = keywords.get("slack", keywords.get("target"))
-        figure, axes = new_figure(self.title(outcome), 1, 1 + constrained + plane)
+        is_fit = isinstance(outcome, Fit)
+        figure, axes = new_figure(self.title(outcome), 1, 1 + constrained + is_fit + plane)
         plots.convergence(outcome, axes[0], target=target, tolerance=tolerance)
         if constrained:
             plots.violation(outcome, axes[1], tolerance=tolerance)
+        if isinstance(outcome, Fit):
+            plots.residuals(outcome, axes[1 + constrained])
         if plane:
             self.draw_map(outcome, axes[-1], may_call, self.reporter.path)
         save_figure(figure, path)
@@ -181,6 +184,9 @@ class LeastSquares(Minimize):
         if outcome.stderr_reason:
             lines.append(f"note: a standard error is nan: {outcome.stderr_reason}")
         return lines
+
+    def json_content(self, outcome: Any) -> Mapping[str, Any]:
+        return {**outcome, "covariance": None} if np.isnan(outcome.stderr).all() else outcome
 
 
 class FindRoots(Mode[Roots]):

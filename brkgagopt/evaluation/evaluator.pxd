@@ -29,7 +29,8 @@ cdef class Evaluator(Tally):
     cdef Py_ssize_t variables
     cdef double[::1] point  # the current one, its integers rounded
     cdef readonly object failed_at
-    cdef public object best_residuals  # of a fit
+    cdef object residuals_at_best  # of a fit
+    cdef readonly object gaps
     cdef bint keeps_residuals
 
     cdef readonly tuple known_widths
@@ -59,4 +60,5 @@ cdef class Evaluator(Tally):
     cdef bytes loaded(self)
     cdef Py_ssize_t lacking(self, bytes row) except -1
     cdef Score rescore(self, const double *x, bytes row) except *
+    cdef int watch_gaps(self, const double *row) except -1
     cdef int note_best(self, const double *row, Py_ssize_t lacking) except -1

@@ -7,6 +7,7 @@ from ..problem.mapping import Mapping
 from ..settings import Limits
 from .calling.backend import Backend
 from .calling.caller import Caller
+from .gaps import Gaps
 from .scoring import Merit
 from .store import Store
 from .tally import Tally
@@ -26,6 +27,7 @@ class Evaluator(Tally):
     widths: tuple[int, ...] | None
     failed_at: Array | None
     best_residuals: Array | None
+    gaps: Gaps
     def __init__(self, problem: Problem, limits: Limits, caller: Caller) -> None: ...
     @property
     def constrained(self) -> bool: ...

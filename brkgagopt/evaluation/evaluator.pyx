@@ -11,7 +11,9 @@ from brkgagopt.evaluation.store cimport Journal
 import numpy as np
 
 from ..settings import StopReason
+from .calling.missing import MASKED
 from .calling.returns import require_width
+from .gaps import HOPELESS_CALLS, SUSPICIOUS_CALLS, Gaps, changed_mask
 from .stopping import Detour, Stop
 from .store import name_of, without_residuals
 
@@ -32,7 +34,9 @@ cdef class Evaluator(Tally):
         super().__init__(limits, self.scorer.sign, problem.tolerance)
         self.variables, self.takes_estimates = problem.variables, problem.noisy
         self.store, self.logs, self.pause_at = Store(), [], LLONG_MAX
-        self.mapping = Mapping(problem)
+        self.mapping, self.gaps = Mapping(problem), Gaps()
+        if problem.is_fit and np.isinf(problem.upper - problem.lower).any():
+            self.unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower))
         self.reframe(None, np.empty(0))
         if not problem.functions:
             self.widths = ()
@@ -46,6 +50,16 @@ cdef class Evaluator(Tally):
         self.size = self.mapping.size
         self.point = np.empty(self.size)
         self.forget_best(self.size)
+
+    @property
+    def best_residuals(self):
+        return self.residuals_at_best
+
+    @best_residuals.setter
+    def best_residuals(self, residuals):
+        self.residuals_at_best = residuals
+        if residuals is not None and self.scorer.gaps < 0 and np.isfinite(residuals).all():
+            self.scorer.gaps = np.count_nonzero(residuals == MASKED)
 
     @property
     def merit(self):
@@ -329,11 +343,22 @@ cdef class Evaluator(Tally):
             self.failed_count += 1
         elif isnan(row[0]) and not self.scorer.withheld or isnan(self.scorer.violation):
             self.nan_count += 1
+            if self.keeps_residuals and self.best.value == float("inf") and not lacking:
+                self.watch_gaps(row)
+        elif self.scorer.masked < self.scorer.gaps and not lacking:
+            raise changed_mask()
         # A checkpoint has the residuals of the best among the calls that it replays.
         if self.count(&self.point[0], score, row[0], self.scorer.violation):
             if self.keeps_residuals and self.calls > self.replay_until:
                 self.note_best(row, lacking)
         return score
+
+    cdef int watch_gaps(self, const double *row) except -1:
+        self.gaps.add(np.array(<double[:self.residuals]><double *>(row + 1)))
+        if self.gaps.calls == SUSPICIOUS_CALLS and not self.replaying:
+            self.listener.warn(self.gaps.describe())
+        self.is_hopeless = self.gaps.calls >= HOPELESS_CALLS
+        return 0
 
     cdef int note_best(self, const double *row, Py_ssize_t lacking) except -1:
         if lacking or self.scorer.failed:

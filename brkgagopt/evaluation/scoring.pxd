@@ -34,6 +34,9 @@ cdef class Scorer:
     cdef double[::1] outputs
     cdef double violation
     cdef bint failed, withheld
+    cdef Py_ssize_t masked
+    # A fit's point is undefined if it masks more residuals than this. -1 while that is unknown.
+    cdef Py_ssize_t gaps
 
     # A row is f, then the outputs of the vector functions, of which the first may be `lacking`.
     cdef Score score(self, double *point, const double *row, Py_ssize_t lacking) noexcept

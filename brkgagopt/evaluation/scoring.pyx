@@ -12,13 +12,14 @@ from .calling import missing
 from .calling.returns import require_width
 
 cdef uint64_t FAILED_BITS = missing.FAILED_BITS, WITHHELD_BITS = missing.WITHHELD_BITS
+cdef double MASKED = missing.MASKED
 
 
 cdef class Scorer:
     def __init__(self, problem):
         self.problem = problem
         self.sign = -1 if problem.maximize else 1
-        self.tolerance = problem.tolerance
+        self.tolerance, self.gaps = problem.tolerance, -1
         self.floor, self.ceiling, self.outputs = np.empty(0), np.empty(0), np.zeros(1)
         self.row_starts = np.zeros(1, dtype=np.intp)
         if len(problem.linear):
@@ -69,6 +70,7 @@ cdef class Scorer:
         """Fill `outputs`, and return the largest distance of one from its limits."""
         cdef Py_ssize_t i, k, called = self.floor.shape[0] - (self.row_starts.shape[0] - 1)
         cdef double output, violation = 0
+        self.masked = 0
         for k in range(lacking, self.floor.shape[0]):
             if k < called:
                 output = row[1 + k - lacking]
@@ -77,13 +79,14 @@ cdef class Scorer:
                 for i in range(self.row_starts[k - called], self.row_starts[k - called + 1]):
                     output += self.entries[i] * point[self.columns[i]]
             self.outputs[k] = output
+            self.masked += output == MASKED
             if isnan(output):
                 violation = NAN
             elif self.floor[k] - output > violation:
                 violation = self.floor[k] - output
             elif output - self.ceiling[k] > violation:
                 violation = output - self.ceiling[k]
-        return violation
+        return NAN if self.masked > self.gaps >= 0 else violation
 
 
 cdef class Merit:

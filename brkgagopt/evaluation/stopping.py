@@ -2,11 +2,15 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 from ..settings import StopReason
+
+# `timeout` signals its child and then the whole group. Nobody presses Ctrl-C twice this fast.
+ECHO_SECONDS = 0.1
 
 
 class Stop(BaseException):
@@ -32,13 +36,16 @@ class Signals:
 
     def __init__(self) -> None:
         self.received: int | None = None
-        self._holding = 0
+        self._holding, self._first_at = 0, 0.0
 
     def _handle(self, number: int, _frame: FrameType | None) -> None:
         from .tally import request_interrupt
 
         repeated = self.received is not None
-        self.received = self.received or number
+        if not repeated:
+            self.received, self._first_at = number, time.monotonic()
+        elif time.monotonic() < self._first_at + ECHO_SECONDS:
+            return
         request_interrupt(True)
         if repeated or not self._holding:
             raise KeyboardInterrupt

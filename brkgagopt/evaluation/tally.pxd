@@ -6,13 +6,14 @@ cdef class Tally:
     cdef public bint eager  # report and test the target after each batch, not each generation
     cdef public long long replay_until  # the calls that an earlier process has counted
     cdef bint has_merit
+    cdef const Py_ssize_t[::1] unbounded  # the variables of a fit that have no limit, or None
 
     cdef public double target  # on the score's scale
     cdef public double time_limit
     cdef public long long max_calls
     cdef long long max_generations
     cdef double tolerance, began, next_tick
-    cdef bint open_ended
+    cdef bint open_ended, is_hopeless
 
     cdef public long long calls, generations, nan_count, failed_count
     cdef public long long repeats  # points that were answered from the store
@@ -33,8 +34,10 @@ cdef class Tally:
     # These two say whether the point is the new best. Only the first is a call.
     cdef bint count(self, const double *point, Score score, double value, double violation) noexcept
     cdef bint offer(self, const double *point, Score score, double value, double violation) noexcept
+    cdef bint is_far_copy(self, const double *point, Score score) noexcept
     cdef void keep(self, const double *point, Score score, double value, double violation) noexcept
     cpdef bint reached_target(self) noexcept
+    cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept
     cpdef int report(self) except -1
 
     # Each of these raises Stop when the run is over.

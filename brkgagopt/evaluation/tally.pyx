@@ -37,6 +37,9 @@ cdef long long STALL_FACTOR = 5
 # An estimate reaches a target when it is this many standard errors beyond it.
 cdef double SURE_DEVIATIONS = 4
 
+# Sums of squares are alike within this share, or where both are this share of the first one.
+cdef double SAME_SUM = 1e-9, NO_SUM = 1e-26
+
 cdef bint interrupt_requested = False
 
 
@@ -62,7 +65,7 @@ cdef class Tally:
         self.time_limit = limits.time_limit or INFINITY
         self.open_ended = limits.open_ended
         self.history = np.zeros((HISTORY_ROWS, 3))
-        self.time = 0.0
+        self.time, self.unbounded = 0.0, None
 
     def forget_best(self, Py_ssize_t size):
         self.best_point = np.full(size, NAN)
@@ -102,9 +105,25 @@ cdef class Tally:
             return False
         if self.improvements and not better(score, self.best):
             return False
+        if self.unbounded is not None and self.is_far_copy(point, score):
+            return False
         self.progress_at_call, self.improved_at_generation = self.calls, self.generations
         self.keep(point, score, value, violation)
         return True
+
+    cdef bint is_far_copy(self, const double *point, Score score) noexcept:
+        """Whether a fit's unbounded variable has leapt outwards, for a gain that is rounding."""
+        cdef Py_ssize_t i, k
+        if score.violation or self.best.violation or not self.history_length:
+            return False
+        cdef double rounding = SAME_SUM * self.best.value + NO_SUM * self.history[0, 1]
+        if self.best.value - score.value > rounding or score.value <= self.target:
+            return False
+        for k in range(self.unbounded.shape[0]):
+            i = self.unbounded[k]
+            if fabs(point[i]) > fabs(self.best_point[i]) * (1 + SAME_SUM) + 1:
+                return self.best.value < INFINITY
+        return False
 
     def take_estimate(self, const double[::1] point, score, value, violation, double stderr):
         if score[0] < self.best.violation or score[1] < self.best.value - 3 * stderr:
@@ -129,6 +148,8 @@ cdef class Tally:
     cdef int admit(self) except -1:
         if self.calls >= self.max_calls:
             raise Stop(StopReason.MAX_EVALS)
+        if self.is_hopeless and self.best.value == INFINITY:
+            raise Stop(StopReason.STALLED)
         if self.open_ended and self.best.value == INFINITY:
             if self.calls - self.progress_at_call >= BARREN_CALLS and not self.has_merit:
                 raise Stop(StopReason.STALLED)
@@ -168,8 +189,11 @@ cdef class Tally:
         return 0
 
     cpdef bint reached_target(self) noexcept:
-        cdef double doubt = SURE_DEVIATIONS * self.best_stderr if self.takes_estimates else 0
-        return self.best.value + doubt <= self.target and self.best_violation <= self.tolerance
+        cdef double stderr = self.best_stderr if self.takes_estimates else 0
+        return self.would_reach_target(self.best.value, self.best_violation, stderr)
+
+    cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept:
+        return value + SURE_DEVIATIONS * stderr <= self.target and violation <= self.tolerance
 
     cpdef int settle(self) except -1:
         self.report()

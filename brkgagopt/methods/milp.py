@@ -1,12 +1,16 @@
 """SciPy's `milp`, in a form that the time limit and Ctrl-C can end."""
 
+import ctypes
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, cast
 
 from scipy.optimize import milp
@@ -28,10 +32,30 @@ sys.path[:], parent = pickle.load(sys.stdin.buffer)
 threading.Thread(target=watch, args=(parent,), daemon=True).start()
 from scipy.optimize import milp
 answer = os.fdopen(os.dup(1), "wb")
-os.dup2(2, 1)
+os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 pickle.dump(milp(**pickle.load(sys.stdin.buffer)).x, answer)
 answer.flush()
 """
+_one_at_a_time = threading.Lock()
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """HiGHS prints traces of its integer search from C. What others print meanwhile is kept."""
+    with _one_at_a_time, tempfile.TemporaryFile() as caught:
+        usual = None
+        with suppress(OSError):  # standard output may be closed
+            usual = os.dup(1)
+            os.dup2(caught.fileno(), 1)
+        try:
+            yield
+        finally:
+            if usual is not None:
+                ctypes.CDLL(None).fflush(None)
+                os.dup2(usual, 1)
+                caught.seek(0)
+                with suppress(OSError), open(usual, "wb") as output:
+                    output.write(re.sub(rb"Highs\w+::.*\n", b"", caught.read()))
 
 
 def solve_milp(
@@ -41,7 +65,8 @@ def solve_milp(
 
     HiGHS cannot be interrupted, so a long solve starts over in a process that can be killed.
     """
-    brief = milp(**programme, options=options | {"time_limit": BRIEF_SECONDS})
+    with _silenced():
+        brief = milp(**programme, options=options | {"time_limit": BRIEF_SECONDS})
     if brief.status != _AT_A_LIMIT or "time limit" not in brief.message.lower():
         return cast("Array | None", brief.x)
     programme["options"] = options

@@ -63,7 +63,12 @@ def contour_map(
     problem = replace(problem, log=wide)
     ax.set(**{f"{axis}scale": "log" for axis, flag in zip("xy", wide, strict=True) if flag})
     if contours:
-        _draw_contours(ax, problem.with_residuals() if "residuals" in (result or ()) else problem)
+        _draw_contours(
+            ax,
+            problem.with_residuals("stderr" in (result or ()))
+            if "residuals" in (result or ())
+            else problem,
+        )
     if calls is not None:
         _draw_calls(ax, calls, with_scale=not contours)
     style: dict[str, Any] = {"color": "darkorange", "ms": 4, "lw": 1}

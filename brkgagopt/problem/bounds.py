@@ -28,9 +28,10 @@ def read_bounds(bounds: Any) -> tuple[Array, Array]:
         unlimited = [[side is None for side in pair] for pair in bounds]
         pairs = np.where(unlimited, [-np.inf, np.inf], pairs)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        raise SettingError(
-            "bounds", "must be a (lower, upper) pair for each variable, such as [(0, 1), (-5, 5)]"
-        )
+        cause = "must be a (lower, upper) pair for each variable, such as [(0, 1), (-5, 5)]"
+        if pairs.ndim == 2 and len(pairs) == 2:
+            cause += "; for lower bounds and then upper ones, write zip(lower, upper)"
+        raise SettingError("bounds", cause)
     if len(pairs) > MOST_VARIABLES:
         raise SettingError("bounds", f"more than the limit of {MOST_VARIABLES:,} variables")
     lower, upper = pairs[:, 0].copy(), pairs[:, 1].copy()
@@ -93,3 +94,19 @@ def read_start(x0: Any, lower: Array, upper: Array, integer: Mask) -> Array:
     fractional = integer & ~(near & (nearest == np.rint(nearest)))
     _refuse_first("x0", fractional, lower, upper, "it is an integer, so its start must be one")
     return np.where(start == nearest, start, nearest)
+
+
+def about_two_readings(bounds: Any) -> str:
+    """SciPy's `least_squares` takes (lowers, uppers), which for two variables looks like pairs."""
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        return ""
+    lower, upper = read_bounds(bounds)
+    (first, second), (third, fourth) = pairs = np.column_stack([lower, upper]).tolist()
+    is_scipys_form = isinstance(bounds, tuple) and not isinstance(bounds[0], tuple)
+    if first < third and second < fourth and (is_scipys_form or (lower == upper).any()):
+        shown = " and ".join(f"[{low:g}, {high:g}]" for low, high in pairs)
+        return (
+            f"the bounds are read as a pair for each variable, {shown}; for lower bounds and then "
+            f"upper ones, write [({first:g}, {third:g}), ({second:g}, {fourth:g})] or a Bounds"
+        )
+    return ""

@@ -1,5 +1,6 @@
 """SciPy's forms of constraint, read into one: floor <= output <= ceiling."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -103,8 +104,22 @@ def _from_dict(constraint: Mapping[str, Any]) -> VectorFunction:
         raise SettingError("constraints", f"a dict's 'type' must be 'eq' or 'ineq', not {kind!r}")
     # SciPy's 'ineq' means fun(x) >= 0, the opposite of the papers' g(x) <= 0.
     sides = _sides(0.0, 0.0 if kind == "eq" else np.inf)
-    args = constraint.get("args", ())
-    return VectorFunction(_callable(constraint.get("fun")), as_arguments(args), *sides)
+    fun, args = _callable(constraint.get("fun")), constraint.get("args", ())
+    # SciPy unpacks an array here, though not among the objective's args.
+    if isinstance(args, np.ndarray) and args.ndim and not can_take(fun, 2):
+        args = tuple(args)
+    return VectorFunction(fun, as_arguments(args), *sides)
+
+
+def can_take(fun: Any, count: int) -> bool:
+    """Whether so many positional arguments fit, as far as that can be told."""
+    try:
+        inspect.signature(fun).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:
+        pass
+    return True
 
 
 def as_arguments(args: Any) -> tuple[Any, ...]:

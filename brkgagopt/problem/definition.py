@@ -41,6 +41,8 @@ class Problem:
     noisy: bool = False
     call_timeout: float | None = None
     skips_errors: bool = False
+    # Only a fit may have masked residuals: an equation that is left out is not solved.
+    is_fit: bool = False
 
     @property
     def keeps_feasible(self) -> bool:
@@ -59,7 +61,7 @@ class Problem:
     def constrained(self) -> bool:
         return len(self.functions) > (self.objective is None) or len(self.linear) > 0
 
-    def with_residuals(self) -> "Problem":
+    def with_residuals(self, is_fit: bool = False) -> "Problem":
         """The problem with its objective read as a function that returns residuals."""
         if not callable(self.objective) or hasattr(self.objective, "argtypes"):
             raise SettingError("fun", "a C function returns one value, and cannot give residuals")
@@ -70,7 +72,9 @@ class Problem:
             )
         unlimited = np.array([-np.inf]), np.array([np.inf])
         residuals = VectorFunction(self.objective, self.args, *unlimited)
-        return replace(self, objective=None, args=(), functions=(residuals, *self.functions))
+        return replace(
+            self, objective=None, args=(), functions=(residuals, *self.functions), is_fit=is_fit
+        )
 
 
 def function_name(fun: Any) -> str:

@@ -12,6 +12,7 @@ from ..errors import SettingError
 from ..methods import resolve_method
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
+from ..problem.bounds import about_two_readings
 from ..problem.definition import Problem, make_problem
 from ..settings import SEEDS, Limits, checked
 
@@ -43,7 +44,7 @@ class Plan:
     known: Any
 
 
-def make_plan(arguments: dict[str, Any], residuals: bool = False) -> Plan:
+def make_plan(arguments: dict[str, Any], residuals: bool = False, is_fit: bool = False) -> Plan:
     """From a public function's `locals()`. Each part takes the arguments that it has names for."""
 
     def build(part: Callable[..., Any], **read: Any) -> Any:
@@ -57,10 +58,12 @@ def make_plan(arguments: dict[str, Any], residuals: bool = False) -> Plan:
         raise SettingError("evaluations", f"must be True or the name of a file, not {wanted!r}")
     plan: Plan = build(
         Plan,
-        problem=problem.with_residuals() if residuals else problem,
+        problem=problem.with_residuals(is_fit) if residuals else problem,
         method=build(resolve_method),
         limits=build(Limits),
         seed=build(read_seed),
     )
     plan.method.admit(plan.problem)
+    if doubt := about_two_readings(arguments["bounds"]):
+        (plan.monitor or Monitor()).warn(doubt)
     return plan

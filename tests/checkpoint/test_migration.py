@@ -47,7 +47,8 @@ def test_a_stored_run_is_kept_whole_and_goes_on(folder, version, name):
     for more in (7, 900, 3000) if name != "told" else (7, 30):
         later = VERSION_2[name](checkpoint="saved", max_evals=same.nfev + more)
     direct = VERSION_2[name](checkpoint="copy", max_evals=same.nfev + more)
-    assert later.nfev == same.nfev + more
+    # A fit's errors may not need all the calls that were set aside for them.
+    assert 0 <= same.nfev + more - later.nfev <= 16 * (name == "fit")
     if "roots" in stored:
         assert later.roots.tolist() == direct.roots.tolist()
         assert later.roots[: len(same.roots)].tolist() == same.roots.tolist()

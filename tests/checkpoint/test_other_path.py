@@ -151,5 +151,5 @@ def test_a_finished_fit_does_not_pay_for_its_errors_again(folder):
     spy = Spy(lambda x: [x[0] - 1, x[0] + x[1], x[1] - 2, 1])
     run = partial(least_squares, spy, BOX[:2], seed=1, max_evals=200, checkpoint="saved")
     first, second = run(), run()
-    assert (len(spy.points), second.nfev) == (202, 200)
+    assert (len(spy.points), second.nfev) == (first.nfev + 2, first.nfev)
     assert second.stderr.tolist() == first.stderr.tolist()

@@ -14,6 +14,7 @@ from support import FIXTURES, MODEL, SMALL, wait_for
 
 import brkgagopt
 from brkgagopt.cli.read.option_table import OPTIONS
+from brkgagopt.evaluation import stopping
 
 FAILS_ON_CALL_50 = """
 calls = 0
@@ -292,3 +293,14 @@ def test_quiet_hides_no_result(command):
     out = command(MODEL + "-fe 99 --runs 2 --quiet").out
     assert out.splitlines()[-2].startswith("best value")
     assert out.splitlines()[-1].split()[:2] == ["hybrid", "-2"]
+
+
+def test_the_echo_of_a_signal_is_no_second_one(monkeypatch):
+    signals = stopping.Signals()
+    with signals.caught(), signals.held():
+        monkeypatch.setattr(stopping.time, "monotonic", lambda: 5.0)
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        monkeypatch.setattr(stopping.time, "monotonic", lambda: 6.0)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import threading
 from functools import partial
@@ -12,6 +13,7 @@ from scipy.optimize import LinearConstraint
 from support import EXAMPLES, Spy, example, sphere
 
 from brkgagopt import SettingError, minimize
+from brkgagopt.methods import milp
 
 genocop = partial(minimize, method="genocop", seed=1, max_evals=3000)
 CASES = example("genocop/cases.py")
@@ -131,3 +133,20 @@ def test_a_slow_search_for_a_start_gives_the_same_run(monkeypatch):
     brief = run()
     monkeypatch.setattr("brkgagopt.methods.milp.BRIEF_SECONDS", 0.0)
     assert run() == brief
+
+
+@pytest.mark.parametrize("units", [[1e10] * 3, [1e-12] * 3, [1e12, 1, 1e-9]])
+@pytest.mark.parametrize("most", [12, np.inf])
+def test_a_feasible_start_is_found_in_any_units(units, most):
+    rows = LinearConstraint(np.array([[1, 1, 1], [1, -1, 0]]) / units, [12, 1], [most, 2])
+    result = minimize(
+        lambda x: np.sum((x / units - 1) ** 2), np.outer(units, [0, 10]),
+        constraints=rows, method="genocop", seed=1, max_evals=300,
+    )  # fmt: skip
+    assert (result.success, result.violation < 1e-9) == (True, True)
+
+
+def test_what_highs_prints_is_dropped_and_the_rest_kept(capfd):
+    with milp._silenced():
+        os.write(1, b"mine\nHighsMipSolverData::transformNewIntegerFeasibleSolution run();\n")
+    assert capfd.readouterr().out == "mine\n"

@@ -7,8 +7,10 @@ must stay switched off here. tests/checkpoint holds them to that.
 from typing import Any
 
 from ...methods.hybrid import Hybrid
+from ...methods.hybrid.noisy.search import NoisySearch
 from ...methods.roots.search import RootSearch
 from .hybrid1 import as_in_version_1
+from .noisy2 import NoisySearch2
 from .roots1 import RootSearch1
 
 
@@ -17,6 +19,8 @@ def released_search(run: Any, content: dict[str, Any]) -> tuple[Any, bool]:
     method = run.plan.method
     # Version 2 also held runs of version 1 that had not yet passed their last call.
     is_first = content["version"] == 1 or content["state"].get("version_1_until") is not None
+    if run.problem.noisy and isinstance(search := run.start_search(method), NoisySearch):
+        return NoisySearch2(run.evaluator, run.seed, search.start), False
     if not is_first:
         return run.start_search(method), True
     search = run.start_search(as_in_version_1(method))

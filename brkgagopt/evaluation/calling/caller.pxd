@@ -8,7 +8,7 @@ cdef class Caller:
     cdef tuple args
     cdef tuple functions
     cdef object guarded  # the problem, if some constraints come before the objective
-    cdef bint as_list
+    cdef bint as_list, is_fit
     cdef list last_list
 
     cdef object compiled  # keeps `native` and `user_data` alive

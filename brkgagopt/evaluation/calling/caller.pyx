@@ -13,7 +13,7 @@ import numpy as np
 
 from .missing import WITHHELD, may_be_called
 from .native import compiled_objective, is_jitted
-from .returns import as_number, as_vector, require_width, unusable
+from .returns import as_number, as_residuals, as_vector, require_width, unusable
 from .unraisable import caught_for
 
 cnp.import_array()
@@ -43,7 +43,7 @@ cdef class Caller:
     def __init__(self, problem):
         self.variables = problem.variables
         self.objective = problem.objective
-        self.args = problem.args
+        self.args, self.is_fit = problem.args, problem.is_fit
         self.functions = tuple((entry.fun, entry.args) for entry in problem.functions)
         self.as_list = problem.argument == "list" and not is_jitted(problem.objective)
         self.widths = None if self.functions else ()
@@ -148,7 +148,11 @@ cdef class Caller:
         cdef Py_ssize_t i, width, column = 1
         cdef list vectors = []
         for fun, args in self.functions:
-            vectors.append(floats(fun(self.argument(x), *args), fun))
+            returned = fun(self.argument(x), *args)
+            vector = plain_floats(returned)
+            if vector is None and self.objective is None and not vectors:
+                vector = as_residuals(returned, fun, self.is_fit).ravel()
+            vectors.append(as_vector(returned, fun) if vector is None else vector)
         if self.widths is None:
             self.widths = tuple([len(vector) for vector in vectors])
         if self.row.shape[0] == 1:
@@ -167,8 +171,8 @@ cdef class Caller:
         return 0
 
 
-cdef object floats(returned, fun):
-    """A new list or contiguous array of floats. The common forms skip NumPy's slow conversion."""
+cdef object plain_floats(returned):
+    """The common forms, as a new list or array without NumPy's slow conversion. Else None."""
     if PyFloat_Check(returned):
         return [returned]
     if type(returned) is list or type(returned) is tuple:
@@ -184,4 +188,4 @@ cdef object floats(returned, fun):
         and cnp.PyArray_ISNOTSWAPPED(returned)
     ):
         return cnp.PyArray_NewCopy(returned, cnp.NPY_CORDER)
-    return as_vector(returned, fun)
+    return None

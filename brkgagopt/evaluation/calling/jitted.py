@@ -19,10 +19,17 @@ def entry_point(fun: Any, args: tuple[Any, ...]) -> Any:
     if fun.targetoptions.get("forceobj") or not _is_typed(fun, args):
         return None
     if args:
-        return _compile(fun, args)
+        return None if _holds_array(args) else _compile(fun, args)
     # Compiling takes a fifth of a second, which a loop of short runs should pay once. `recompile`
     # replaces the function's code, so that is part of the key.
     return _compile_once(fun, *(overload.library for overload in fun.overloads.values()))
+
+
+def _holds_array(item: Any) -> bool:
+    """Numba would freeze it into constant memory, and some writes to that still compile."""
+    if isinstance(item, tuple):
+        return any(map(_holds_array, item))
+    return isinstance(item, np.ndarray | np.void)
 
 
 def _is_typed(fun: Any, args: tuple[Any, ...]) -> bool:
@@ -56,7 +63,7 @@ def _compile_once(fun: Any, *_code: Any) -> Any:
 
 
 def _compile(fun: Any, args: tuple[Any, ...]) -> Any:
-    """`args` become read-only constants, which a work array, a list or a generator cannot be."""
+    """`args` become read-only constants, which a list or a generator cannot be."""
     try:
         return numba.cfunc(_SIGNATURE)(lambda n, x: np.float64(fun(numba.carray(x, (n,)), *args)))
     except _FAILURES:

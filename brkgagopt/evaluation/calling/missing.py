@@ -14,6 +14,8 @@ from ...problem.definition import Problem
 # The call failed and was skipped; or a constraint with keep_feasible forbade it.
 FAILED_BITS, WITHHELD_BITS = 0x7FF8_0000_0FA1_1ED0, 0x7FF8_0000_0BA2_2ED0
 FAILED, WITHHELD = struct.unpack("2d", struct.pack("2Q", FAILED_BITS, WITHHELD_BITS))
+# A fit's masked residual. No function returns this by chance, and its square adds nothing.
+MASKED = 2.0**-500
 
 
 def has_bits(values: Array, bits: int) -> Mask:

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import ReturnValueError
 from ...problem.arrays import Array
 from ...problem.definition import function_name
+from .missing import MASKED
 
 
 def unusable(fun: Any, returned: Any, wanted: str) -> ReturnValueError:
@@ -61,6 +62,22 @@ def as_vector(returned: Any, fun: Any) -> Array:
     if np.squeeze(values).ndim > 1:
         raise unusable(fun, returned, wanted)
     return values.ravel()
+
+
+def as_residuals(returned: Any, fun: Any, masks_are_gaps: bool) -> Array:
+    """Of any shape. A complex one counts as its real part and then its imaginary part."""
+    try:
+        is_masked = np.ma.isMaskedArray(returned) and masks_are_gaps and np.ma.count(returned)
+        values = np.asanyarray(returned)
+    except ValueError:  # arrays of several lengths
+        return np.concatenate([as_residuals(one, fun, masks_are_gaps).ravel() for one in returned])
+    if values.dtype.kind == "c":
+        values = np.ma.stack([values.real, values.imag], axis=-1)
+    elif values.dtype.kind == "b" or values.ndim <= isinstance(returned, list | tuple):
+        return as_vector(returned, fun)
+    if is_masked:
+        values = np.ma.filled(values.astype(float), MASKED)
+    return as_reals(values, fun, "real or complex residuals")
 
 
 def require_width(fun: Any, width: int, expected: int) -> None:

@@ -1,16 +1,33 @@
 """Tells the user's own modules from installed ones."""
 
+import functools
 import os
 import sys
+from contextlib import suppress
+from pathlib import Path
 from types import ModuleType
 
 _STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
 
 
+@functools.cache
+def _recorded(folder: Path) -> frozenset[str]:
+    """What pip has put into the folder, as `pip install --target` does."""
+    names: set[str] = set()
+    for record in folder.glob("*.dist-info/RECORD"):
+        with suppress(OSError):
+            lines = record.read_text(errors="replace").splitlines()
+            names.update(line.partition("/")[0].partition(",")[0] for line in lines)
+    return frozenset(names)
+
+
 def is_installed(path: str) -> bool:
-    """Whether a file or folder lies in the standard library or in site-packages."""
+    """Whether a file or folder lies in the standard library, or pip has put it there."""
     inside = path + os.sep
-    return inside.startswith(_STANDARD_LIBRARY) or f"-packages{os.sep}" in inside
+    if inside.startswith(_STANDARD_LIBRARY) or f"-packages{os.sep}" in inside:
+        return True
+    place = Path(os.path.abspath(path))
+    return any(part.name in _recorded(part.parent) for part in (place, *place.parents))
 
 
 def user_modules() -> dict[str, ModuleType]:

@@ -9,7 +9,7 @@ from ...problem.arrays import Array
 from ...problem.definition import Problem
 from .backend import Backend, Part
 from .missing import WITHHELD, may_be_called
-from .returns import as_reals, unusable
+from .returns import as_reals, as_residuals, unusable
 
 
 class Vectorized(Backend):
@@ -39,13 +39,17 @@ class Vectorized(Backend):
 
     def _rows(self, points: Array) -> Array:
         problem, count = self.problem, len(points)
-        blocks = []
+        blocks: list[Array] = []
         if problem.objective is not None and not problem.keeps_feasible:
             values = self._values(points)
         for function in problem.functions:
             wanted = f"{count} rows of real numbers, one for each row of its argument"
             returned = function.fun(points.copy(), *function.args)
-            block = as_reals(returned, function.fun, wanted)
+            if problem.objective is None and not blocks and np.ndim(returned):
+                block = as_residuals(returned, function.fun, problem.is_fit)
+                block = block.reshape(len(block), -1) if block.ndim > 2 else block
+            else:
+                block = as_reals(returned, function.fun, wanted)
             if block.ndim not in (1, 2) or len(block) != count or np.asarray(returned).dtype == "?":
                 raise unusable(function.fun, returned, wanted)
             blocks.append(block.reshape(count, -1))

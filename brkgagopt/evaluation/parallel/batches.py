@@ -35,8 +35,9 @@ class _Job:
     """The worker's side."""
 
     def __init__(self, problem: Problem) -> None:
-        self.caller = Isolated(problem) if problem.is_isolated else make_caller(problem)
         self.name = uuid.uuid4().hex
+        stream = int(self.name, 16) * problem.noisy
+        self.caller = Isolated(problem, stream) if problem.is_isolated else make_caller(problem)
 
     def close(self) -> None:
         if isinstance(self.caller, Isolated):
@@ -65,12 +66,15 @@ class Batches(Backend):
     ) -> None:
         """`on_idle` is called once, with the number of workers, if most of them stand idle."""
         self.workers, self.vectorized, self.on_idle = workers, problem.vectorized, on_idle
-        self.payload = Payload(partial(_Job, problem))
+        self.payload = Payload(partial(_Job, problem), problem.noisy)
+        self.has_processes = problem.is_isolated
         self.splitter = Splitter(workers, problem.vectorized)
         workers.prepare(self.payload)
 
     def close(self) -> None:
         forget(self.payload)
+        if self.has_processes:
+            self.workers.release(self.payload)
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
         if self.on_idle is not None and self.splitter.leaves_many_idle:

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from ...errors import SettingError, WorkerError
-from .pickling import Payload, ReceivedPayload, perform
+from .pickling import Payload, ReceivedPayload, forget_received, perform
 from .workers import POLL_SECONDS, Died, Workers
 
 CONNECT_SECONDS = 10.0
@@ -69,6 +69,11 @@ class DaskWorkers(Workers):
     def prepare(self, payload: Payload) -> None:
         payload.packed()
         self._check_health()
+
+    def release(self, payload: Payload) -> None:
+        ask = partial(self.client.run, forget_received, payload.token, on_error="ignore")
+        with suppress(Exception):
+            self.client.sync(ask, callback_timeout=CONNECT_SECONDS)
 
     def _ask(self, question: Any) -> Any:
         """Run a coroutine function on the client's loop. Dask's own calls would wait forever."""

@@ -29,6 +29,10 @@ sys.path[:] = parent.recv()
 from brkgagopt.evaluation.parallel.supervisor import serve
 serve(parent)
 """
+NO_DASK_WORKER = (
+    "with call_timeout or on_error, a call runs in a process beside Dask's worker, where "
+    "get_worker() finds none; pass what the function needs from it through args"
+)
 
 
 def make_caller(problem: Problem) -> Caller | Vectorized:
@@ -44,12 +48,13 @@ def _end(line: Connection, process: "subprocess.Popen[bytes]") -> None:
 
 
 class Isolated(Backend):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, stream: int = 0) -> None:
+        """With `stream` 0, the first process draws what the user's generators would draw here."""
         self.problem, self.gains_from_batches = problem, problem.vectorized
         self.widths: tuple[int, ...] | None = None
         self.skipped: str | None = None
         name = "on_error" if problem.skips_errors else "call_timeout"
-        packed = pack((partial(make_caller, problem), problem.call_timeout), name)
+        packed = pack(partial(make_caller, problem), name)
         self.line, theirs = Pipe()
         with theirs:
             # Ctrl-C is the parent's business, and closing the line ends all that it has started.
@@ -61,12 +66,12 @@ class Isolated(Backend):
         self.close = weakref.finalize(self, _end, self.line, process)
         try:
             self.line.send(sys.path)
-            self.line.send_bytes(packed)
-            raised = self.line.recv()
+            self.line.send((packed, problem.call_timeout, stream))
+            cause = self.line.recv()
         except (EOFError, OSError):
             raise WorkerError("the process for the calls did not start") from None
-        if raised is not None:
-            raise WorkerError(f"the process for the calls cannot load them: {raised.error!r}")
+        if cause is not None:
+            raise WorkerError(f"the process for the calls cannot load them: {cause}")
 
     def _call(self, points: Array) -> Array:
         try:
@@ -81,6 +86,10 @@ class Isolated(Backend):
         else:
             self.widths = answer[1]
             return np.vstack(answer[0])
+        if "get_worker" in text:
+            text += f"{NO_DASK_WORKER}\n"
+            if not self.problem.skips_errors:
+                raise WorkerError(NO_DASK_WORKER) from error
         if not self.problem.skips_errors or isinstance(error, KeyboardInterrupt):
             raise error
         self.skipped = self.skipped or f"{text}the point: {' '.join(map(repr, points[0].tolist()))}"

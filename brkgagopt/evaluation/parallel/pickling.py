@@ -6,6 +6,7 @@ import io
 import itertools
 import marshal
 import pickle
+import random
 import sys
 import threading
 import traceback
@@ -18,16 +19,19 @@ from types import CodeType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from ...errors import RemoteTraceback, SettingError
 from ...problem.definition import is_function
 from ..calling.tracebacks import user_traceback
 from ..calling.user_modules import user_modules
+from .generators import is_generator, renew
 
 # A payload above this size travels only to a worker that says it lacks it.
 LIGHT_BYTES = 16_000
 _KEPT_PAYLOADS = 4
-_opened = threading.local()
+# For each of a worker's threads, the jobs by their tokens.
+_opened: dict[int, OrderedDict[str, Any]] = {}
 _registry_lock = threading.Lock()
 _serials = itertools.count()
 _CACHED = type(functools.cache(len))
@@ -58,11 +62,18 @@ def _is_importable(item: Any) -> bool:
     )
 
 
-def _dumps(content: Any, homes: Mapping[int, tuple[str, Any, str]]) -> bytes:
-    """`homes` gives the module, file and name of each object that the worker should load itself."""
+def _dumps(content: Any, homes: Mapping[int, tuple[str, Any, str]], generators: list[Any]) -> bytes:
+    """`homes` gives the module, file and name of each object that the worker should load itself.
+
+    The random generators that are met on the way join `generators`, which is pickled last.
+    """
+    listed = set(map(id, generators))
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, item: Any) -> Any:
+            if is_generator(item) and id(item) not in listed:
+                listed.add(id(item))
+                generators.append(item)
             if id(item) in homes:
                 return _load_from_file, homes[id(item)]
             if isinstance(item, CodeType):
@@ -74,7 +85,7 @@ def _dumps(content: Any, homes: Mapping[int, tuple[str, Any, str]]) -> bytes:
             return super().reducer_override(item)
 
     buffer = io.BytesIO()
-    Pickler(buffer).dump(content)
+    Pickler(buffer).dump((content, generators))
     return buffer.getvalue()
 
 
@@ -86,12 +97,20 @@ def _pack_by_file(content: Any) -> bytes:
         for attribute, item in vars(module).items()
         if (is_function(item) and not hasattr(item, "__qualname__"))
         or getattr(item, "__module__", None) == module.__name__
+        or is_generator(item)
     }
-    return _dumps(content, homes)
+    # The modules that the worker loads anyway, which may also seed the global generators.
+    scout = _dumps(content, homes, [])
+    loaded = [one for one in user_modules().values() if str(one.__file__).encode() in scout]
+    own = [item for module in loaded for item in vars(module).values() if is_generator(item)]
+    return _dumps(content, homes, [*own, random, np.random])
 
 
 def pack(content: Any, setting: str = "workers") -> bytes:
-    """Pickle the user's modules by value, unless they hold something like a C pointer."""
+    """Pickle the user's modules by value, unless they hold something like a C pointer.
+
+    What comes out of the pickle is the content, and a list of the random generators in it.
+    """
     with _registry_lock:
         already = cloudpickle.list_registry_pickle_by_value()
         modules = {module for module in user_modules().values() if module.__name__ not in already}
@@ -99,7 +118,7 @@ def pack(content: Any, setting: str = "workers") -> bytes:
             cloudpickle.register_pickle_by_value(module)
         try:
             with suppress(Exception):
-                return _dumps(content, {})
+                return _dumps(content, {}, [])
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
@@ -114,15 +133,15 @@ def pack(content: Any, setting: str = "workers") -> bytes:
 class Payload:
     """A job for the workers. It is packed only if it leaves the process, and then once."""
 
-    def __init__(self, content: Any) -> None:
-        self.token, self.content = uuid.uuid4().hex, content
+    def __init__(self, content: Any, is_noisy: bool) -> None:
+        self.token, self.content, self.is_noisy = uuid.uuid4().hex, content, is_noisy
         self.data: bytes | None = None
         self.local = threading.local()
         self.jobs: list[Any] = []
 
     def packed(self) -> bytes:
         if self.data is None:
-            self.data = pack(self.content)
+            self.data = pack((self.content, self.is_noisy))
         return self.data
 
 
@@ -155,11 +174,14 @@ class ReceivedPayload:
         self.token, self.data = token, data
 
     def open(self) -> Any:
-        jobs = _opened.__dict__.setdefault("jobs", OrderedDict())
+        jobs = _opened.setdefault(threading.get_ident(), OrderedDict())
         if self.token not in jobs:
             if self.data is None:
                 return None
-            jobs[self.token] = pickle.loads(self.data)()
+            (make_job, is_noisy), generators = pickle.loads(self.data)
+            if is_noisy:
+                renew(generators, uuid.uuid4().int)
+            jobs[self.token] = make_job()
             if len(jobs) > _KEPT_PAYLOADS:
                 jobs.popitem(last=False)
         return jobs[self.token]
@@ -183,6 +205,12 @@ def forget(payload: Payload) -> None:
     """End what this process's threads have opened for the payload."""
     for job in payload.jobs:
         getattr(job, "close", lambda: None)()
+
+
+def forget_received(token: str) -> None:
+    """The same in a worker that outlives the run."""
+    for jobs in list(_opened.values()):
+        getattr(jobs.pop(token, None), "close", lambda: None)()
 
 
 def _rebuild(data: bytes, summary: str, text: str) -> Raised:

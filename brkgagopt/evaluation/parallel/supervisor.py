@@ -1,19 +1,25 @@
-"""The process behind `Isolated`. It loads the user's code, and forks a runner that makes the calls.
+"""The process behind `Isolated`. It forks a runner, which loads and calls the user's code.
 
 A runner that hangs or dies is killed with all that it has started, and a new one is forked.
+The code is never loaded before a fork, which the threads that it starts would not survive.
 """
 
 import ctypes
 import glob
+import itertools
 import os
 import pickle
+import random
 import signal
 import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
+import numpy as np
+
 from ...errors import CallTimeoutError, WorkerError
+from .generators import renew, states
 from .pickling import Raised
 
 _SET_CHILD_SUBREAPER = 36
@@ -36,8 +42,20 @@ def _kill_descendants() -> None:
                 os.waitpid(child, 0)
 
 
-def _run(caller: Any, line: Connection) -> None:
-    while True:
+def _run(packed: bytes, stream: int, line: Connection) -> None:
+    """Says whether the code loads, and after its first answer whether that drew no number."""
+    try:
+        # Each fork would otherwise draw the same numbers as the last.
+        np.random.seed()
+        make_caller, generators = pickle.loads(packed)
+        if stream:
+            renew([*generators, random, np.random], stream)
+        caller, at_first = make_caller(), states(generators)
+    except Exception as error:
+        line.send(repr(error))
+        return
+    line.send(None)
+    for request in itertools.count():
         points, rows, raised = line.recv(), list[Any](), None
         try:
             caller.append_rows(points, rows, [])
@@ -45,9 +63,11 @@ def _run(caller: Any, line: Connection) -> None:
             raised = Raised(error)
         sys.stdout.flush()
         line.send((rows, caller.widths, raised))
+        if not request:
+            line.send(raised is None and states(generators) == at_first)
 
 
-def _fork_runner(caller: Any, parent: Connection) -> tuple[int, Connection]:
+def _fork_runner(packed: bytes, stream: int, parent: Connection) -> tuple[int, Connection]:
     ours, theirs = Pipe()
     if runner := os.fork():
         theirs.close()
@@ -55,10 +75,7 @@ def _fork_runner(caller: Any, parent: Connection) -> tuple[int, Connection]:
     try:
         parent.close()
         ours.close()
-        # Each fork would otherwise draw the same numbers as the last.
-        if "numpy.random" in sys.modules:
-            sys.modules["numpy.random"].seed()
-        _run(caller, theirs)
+        _run(packed, stream, theirs)
     finally:
         os._exit(0)
 
@@ -83,28 +100,38 @@ def _await(runner: int, line: Connection, parent: Connection, timeout: float | N
     raise CallTimeoutError(f"the call took longer than its limit of {timeout:g} s")
 
 
+def _supervise(parent: Connection, packed: bytes, timeout: float | None, stream: int) -> None:
+    """A new runner gets a new stream, or it would repeat the draws that ended the last one.
+
+    Generators that the calls leave alone, such as one that each call copies, stay as they are.
+    """
+    request, draws_nothing = b"", False
+    for runners in itertools.count():
+        if runners:
+            request = parent.recv_bytes()
+        runner, line = _fork_runner(packed, stream + runners * (not draws_nothing), parent)
+        try:
+            loaded = _await(runner, line, parent, None)
+            if not runners:
+                parent.send_bytes(loaded)
+                request = parent.recv_bytes()
+            for answers in itertools.count():
+                with suppress(OSError):
+                    line.send_bytes(request)
+                answer = _await(runner, line, parent, timeout)
+                if not answers:
+                    draws_nothing = pickle.loads(_await(runner, line, parent, None))
+                parent.send_bytes(answer)
+                request = parent.recv_bytes()
+        except WorkerError as error:
+            line.close()
+            _kill_descendants()
+            parent.send(error)
+
+
 def serve(parent: Connection) -> None:
     ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     os.set_inheritable(parent.fileno(), False)
-    try:
-        make_caller, timeout = pickle.loads(parent.recv_bytes())
-        caller = make_caller()
-    except Exception as error:
-        parent.send(Raised(error))
-        return
-    parent.send(None)
-    try:
-        while True:
-            runner, line = _fork_runner(caller, parent)
-            try:
-                while True:
-                    request = parent.recv_bytes()
-                    with suppress(OSError):
-                        line.send_bytes(request)
-                    parent.send_bytes(_await(runner, line, parent, timeout))
-            except WorkerError as error:
-                line.close()
-                _kill_descendants()
-                parent.send(error)
-    except (EOFError, OSError):
-        _kill_descendants()
+    with suppress(EOFError, OSError):
+        _supervise(parent, *parent.recv())
+    _kill_descendants()

@@ -27,10 +27,10 @@ class _Job:
 
 
 def spread(
-    attempt: Attempt, seeds: Sequence[int], workers: Any
+    attempt: Attempt, seeds: Sequence[int], workers: Any, is_noisy: bool
 ) -> Iterator[tuple[Any, BaseException | None]]:
     """Yield each seed's result and error, in the order of the seeds."""
-    payload, turn = Payload(partial(_Job, attempt)), 0
+    payload, turn = Payload(partial(_Job, attempt), is_noisy), 0
     early: dict[int, tuple[Any, BaseException | None]] = {}
     with closing(open_workers(workers, Monitor().warn)) as pool:
         pool.prepare(payload)

@@ -34,6 +34,9 @@ class Workers:
     def prepare(self, payload: Payload) -> None:
         """Find out early that the payload cannot travel."""
 
+    def release(self, payload: Payload) -> None:
+        """Have workers that outlive the run end the processes of its jobs."""
+
     def start(self, tasks: dict[int, Any]) -> None:
         raise NotImplementedError
 

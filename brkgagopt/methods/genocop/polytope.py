@@ -18,6 +18,8 @@ from ..milp import solve_milp
 NEGLIGIBLE = 1e-10
 # Eliminating equalities fills the matrix in, so it is kept dense.
 MOST_ENTRIES = 10**7
+# Sizes within this many powers of two of 1 suit the tolerances of HiGHS as they are.
+USUAL_POWERS = 13
 
 
 @dataclass
@@ -50,6 +52,12 @@ def violations(linear: LinearRows, point: Array) -> Array:
     return np.maximum(0, np.maximum(linear.floor - values, values - linear.ceiling))
 
 
+def _units(sizes: Array) -> Array:
+    """Powers of two, so that dividing by them rounds nothing."""
+    powers = np.frexp(sizes)[1]
+    return np.asarray(np.ldexp(1.0, powers * (np.abs(powers) > USUAL_POWERS)))
+
+
 def _independent(matrix: Array) -> Indices:
     """As many independent columns as there are, chosen so that they are well conditioned."""
     if not matrix.size:
@@ -66,12 +74,14 @@ def _equalities(linear: LinearRows, lower: Array, upper: Array) -> tuple[Array, 
     fixed = lower == upper
     rows = linear.dense()[numbers]
     matrix, sides = rows * ~fixed, linear.floor[numbers] - rows @ (lower * fixed)
-    norms = np.linalg.norm(matrix, axis=1)
+    units = _units(upper - lower)
+    norms = np.linalg.norm(matrix * units, axis=1)
     norms[norms == 0] = 1
     matrix, sides = matrix / norms[:, None], sides / norms
-    kept = _independent(matrix.T)
+    scaled = matrix * units
+    kept = _independent(scaled.T)
     for row in np.setdiff1d(np.arange(len(numbers)), kept):
-        factors = np.linalg.lstsq(matrix[kept].T, matrix[row], rcond=None)[0]
+        factors = np.linalg.lstsq(scaled[kept].T, scaled[row], rcond=None)[0]
         if abs(factors @ sides[kept] - sides[row]) > NEGLIGIBLE * (1 + np.abs(sides).max()):
             named = sorted(1 + numbers[[row, *kept[np.abs(factors) > NEGLIGIBLE]]])
             cause = (
@@ -115,11 +125,12 @@ def check_linear_rows(problem: Problem) -> None:
 
 def eliminate(linear: LinearRows, lower: Array, upper: Array, integer: Mask) -> Polytope:
     matrix, sides = _equalities(linear, lower, upper)
-    basic = _independent(matrix)
+    basic = _independent(matrix * _units(upper - lower))
     free = np.setdiff1d(np.flatnonzero(lower < upper), basic)
     offset = np.linalg.solve(matrix[:, basic], sides).astype(float)
     slopes = -np.linalg.solve(matrix[:, basic], matrix[:, free])
-    slopes[np.abs(slopes) < 1e-15] = 0
+    units = _units(upper - lower)
+    slopes[np.abs(slopes) * units[free] < 1e-15 * units[basic, None]] = 0
 
     unequal = linear.floor < linear.ceiling
     rows = linear.dense()[unequal]
@@ -147,8 +158,14 @@ def _most_room(
         (linear.matrix, weights, linear.floor, linear.ceiling),
         (sparse.eye_array(size), box_weights, problem.lower, problem.upper),
     ]
+    # HiGHS takes entries below 1e-9 for zero, and its tolerances are absolute.
+    units = np.where(problem.integer, 1, _units(problem.upper - problem.lower))
     constraints = []
     for matrix, room, floor, ceiling in sides:
+        matrix = sparse.csr_array(matrix @ sparse.diags_array(units))
+        sizes = _units(abs(matrix).max(axis=1).toarray().ravel())
+        matrix = sparse.diags_array(1 / sizes) @ matrix
+        room, floor, ceiling = room / sizes, floor / sizes, ceiling / sizes
         below, above = (sparse.hstack([matrix, sign * room[:, None]]) for sign in (-1, 1))
         constraints += [LinearConstraint(below, lb=floor), LinearConstraint(above, ub=ceiling)]
     found = solve_milp(
@@ -158,12 +175,13 @@ def _most_room(
         constraints=constraints,
         integrality=np.append(problem.integer, False),
         bounds=Bounds(
-            np.append(problem.lower, 0 if most else -np.inf), np.append(problem.upper, most)
+            np.append(problem.lower / units, 0 if most else -np.inf),
+            np.append(problem.upper / units, most),
         ),
     )
     if found is None:
         return None
-    point = np.where(problem.integer, np.rint(found[:size]), found[:size])
+    point = np.where(problem.integer, np.rint(found[:size]), found[:size] * units)
     return np.asarray(point.clip(problem.lower, problem.upper))
 
 

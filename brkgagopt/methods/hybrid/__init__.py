@@ -38,7 +38,7 @@ class Hybrid(PopulationParameters):
             )
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
-        from .noisy import NoisySearch
+        from .noisy.search import NoisySearch
         from .search import HybridSearch
         from .state import SharedState
 

@@ -1,60 +1,63 @@
-"""The standard errors of a fit, from the Jacobian at its best point."""
+"""The covariance of a fit's variables, from the Jacobian at its best point."""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ...evaluation.calling.missing import MASKED
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.gaps import listed
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.definition import Problem
 from ..blas import OneThread
+from .jacobian import Jacobian, length
 
-# One call finds a step that the residuals feel, and two more take a central difference.
-CALLS_PER_VARIABLE = 3
-STEP = 6e-6
+# Each round takes two calls per variable, after one at the start.
+MOST_ROUNDS = 5
 # A direction in which the scaled Jacobian is this much flatter than its steepest is undetermined.
 SINGULAR = 1e-8
+# Errors from two steps that agree within the first share need no further round. Those that end
+# beyond the second are not believed.
+SETTLED, DOUBTFUL = 1e-3, 0.04
+
+
+class Errors(NamedTuple):
+    """NaN where they mean nothing, and `reason` says why."""
+
+    stderr: Array
+    covariance: "Array | None"
+    reason: str
 
 
 def estimated(problem: Problem) -> Indices:
     return np.flatnonzero(~problem.integer & (problem.lower < problem.upper))
 
 
-def _jacobian(evaluator: Evaluator, x: Array, residuals: Array) -> tuple[Array, Array]:
-    """The slopes of all outputs, one column for each estimated variable, and the outputs nearby."""
-    problem, axes = evaluator.problem, estimated(evaluator.problem)
-    own, lower, upper = x[axes], problem.lower[axes], problem.upper[axes]
-    width = np.minimum(upper - lower, np.maximum(np.abs(own), 1))
-
-    def moved_by(steps: Array) -> tuple[Array, Array]:
-        points = np.tile(x, (len(axes), 1))
-        points[np.arange(len(axes)), axes] = moved = (own + steps).clip(lower, upper)
-        return moved, evaluator.measure(points)[1][:, 1:]
-
-    steps = np.minimum(np.where(own == 0, STEP * width, STEP * np.abs(own)), (upper - lower) / 4)
-    _, nearby = moved_by(np.where(own + steps > upper, -steps, steps))
-    with np.errstate(all="ignore"):
-        # A variable near zero has no size of its own. Its step is a small share of its error.
-        felt = np.hypot.reduce(np.abs(nearby[:, : len(residuals)] - residuals), axis=1)
-        wanted = 1e-4 * np.hypot.reduce(np.abs(residuals)) / np.sqrt(len(residuals))
-        steps = np.fmax(steps, np.fmin(steps * wanted / felt, 1e-3 * width))
-    (above, high), (below, low) = moved_by(steps), moved_by(-steps)
-    with np.errstate(all="ignore"):
-        return ((high - low) / (above - below)[:, None]).T, np.vstack([nearby, high, low])
-
-
-def _spreads(jacobian: Array) -> tuple[Array, Mask]:
-    """The roots of the diagonal of (JᵀJ)⁻¹, and which variables share in a flat direction."""
+def _factor(jacobian: Array) -> tuple[Array, Mask]:
+    """F with FᵀF = (JᵀJ)⁻¹, and which variables share in a flat direction."""
     norms = np.hypot.reduce(np.abs(jacobian), axis=0).clip(min=1e-300)
     with OneThread():
         _, sizes, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
     flat = sizes <= SINGULAR * sizes[0]
-    spreads = np.hypot.reduce(np.abs(directions[~flat] / sizes[~flat, None]), axis=0, initial=0)
-    return spreads / norms, np.abs(directions[flat]).max(axis=0, initial=0) > 1e-4
+    factor = directions[~flat] / sizes[~flat, None] / norms
+    return factor, np.abs(directions[flat]).max(axis=0, initial=0) > 1e-4
 
 
-def _listed(flags: Mask) -> str:
-    numbers = [str(number + 1) for number in np.flatnonzero(flags)]
-    shown = ", ".join(numbers[:20]) + " ..." * (len(numbers) > 20)
-    return f"variable{'s' * (len(numbers) > 1)} {shown}"
+def _spreads(factor: Array) -> Array:
+    return np.asarray(np.hypot.reduce(np.abs(factor), axis=0, initial=0))
+
+
+def _has_time(evaluator: Evaluator, rows: int, columns: int) -> bool:
+    """A decomposition cannot be interrupted, so a small one shows how long a round's two take."""
+    left, small = evaluator.time_limit - evaluator.time, (min(rows, 600), min(columns, 200))
+    if left == np.inf or rows * columns**2 < 1e7:
+        return True
+    began = time.perf_counter()
+    _factor(np.random.default_rng(0).random(small))
+    ratio = rows / small[0] * (columns / small[1]) ** 2
+    return 2 * ratio * (time.perf_counter() - began) < left
 
 
 def _at_a_bound(problem: Problem, x: Array) -> Mask:
@@ -66,42 +69,96 @@ def _at_a_bound(problem: Problem, x: Array) -> Mask:
     return np.asarray(np.minimum(x - problem.lower, problem.upper - x) <= margin)
 
 
-def standard_errors(evaluator: Evaluator) -> tuple[Array, str]:
-    """The square roots of the diagonal of s² (JᵀJ)⁻¹, and the reason for those that are NaN."""
-    problem, residuals = evaluator.problem, evaluator.best_residuals
-    assert residuals is not None
-    x, axes, count = np.array(evaluator.best_point), estimated(problem), len(residuals)
-    errors, free = np.full(len(x), np.nan), problem.lower < problem.upper
-    slopes, nearby = _jacobian(evaluator, x, residuals)
-    freedom = count - np.count_nonzero(free)
-    if freedom <= 0:
-        return errors, f"{count} residuals leave no degree of freedom for {free.sum()} variables"
-    if not np.isfinite(slopes[:count]).all():
-        return errors, "the residuals are not finite beside the best point"
+def _errors(jacobian: Jacobian, problem: Problem) -> tuple[Errors, Mask]:
+    """Also which of the estimated variables need another step."""
+    evaluator, x, axes, residuals = (
+        jacobian.evaluator,
+        jacobian.x,
+        jacobian.axes,
+        jacobian.residuals,
+    )
+    stderr, free = np.full(len(x), np.nan), problem.lower < problem.upper
+    best, checks, disagreements = zip(*(one.best() for one in jacobian.columns), strict=True)
+    slopes, others = (np.column_stack([one.slopes for one in each]) for each in (best, checks))
+    if (undefined := ~np.isfinite(slopes + others).all(axis=0)).any():
+        return Errors(stderr, None, "the residuals are not finite beside the best point"), undefined
+    if jacobian.is_outdated():
+        return Errors(stderr, None, "the search has not reached a minimum"), undefined
+    # What is masked or weighted by zero is no data.
+    count = np.count_nonzero(((residuals != 0) & (residuals != MASKED)) | slopes.any(axis=1))
+    if (freedom := count - np.count_nonzero(free)) <= 0:
+        cause = f"{count} residuals leave no degree of freedom for {free.sum()} variables"
+        return Errors(stderr, None, cause), undefined
 
     at_bound = free & ~problem.integer & _at_a_bound(problem, x)
-    room = np.minimum(nearby - evaluator.floor, evaluator.ceiling - nearby).min(
-        axis=0, initial=np.inf
-    )
-    tied = np.zeros(len(x), dtype=bool)
-    tied[axes] = (slopes[count:][room[count:] <= problem.tolerance] != 0).any(axis=0)
+    floor, ceiling = evaluator.floor[len(residuals) :], evaluator.ceiling[len(residuals) :]
+    room = np.minimum(jacobian.nearby - floor, ceiling - jacobian.nearby).min(axis=0)
+    tied, undetermined, unsettled = np.zeros((3, len(x)), dtype=bool)
+    tied[axes] = (jacobian.others[:, room <= problem.tolerance] != 0).any(axis=1)
 
-    kept = ~(at_bound | tied)[axes]
-    undetermined = np.zeros(len(x), dtype=bool)
+    kept, covariance = ~(at_bound | tied)[axes], None
+    wanted = np.zeros(len(axes), dtype=bool)
     if kept.any():
+        factor, flat = _factor(slopes[:, kept])
         # A valley of equally good points may well end at a bound.
         untied = ~tied[axes]
-        undetermined[axes[untied]] = _spreads(slopes[:count, untied])[1]
-        deviation = np.hypot.reduce(np.abs(residuals)) / np.sqrt(freedom)
-        errors[axes[kept]] = deviation * _spreads(slopes[:count, kept])[0]
-        errors[undetermined] = np.nan
+        undetermined[axes[untied]] = (
+            flat if (untied == kept).all() else _factor(slopes[:, untied])[1]
+        )
+        spreads, misses = _spreads(factor), np.array(disagreements)[kept]
+        with np.errstate(all="ignore"):
+            doubts = np.abs(_spreads(_factor(others[:, kept])[0]) / spreads - 1)
+        # Slopes that differ may still agree in their length by chance.
+        doubts = np.maximum(doubts, misses / 4)
+        unsettled[axes[kept]] = ~(doubts <= DOUBTFUL) & ~undetermined[axes[kept]]
+        if (misses > SETTLED).any() or not (doubts[~flat] <= SETTLED).all():
+            wanted[kept] = misses >= min(misses.max() / 100, SETTLED)
+        wanted[kept] |= np.array([one.may_hide_slopes for one in jacobian.columns])[kept]
+        assert evaluator.best_residuals is not None
+        factor *= length(evaluator.best_residuals) / np.sqrt(freedom)
+        stderr[axes[kept]] = _spreads(factor)
+        stderr[undetermined | unsettled] = np.nan
+        covariance, known = np.full((len(x), len(x)), np.nan), ~np.isnan(stderr)
+        with OneThread(), np.errstate(all="ignore"):
+            factor = factor[:, known[axes[kept]]]
+            covariance[np.ix_(known, known)] = factor.T @ factor
     causes = {
         "fixed": ~free,
         "whole numbers only": free & problem.integer,
         "at a bound": at_bound,
         "held by an active constraint": tied & ~at_bound,
         "not determined by the residuals": undetermined,
+        "the slopes do not settle, for rough residuals or too few calls": unsettled,
     }
-    return errors, "; ".join(
-        f"{_listed(flags)}: {cause}" for cause, flags in causes.items() if flags.any()
+    reasons = [
+        f"{listed('variable', flags)}: {cause}" for cause, flags in causes.items() if flags.any()
+    ]
+    return Errors(stderr, covariance, "; ".join(reasons)), wanted
+
+
+def estimate_errors(evaluator: Evaluator) -> Iterator[Errors]:
+    """From s² (JᵀJ)⁻¹, better with each round."""
+    problem, residuals, axes = (
+        evaluator.problem,
+        evaluator.best_residuals,
+        estimated(evaluator.problem),
     )
+    assert residuals is not None
+    if not len(axes):
+        yield Errors(
+            np.full(problem.variables, np.nan), None, "all are fixed or whole numbers only"
+        )
+        return
+    if not _has_time(evaluator, len(residuals), len(axes)):
+        return
+    jacobian, chosen = Jacobian(evaluator, axes, residuals), np.arange(len(axes))
+    for _ in range(MOST_ROUNDS):
+        chosen = chosen[: (evaluator.max_calls - evaluator.calls) // 2]
+        if not len(chosen):
+            return
+        jacobian.refine(chosen)
+        if not _has_time(evaluator, len(residuals), len(axes)):
+            return
+        errors, wanted = _errors(jacobian, problem)
+        yield errors
+        chosen = np.flatnonzero(wanted)

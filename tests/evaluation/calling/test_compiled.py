@@ -206,3 +206,20 @@ def test_the_gil_is_released_unless_the_function_may_need_it():
     )
     for held, one in [(0, fun), (0, LowLevelCallable(plain)), (1, pythonic)]:
         assert minimize(one, [(0, 1)], max_evals=1).fun == held
+
+
+def test_a_numba_function_may_write_into_its_arguments():
+    @numba.njit
+    def product(x, matrix, work):
+        np.dot(matrix, x, work)
+        return (work[0] - 0.5) ** 2 + work[1] ** 2
+
+    @numba.njit
+    def adding(x, parts):
+        total = parts[0]
+        total += 1
+        return x @ x
+
+    assert minimize(product, BOX, args=(np.eye(2), np.zeros(2)), seed=1, max_evals=300).fun < 1e-9
+    minimize(adding, BOX, args=((calls := np.zeros(1), 3),), max_evals=50)
+    assert calls[0] == 50

@@ -238,3 +238,13 @@ def test_a_scheduler_that_does_not_answer_is_named(command, monkeypatch):
         address = f"127.0.0.1:{silent.getsockname()[1]}"
         status, _, err = command(MODEL + "-fe 9", "--scheduler", address, module="f = sum")
     assert (status, f"{address} does not answer" in err) == (3, True)
+
+
+def test_isolated_calls_leave_no_process_on_a_cluster_and_name_the_lack_of_a_worker():
+    earlier = set(psutil.Process().children())
+    with small_cluster(1, 2) as client:
+        assert minimize(sphere, BOX, workers=client, max_evals=30, call_timeout=20).success
+        with pytest.raises(WorkerError, match="beside Dask's worker"):
+            minimize(lambda x: get_worker().name, BOX, workers=client, call_timeout=20)
+        left = set(psutil.Process().children()) - earlier
+        assert not [one for one in left if "supervisor" in " ".join(one.cmdline())]

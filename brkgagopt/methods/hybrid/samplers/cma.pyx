@@ -135,6 +135,12 @@ cdef class Cma(Sampler):
     def widest(self):
         return self.sigma * np.max(self.lengths)
 
+    @property
+    def factor(self):
+        """A row of normal numbers times this matrix, or diagonal, is a step."""
+        factor = self.sigma * np.asarray(self.stretch)
+        return factor * (np.c_[self.lengths] * self.axes if self.full else self.lengths)
+
     def shape(self, hessian):
         """Begin with steps that fit this curvature. `sigma` is then the longest of them."""
         with OneThread():

@@ -1,8 +1,4 @@
-"""The search for a function whose values do not repeat.
-
-CMA-ES averages the noise away by ranking large populations, and its centre is averaged again over
-many generations. Now and then fresh samples measure that point, so its value owes nothing to luck.
-"""
+"""The noisy search that wrote the journals of version 2. It ranked single samples."""
 
 import math
 from typing import ClassVar
@@ -10,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from ...evaluation.evaluator import Evaluator
+from ...methods.cube import Score
+from ...methods.hybrid.samplers.cma import Cma
+from ...methods.hybrid.samplers.sampler import MOST_KEYS
+from ...methods.scalings import Scalings
 from ...problem.arrays import Array
-from ..cube import Score
-from ..scalings import Scalings
-from .samplers.cma import Cma
-from .samplers.sampler import MOST_KEYS
 
 # A point is measured whenever the calls have grown by this factor, with this share of them.
 GROWTH, SAMPLE_SHARE, LEAST_SAMPLES = 1.25, 0.02, 8
@@ -25,13 +21,11 @@ AVERAGED_SHARE = 0.4
 MOST_CENTRES = 200
 # With a batch size, so many rounds at least lie between two measurements.
 ROUNDS_BETWEEN = 8
-# The best of very many samples is this many deviations off by luck.
-CLEAR_LEAD = 6
 # A run is replaced after so many times the calls that led to its last clear gain.
 PATIENCE, LEAST_CALLS_PER_VARIABLE = 4, 2500
 
 
-class NoisySearch:
+class NoisySearch2:
     saved: ClassVar[tuple[str, ...]] = (
         *("rng", "scaling", "cma", "start", "runs", "began", "gained_at", "due"),
         *("centres", "generation", "noise", "level", "feasible"),
@@ -73,11 +67,6 @@ class NoisySearch:
             soonest = evaluator.calls + ROUNDS_BETWEEN * evaluator.batch_size
             self.due = max(math.ceil(GROWTH * evaluator.calls), soonest)
         evaluator.end_generation()
-
-    def learn(self, points: Array, scores: Array) -> None:
-        """A run begins at the best one, unless the run under way may well be as good."""
-        if len(points) and (not self.runs or scores[0, 1] < self.level - CLEAR_LEAD * self.noise):
-            self.start = points[0]
 
     def _whole_rounds(self, count: int) -> int:
         return count + -count % (self.evaluator.batch_size or 1)
