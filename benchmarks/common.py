@@ -4,8 +4,9 @@ import math
 import multiprocessing
 import os
 import runpy
+import statistics
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,3 +56,12 @@ def print_table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> N
         print("|", " | ".join(map(str, row)), "|")
     for cells in rows:
         print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def chance(ours: Sequence[float], theirs: Sequence[float], tie: float = 0) -> float:
+    """That any of ours is lower than any of theirs. Values within the share `tie` count half."""
+    return statistics.mean(
+        0.5 if math.isclose(a, b, rel_tol=tie, abs_tol=1e-12) else float(a < b)
+        for a in ours
+        for b in theirs
+    )

@@ -6,7 +6,6 @@ Each solver's runs are kept in benchmarks/results, and --reuse-peers reads the p
 import argparse
 import itertools
 import json
-import math
 import statistics
 import time
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import common
 import minionpy
 import numpy as np
 from common import print_table
@@ -116,10 +116,7 @@ def runs_of(solver: str) -> dict[tuple[str, Any], list[Run]]:
 
 
 def chance(ours: list[Run], theirs: list[Run], field: str = "final") -> float:
-    pairs = [(getattr(a, field), getattr(b, field)) for a in ours for b in theirs]
-    return statistics.mean(
-        0.5 if math.isclose(a, b, rel_tol=TIE, abs_tol=1e-12) else float(a < b) for a, b in pairs
-    )
+    return common.chance(*([getattr(one, field) for one in side] for side in (ours, theirs)), TIE)
 
 
 def main() -> None:

@@ -11,14 +11,18 @@ _HOMES = {
     "CallTimeoutError": "errors",
     "Cgrasp": "methods.cgrasp",
     "CheckpointError": "errors",
+    "Choice": "problem.variables",
     "Experiment": "experiment",
     "Fit": "result",
     "Genocop": "methods.genocop",
     "Hybrid": "methods.hybrid",
     "Improvement": "result",
+    "Integer": "problem.variables",
     "Monitor": "monitor",
     "Optimizer": "adapters.optimizer",
+    "Permutation": "problem.variables",
     "Progress": "monitor",
+    "Real": "problem.variables",
     "Record": "monitor",
     "Result": "result",
     "ReturnValueError": "errors",
@@ -57,6 +61,10 @@ if TYPE_CHECKING:
     from .monitor import Progress as Progress
     from .monitor import Record as Record
     from .optimize import minimize as minimize
+    from .problem.variables import Choice as Choice
+    from .problem.variables import Integer as Integer
+    from .problem.variables import Permutation as Permutation
+    from .problem.variables import Real as Real
     from .result import Fit as Fit
     from .result import Improvement as Improvement
     from .result import Result as Result

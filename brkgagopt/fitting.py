@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, cast
 
@@ -34,6 +34,8 @@ def least_squares(
     bounds: Any,
     *,
     args: Any = (),
+    objective: str | None = None,
+    require: Mapping[str, Any] | None = None,
     method: str | Method = "hybrid",
     x0: Any = None,
     constraints: Any = (),
@@ -60,7 +62,8 @@ def least_squares(
 ) -> Fit:
     """Find the lowest sum of the squares of the residuals that `fun` returns, in a box.
 
-    The arguments are those of `minimize`, and `target` is a sum of squares.
+    The arguments are those of `minimize`, and `target` is a sum of squares. `objective` names
+    the output that holds the residuals.
 
     Returns
     -------
@@ -133,12 +136,15 @@ class Fitting(Minimization):
     def conclude(self, reason: StopReason) -> Fit:
         residuals, (stderr, covariance, cause) = self.evaluator.best_residuals, self.errors
         residuals = np.empty(0) if residuals is None else residuals
+        covariance = np.broadcast_to(np.nan, 2 * stderr.shape) if covariance is None else covariance
+        if (space := self.problem.space) is not None and not space.is_bare:
+            covariance = covariance[np.ix_(space.firsts, space.firsts)]
         return Fit(
             **super().conclude(reason),
             residuals=np.where(residuals == MASKED, 0, residuals),
-            stderr=stderr,
-            covariance=np.broadcast_to(np.nan, 2 * stderr.shape)
-            if covariance is None
-            else covariance,
+            stderr=stderr
+            if space is None or space.is_bare
+            else dict(zip(space.variables, stderr[space.firsts].tolist(), strict=True)),
+            covariance=covariance,
             stderr_reason=cause,
         )

@@ -21,7 +21,7 @@ class Record:
 class Progress:
     """The best so far, as a callback or a monitor sees it."""
 
-    x: Array
+    x: Any  # an array, or with names a dict
     fun: float
     violation: float
     nfev: int

@@ -3,7 +3,7 @@
 import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .monitor import Monitor, Progress
 from .problem.definition import Argument, OnError
 from .problem.scales import REACH
 from .result import Improvement, Result
+from .run.answer import best_outputs, make_sheet, requirements
 from .run.base import REASONS, Run
 from .run.plan import Plan, make_plan
 from .settings import DEFAULT_TOLERANCE, StopReason, checked
@@ -53,6 +54,8 @@ def minimize(
     bounds: Any,
     *,
     args: Any = (),
+    objective: str | None = None,
+    require: Mapping[str, Any] | None = None,
     method: str | Method = "hybrid",
     x0: Any = None,
     constraints: Any = (),
@@ -91,7 +94,12 @@ def minimize(
         ctypes or ``scipy.LowLevelCallable`` function, which is called through its C pointer.
     bounds
         A ``(lower, upper)`` pair for each variable, or a ``scipy.optimize.Bounds``. No call lies
-        outside them. The default method also takes inf or None for no limit.
+        outside them. The default method also takes inf or None for no limit. Or a dict of names,
+        each with a pair, `Real`, `Integer`, `Choice` or `Permutation`: `fun` then gets keywords or
+        one dict, and every point is a dict. Or one `Permutation`, whose order `fun` gets.
+    objective, require
+        Where `fun` returns a dict: the output to minimise, and a ``(lower, upper)`` pair for each
+        output that has limits.
     args
         Further arguments, for `fun` alone.
     method
@@ -172,6 +180,8 @@ class Minimization(Run[Result]):
         super().__init__(plan)
         if slack is not None and (plan.problem.noisy or plan.problem.keeps_feasible):
             raise SettingError("slack", "F needs an exact f at every point, feasible or not")
+        if slack is not None and plan.problem.has_orders:
+            raise SettingError("slack", "the papers' F is not for orders; leave it out")
         if slack is not None and plan.known is not None:
             raise SettingError("known", "a table has no slack variables; leave out one of the two")
         self.slack = slack
@@ -201,6 +211,8 @@ class Minimization(Run[Result]):
             fun=best.fun,
             violation=best.violation,
             fun_stderr=evaluator.best_stderr if self.problem.noisy else None,
+            outputs=best_outputs(evaluator),
+            _sheet=make_sheet(evaluator),
             history=tuple(Improvement(int(calls), *rest) for calls, *rest in history),
             success=reason not in cut_short and not shortfall,
             message=REASONS[reason] + shortfall + remark,
@@ -218,7 +230,13 @@ class Minimization(Run[Result]):
             evaluator.best_violation > self.problem.tolerance
             or 0 < evaluator.best["violation"] < math.inf
         ):
-            return f" without a feasible point (violation {evaluator.best_violation:.3g})"
+            worst = max(requirements(evaluator), key=lambda one: one.excess, default=None)
+            cause = (
+                f": {worst.name} is {worst.value:.7g}, but must be {worst.limits()}"
+                if worst
+                else ""
+            )
+            return f" without a feasible point (violation {evaluator.best_violation:.3g}){cause}"
         if not (evaluator.calls or evaluator.improvements):
             awaited = "finding a feasible start" if self.problem.constrained else "the first value"
             return f" before {awaited}"
@@ -229,8 +247,9 @@ class Minimization(Run[Result]):
             np.where(x > 0, self.problem.upper, self.problem.lower)
         )
         if runaway.any() and self.limits.target is None:
+            first = self.problem.listed(runaway & (runaway.cumsum() == 1))
             return (
-                f" with variable {runaway.argmax() + 1} at {x[runaway][0]:.3g}, as far as an "
-                "infinite bound is searched; the function may be unbounded"
+                f" with {first} at {x[runaway][0]:.3g}, as far as an infinite bound is searched; "
+                "the function may be unbounded"
             )
         return ""

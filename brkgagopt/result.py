@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from .problem.arrays import Array
+from .report import Sheet, write_report
 from .settings import StopReason
 
 
@@ -30,8 +31,10 @@ class Outcome(Mapping[str, Any]):
     time: float
     cpu_time: float
     failed_count: int = 0
-    failed_at: "Array | None" = field(default=None, repr=False)
+    failed_at: Any = field(default=None, repr=False)
     evaluations: dict[str, Any] | None = field(default=None, repr=False)
+    # What the report needs to know of the problem.
+    _sheet: Sheet | None = field(default=None, repr=False)
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -42,22 +45,32 @@ class Outcome(Mapping[str, Any]):
         return getattr(self, name)
 
     def __iter__(self) -> Iterator[str]:
-        return (entry.name for entry in fields(self))
+        return (entry.name for entry in fields(self) if entry.name != "_sheet")
 
     def __len__(self) -> int:
-        return len(fields(self))
+        return len(fields(self)) - 1
+
+    def report(self) -> str:
+        """A short text with the answer, its requirements, and why the run stopped."""
+        return write_report(self, self._sheet or Sheet())
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        """How IPython and notebooks show it."""
+        printer.text(self.report())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Outcome):
     """The best point that `minimize` evaluated. docs/python.md describes each field."""
 
-    x: Array
+    x: Any  # an array, or with names a dict
     fun: float
     violation: float
     history: tuple[Improvement, ...] = field(repr=False)
     # None unless the run was told that the function is noisy.
     fun_stderr: float | None = None
+    # All that the function has returned at `x`, where it returns a dict.
+    outputs: dict[str, Any] | None = None
 
     @property
     def maxcv(self) -> float:
@@ -72,10 +85,10 @@ class Result(Outcome):
 class Roots(Outcome):
     """What `find_roots` found: one row of `roots`, and one of `residuals`, for each root."""
 
-    roots: Array
+    roots: Any
     residuals: Array = field(repr=False)
     # None only in a result that an earlier release has pickled.
-    closest: "Array | None" = None
+    closest: Any = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +96,7 @@ class Fit(Result):
     """What `least_squares` found. `fun` is the sum of the squared `residuals`."""
 
     residuals: Array = field(repr=False)
-    stderr: Array
+    stderr: Any
     # Why some of `stderr` are NaN. It is empty where none is.
     stderr_reason: str
     # In the order of the variables. None only in a result that an earlier release has pickled.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .errors import SettingError
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress, Record
@@ -103,6 +104,8 @@ class RootFinding(Run[Roots]):
 
     def __init__(self, plan: Plan, rules: "RootRules") -> None:
         super().__init__(plan)
+        if plan.problem.has_orders:
+            raise SettingError("bounds", "roots are not sought among orders; use least_squares")
         self.rules = rules
 
     def start_search(self, method: Method) -> Search:
@@ -126,7 +129,9 @@ class RootFinding(Run[Roots]):
 
     def _announce(self, root: Array, keys: Array, residuals: Array) -> None:
         squares, largest = float(residuals @ residuals), float(np.abs(residuals).max())
-        self.show(lambda: Record(self.cpu_time, squares, largest, keys, root.copy()))
+        self.show(
+            lambda: Record(self.cpu_time, squares, largest, keys, self.problem.traced(root.copy()))
+        )
 
     def conclude(self, reason: StopReason) -> Roots:
         found, wanted = len(self.search.roots), self.rules.count
@@ -138,8 +143,8 @@ class RootFinding(Run[Roots]):
         if not found and not np.isnan(residual):
             tally += f"; at the closest point, residual {int(worst) + 1} is {residual:.6g}"
         return Roots(
-            closest=self.search.closest[3:].copy(),
-            roots=self.search.roots,
+            closest=self.problem.shown(self.search.closest[3:].copy()),
+            roots=self.problem.shown_rows(self.search.roots),
             residuals=self.search.residuals.reshape(found, sum(self.evaluator.widths or ())),
             success=not cut_short and found >= (wanted or 1),
             message=f"{REASONS[reason]} with {tally}",

@@ -28,7 +28,7 @@ LAYERS = [
     ["evaluation.calling"],
     ["problem"],
     ["result", "monitor", "files"],
-    ["settings", "problem.arrays"],
+    ["settings", "problem.arrays", "report"],
     ["errors"],
     # The core shares these headers with the other methods.
     ["methods.ranking", "methods.twister"],

@@ -35,7 +35,7 @@ class Exchange(Backend):
             self.to_user.put(None)
             if (answers := self.to_search.get()) is None:
                 raise KeyboardInterrupt
-            for place, row, widths in answers:
+            for place, row, outputs, widths in answers:
                 self.is_handed_out = True
-                yield Part(place, row[None], [np.nan], widths)
+                yield Part(place, row[None], [np.nan], widths, outputs=[outputs])
         self.is_handed_out = False

@@ -1,6 +1,7 @@
 """Finds the open point that a user means, who may have written it down with fewer digits."""
 
 from collections import defaultdict, deque
+from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
@@ -30,7 +31,7 @@ class OpenPoints:
             self.places[point.tobytes()].append(place)
         self._order: Indices = np.empty(0, dtype=np.intp)
 
-    def take(self, points: Array) -> list[int]:
+    def take(self, points: Array, spelt: Callable[[Array], str]) -> list[int]:
         """The places of all of these, or else none is taken."""
         taken = [self._take_exact(point) for point in points]
         for number, point in enumerate(points):
@@ -42,8 +43,8 @@ class OpenPoints:
                         self.places[self.points[other].tobytes()].appendleft(other)
                 raise SettingError(
                     "points",
-                    f"{point.tolist()} was not asked for, or has been told already; it needs six "
-                    "digits at least, and `add` takes the results at other points",
+                    f"the point {spelt(point)} was not asked for, or has been told already; it "
+                    "needs six digits at least, and `add` takes the results at others",
                 )
             taken[number] = place
         self.count -= len(taken)

@@ -7,24 +7,23 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ..checkpoint.state import capture, restore
 from ..errors import BrkgagoptError, SettingError
-from ..evaluation.calling.returns import as_vector
 from ..evaluation.store import name_of
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
 from ..optimize import Minimization
-from ..problem.arrays import Array, real_array
 from ..problem.bounds import moved_inside
-from ..problem.constraints import widths_of_outputs
 from ..result import Result
 from ..run.plan import Plan, make_plan
 from ..settings import DEFAULT_TOLERANCE, StopReason
 from .exchange import Exchange
+from .telling import Told, read_told
 
 
 def _told(_x: Any) -> float:
@@ -114,6 +113,8 @@ class Optimizer:
         self,
         bounds: Any,
         *,
+        objective: str | None = None,
+        require: Mapping[str, Any] | None = None,
         method: str | Method = "hybrid",
         x0: Any = None,
         constraints: Any = (),
@@ -182,29 +183,30 @@ class Optimizer:
         if search.checkpoint is not None:
             search.checkpoint.write()
 
-    def ask(self) -> Array:
-        """The points that are open, one row each. There are none once the run has ended."""
+    def ask(self) -> Any:
+        """The points that are open, a row or a dict each. There are none once the run has ended."""
         with self._in_turn(changes=False) as search:
             if search.outcome is not None:
-                return np.empty((0, search.problem.variables))
+                return search.problem.shown_rows(np.empty((0, search.problem.variables)))
             search.exchange.is_handed_out, open_points = True, search.exchange.open
-            return open_points.points[open_points.is_open]
+            return search.problem.shown_rows(open_points.points[open_points.is_open])
 
     def tell(self, points: Any, values: Any, constraints: Any = None) -> None:
         """The values at any of the open points, in any order. NaN stands for a call that failed.
 
-        `constraints` has a row for each point: the outputs of the nonlinear constraints in turn.
+        With an `objective`, a value is a dict of outputs. `constraints` has a row for each point:
+        the outputs of the nonlinear constraints in turn.
         """
         with self._in_turn() as search:
-            points, rows, widths = self._read(points, values, constraints)
+            points, rows, widths, outputs = self._read(points, values, constraints)
             if len(points):
-                places = search.exchange.open.take(points)
-                self._hand_over([(*answer, widths) for answer in zip(places, rows, strict=True)])
+                places = search.exchange.open.take(points, search.problem.spelt)
+                self._hand_over([(*one, widths) for one in zip(places, rows, outputs, strict=True)])
 
     def add(self, points: Any, values: Any, constraints: Any = None) -> None:
         """Results that were not asked for, as for `tell`. They count in no limit."""
         with self._in_turn() as search:
-            points, rows, widths = self._read(points, values, constraints)
+            points, rows, widths, outputs = self._read(points, values, constraints)
             problem = search.problem
             points, inside = moved_inside(points, problem.lower, problem.upper, problem.integer)
             if not inside.all():
@@ -217,54 +219,23 @@ class Optimizer:
                 dtype=bool,
             )
             if inside.any():
+                named = zip(points[inside], compress(outputs, inside), strict=True)
+                search.evaluator.outside_outputs.update(
+                    {x.tobytes(): one for x, one in named if one}
+                )
                 search.evaluator.widths, search.evaluator.pause_at = widths, 0
                 search.inbox.add(
                     *([one.tobytes() for one in part[inside]] for part in (points, rows))
                 )
                 self._hand_over([])
 
-    def _read(
-        self, points: Any, values: Any, constraints: Any
-    ) -> tuple[Array, Array, tuple[int, ...]]:
-        variables = self._search.problem.variables
-        points, values = real_array("points", points), real_array("values", values).ravel()
-        if points.size != len(values) * variables or (
-            points.ndim == 2 and points.size and variables not in (1, points.shape[1])
-        ):
-            raise SettingError(
-                "values",
-                f"{len(values)} do not fit points of the shape {points.shape}; give one each",
-            )
-        points = points.reshape(-1, variables)
-        if not len(values):
-            return points, points, ()
-        if self._search.outcome is not None:
+    def _read(self, points: Any, values: Any, constraints: Any) -> Told:
+        told = read_told(
+            self._search.problem, self._search.evaluator.widths, points, values, constraints
+        )
+        if len(told.points) and self._search.outcome is not None:
             raise SettingError("points", "the run has ended, so none is asked for")
-        outputs, widths = self._outputs(points, constraints)
-        return points, np.column_stack([values, outputs]), widths
-
-    def _outputs(self, points: Array, told: Any) -> tuple[Array, tuple[int, ...]]:
-        search = self._search
-        functions = search.problem.functions
-        if told is None:
-            blocks = [
-                np.array([as_vector(one.fun(x.copy(), *one.args), one.fun) for x in points])
-                for one in functions
-            ]
-            outputs = np.hstack([points[:, :0], *blocks])
-            widths = [block.shape[1] for block in blocks]
-        else:
-            outputs = real_array("constraints", told)
-            if outputs.size % len(points) or (outputs.ndim == 2 and len(outputs) != len(points)):
-                raise SettingError("constraints", f"needs a row for each of {len(points)} points")
-            outputs = outputs.reshape(len(points), -1)
-            widths = list(widths_of_outputs(functions, outputs.shape[1]))
-        earlier = search.evaluator.widths or widths
-        if outputs.shape[1] != sum(earlier):
-            raise SettingError(
-                "constraints", f"needs {sum(earlier)} values for each point, not {outputs.shape[1]}"
-            )
-        return outputs, tuple(earlier)
+        return told
 
     @property
     def result(self) -> Result:

@@ -13,8 +13,8 @@ from ..problem.definition import Problem
 
 # Writing out more zeros than this would take many seconds.
 _MOST_WRITTEN_OUT = 10**9
-# Where a partial, the command's guards and Numba keep the function that they wrap.
-_WRAPPED = ("func", "fun", "py_func")
+# Where a partial, names, the command's guards and Numba keep the function that they wrap.
+_WRAPPED = ("fun", "func", "fun", "py_func")
 
 
 def _bytes(array: Any) -> bytes:
@@ -55,7 +55,20 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         "treatment of noise": "by estimates" if problem.noisy else "none",
         "tolerance": problem.tolerance,
         "direction": "maximise" if problem.maximize else "minimise",
-    }
+    } | _describe_names(problem)
+
+
+def _describe_names(problem: Problem) -> dict[str, Any]:
+    described: dict[str, Any] = {}
+    if problem.space is not None:
+        kinds = [[name, one.describe(), one.log] for name, one, _ in problem.space]
+        described["set of variables"] = "#" + hashlib.sha256(repr(kinds).encode()).hexdigest()[:24]
+    if problem.simulation is not None:
+        picked: list[Any] = [problem.objective, *(one.fun for one in problem.functions)]
+        described["choice of outputs"] = " ".join(
+            one.name for one in picked if hasattr(one, "is_column")
+        )
+    return described
 
 
 def first_difference(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
@@ -74,7 +87,8 @@ def digest_of_source(problem: Problem) -> str | None:
     """Of the modules that define the functions. A script also holds the limits, which may change,
     so there it is of the functions alone."""
     texts = []
-    for fun in (problem.objective, *(one.fun for one in problem.functions)):
+    first = problem.simulation[0] if problem.simulation else problem.objective
+    for fun in (first, *(one.fun for one in problem.functions if not one.picks_output)):
         for name in _WRAPPED:
             fun = getattr(fun, name, fun)
         module = inspect.getmodule(fun)

@@ -70,7 +70,10 @@ class Checkpoint:
 
                 formats.complete_identity(stored)
             if difference := first_difference(stored["identity"], identity):
-                raise self._refusal(difference, _KEEP_CALLS * (difference == "another box"))
+                raise self._refusal(
+                    difference,
+                    _KEEP_CALLS * (difference in ("another box", "another set of variables")),
+                )
             self._check_limits(stored["progress"])
             # The checks may wait for workers, which counts towards the time limit.
             evaluator.time, evaluator.widths = stored["clocks"]["time"], stored["widths"]

@@ -12,6 +12,7 @@ from ..errors import BrkgagoptError, CheckpointError, SettingError, TableError
 from ..evaluation.calling.tracebacks import arose_in_a_call, user_traceback
 from ..evaluation.stopping import Signals
 from ..evaluation.tally import request_interrupt
+from ..files import replacing
 from ..result import Outcome
 from ..settings import StopReason
 from .modes import Mode, choose_mode
@@ -71,7 +72,14 @@ def _run(arguments: Sequence[str], console: Console, signals: Signals) -> Ending
     try:
         request = prepare(given, console)
         with closing(
-            Reporter(given, console, signals, request.keywords, request.comparison)
+            Reporter(
+                given,
+                console,
+                signals,
+                request.keywords,
+                request.comparison,
+                request.problem.variables,
+            )
         ) as reporter:
             return _carry_out(_with_repeats(request, reporter), console, signals)
     except SettingError as error:
@@ -132,6 +140,7 @@ def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
             status = BAD_INPUT
         request_interrupt(False)
         status = _write_file("--json", mode, outcome, status, console)
+        status = _write_file("--report", mode, outcome, status, console)
     status = _write_file("--plot", mode, outcome, status, console)
     return Ending(
         status, math.nan if status in (BAD_INPUT, FUNCTION_FAILED) else mode.value(outcome)
@@ -153,11 +162,11 @@ def _explain_failure(
     else:
         console.say(user_traceback(error).rstrip())
         console.tell(f"error: the function raised {type(error).__name__}")
-        hint = about_argument(error, request.keywords["argument"], len(request.bounds))
+        hint = about_argument(error, request.keywords["argument"], request.problem)
         if hint := hint or about_missing_file(error, request.module_path):
             console.tell(f"note: {hint}")
     if outcome.failed_at is not None:
-        console.tell(f"the point: {' '.join(map(repr, outcome.failed_at.tolist()))}")
+        console.tell(f"the point: {request.problem.spelt(request.located(outcome.failed_at))}")
     console.tell(f"best so far: {mode.best_so_far(outcome)}")
     return BAD_INPUT if isinstance(error, CheckpointError | TableError) else FUNCTION_FAILED
 
@@ -173,8 +182,12 @@ def _sum_up(mode: Mode[Any], outcome: Outcome, status: int, console: Console) ->
         console.tell(remark)
     for note in mode.request.last_notes:
         console.tell(f"note: {note}")
-    if status != DONE or not console.quiet or "--noisy" in outcome.message:
+    if mode.shows_report and status != FUNCTION_FAILED:
+        console.say(outcome.report())
+    elif status != DONE or not console.quiet or "--noisy" in outcome.message:
         console.tell(mode.summary(outcome))
+    if status > SIGNALLED and (saved := mode.request.given.get("--checkpoint")):
+        console.tell(f"the run is saved in {saved}; the same command goes on from there")
     if mode.request.comparison is not None and status in (DONE, FELL_SHORT):
         matches, verdict = mode.request.comparison.verdict()
         console.tell(verdict)
@@ -195,6 +208,9 @@ def _write_file(flag: str, mode: Mode[Any], outcome: Outcome, status: int, conso
                 {"bounds": request.bounds, **request.keywords, "seed": outcome.seed},
             )
             write_json(path, mode.json_format, mode.json_content(outcome), settings)
+        elif flag == "--report":
+            with replacing(path) as file:
+                file.write(outcome.report().encode() + b"\n")
         else:
             mode.plot(outcome, path, may_call=status in (DONE, FELL_SHORT))
     except OSError as error:

@@ -62,6 +62,11 @@ class Mode(Generic[OutcomeT]):
         """What of the result standard output has not shown. Even --quiet says this."""
         return []
 
+    @property
+    def shows_report(self) -> bool:
+        """Whether the report goes to standard error, in place of the summary."""
+        return False
+
     def summary(self, outcome: OutcomeT) -> str:
         calls = f"{outcome.nfev:,} call{'s' * (outcome.nfev != 1)}"
         return f"{outcome.message}; {calls}, seed {outcome.seed}"
@@ -75,7 +80,7 @@ class Mode(Generic[OutcomeT]):
     def is_plane(self) -> bool:
         from ..plots.maps import can_map
 
-        return can_map(self.request.bounds)
+        return can_map(self.request.problem)
 
     def draw_map(self, outcome: Any, axes: "Axes", may_call: bool, path: Any = ()) -> None:
         from ..plots.maps import MAP_SIDE, contour_map
@@ -91,7 +96,7 @@ class Mode(Generic[OutcomeT]):
         ):
             per_call = outcome.time / outcome.nfev
         is_allowed = (
-            may_call and "--no-map" not in request.given and not request.problem().is_isolated
+            may_call and "--no-map" not in request.given and not request.problem.is_isolated
         )
         if contours := is_allowed and per_call * MAP_SIDE**2 <= MOST_MAP_SECONDS:
             reporter.console.note(
@@ -111,17 +116,29 @@ class Mode(Generic[OutcomeT]):
             **keywords,
         )
 
+    def _on_axes(self, traced: Any) -> Any:
+        """A trace has a choice's position, and a map its value."""
+        points, space = np.array(traced, dtype=float).reshape(-1, 2), self.request.problem.space
+        for column, one in zip(points.T, space.variables.values() if space else (), strict=False):
+            if items := getattr(one, "items", None):
+                column[:] = np.take(items, column.astype(int))
+        return points
+
     def _calls_made(self, outcome: Outcome) -> dict[str, Any]:
         """Only the table has those from before a resume."""
+        from ..tables.layout import Columns
         from ..tables.reading import read_file
 
-        numbers = np.reshape(self.reporter.sample, (-1, 3))
+        problem, numbers = self.request.problem, np.reshape(self.reporter.sample, (-1, 3))
         if self.reporter.calls < outcome.nfev and "--evaluations" in self.request.outputs:
             with suppress(TableError):
                 numbers = read_file(
-                    self.request.outputs["--evaluations"], self.request.problem()
+                    self.request.outputs["--evaluations"], self.request.problem
                 ).numbers
-        return dict(zip(("x1", "x2", "value"), numbers.T, strict=False))
+                numbers[:, :2] = [problem.traced(point) for point in numbers[:, :2]]
+        numbers[:, :2] = self._on_axes(numbers[:, :2])
+        ours = Columns(problem)
+        return dict(zip((*ours.variables, ours.value), numbers.T, strict=False))
 
 
 class Minimize(Mode[Result]):
@@ -130,10 +147,22 @@ class Minimize(Mode[Result]):
 
     def closing_lines(self, outcome: Result) -> str:
         return self.reporter.style.closing(
-            outcome.cpu_time, outcome.fun, outcome.x, outcome.violation
+            outcome.cpu_time,
+            outcome.fun,
+            self.request.problem.traced(self.request.located(outcome.x)),
+            outcome.violation,
+        )
+
+    @property
+    def shows_report(self) -> bool:
+        problem = self.request.problem
+        return (
+            problem.space is not None or problem.simulation is not None or problem.objective is None
         )
 
     def remarks(self, outcome: Result) -> list[str]:
+        if self.shows_report:
+            return []
         if outcome.fun_stderr is not None:
             mean = f"{outcome.fun:.8g} +/- {outcome.fun_stderr:.2g}"
             return [f"the mean value is {mean}, at {digits(outcome.x)}"]
@@ -145,7 +174,7 @@ class Minimize(Mode[Result]):
     def best_so_far(self, outcome: Result) -> str:
         if math.isnan(outcome.fun):
             return "none"
-        return f"{outcome.fun:.15g} at {digits(outcome.x)}"
+        return f"{outcome.fun:.15g} at {self.request.spelt(outcome.x)}"
 
     def value(self, outcome: Result) -> float:
         return outcome.fun
@@ -154,7 +183,7 @@ class Minimize(Mode[Result]):
         from .. import plots
 
         keywords, plane = self.request.keywords, self.is_plane()
-        constrained = "constraints" in keywords
+        constrained = self.request.problem.constrained
         tolerance = keywords.get("tolerance", DEFAULT_TOLERANCE)
         target = keywords.get("slack", keywords.get("target"))
         is_fit = isinstance(outcome, Fit)
@@ -165,7 +194,7 @@ class Minimize(Mode[Result]):
         if isinstance(outcome, Fit):
             plots.residuals(outcome, axes[1 + constrained])
         if plane:
-            self.draw_map(outcome, axes[-1], may_call, self.reporter.path)
+            self.draw_map(outcome, axes[-1], may_call, self._on_axes(self.reporter.path))
         save_figure(figure, path)
 
 
@@ -173,20 +202,9 @@ class LeastSquares(Minimize):
     json_format = "fit"
     solver = staticmethod(least_squares)
 
-    def remarks(self, outcome: Any) -> list[str]:
-        lines = [
-            f"x{number} = {value:.10g} +/- {error:.4g}"
-            for number, (value, error) in enumerate(zip(outcome.x, outcome.stderr, strict=True), 1)
-        ]
-        lines.append(
-            f"the sum of {len(outcome.residuals):,} squared residuals is {outcome.fun:.10g}"
-        )
-        if outcome.stderr_reason:
-            lines.append(f"note: a standard error is nan: {outcome.stderr_reason}")
-        return lines
-
     def json_content(self, outcome: Any) -> Mapping[str, Any]:
-        return {**outcome, "covariance": None} if np.isnan(outcome.stderr).all() else outcome
+        has_errors = not np.isnan(outcome.covariance.diagonal()).all()
+        return outcome if has_errors else {**outcome, "covariance": None}
 
 
 class FindRoots(Mode[Roots]):
@@ -196,15 +214,20 @@ class FindRoots(Mode[Roots]):
     def closing_lines(self, outcome: Roots) -> str:
         return self.reporter.style.closing_of_roots(outcome.cpu_time, len(outcome.roots))
 
+    @property
+    def shows_report(self) -> bool:
+        return self.request.problem.space is not None
+
     def remarks(self, outcome: Roots) -> list[str]:
+        spelt = self.request.spelt
         earlier = outcome.roots[: len(outcome.roots) - self.reporter.records]
         if (
             not len(outcome.roots)
             and outcome.closest is not None
-            and math.isfinite(outcome.closest[0])
+            and math.isfinite(self.request.located(outcome.closest)[0])
         ):
-            return [f"the closest point: {digits(outcome.closest)}"]
-        return [f"a root from before the checkpoint: {digits(root)}" for root in earlier]
+            return [f"the closest point: {spelt(outcome.closest)}"]
+        return [f"a root from before the checkpoint: {spelt(root)}" for root in earlier]
 
     def best_so_far(self, outcome: Roots) -> str:
         return f"{len(outcome.roots)} roots"

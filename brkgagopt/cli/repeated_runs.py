@@ -72,7 +72,7 @@ class Runs(Mode[Experiment]):
             f"{run.time * reporter.style.timed:.4f} s, {run.nfev} calls{found}; {run.message}\n"
         )
         self.finished += 1
-        if reporter.console.progress.enabled and not reporter.console.quiet:
+        if reporter.console.progress.enabled:
             total = len(self.request.methods) * self.request.given.get("--runs")
             reporter.console.progress.show(f"{self.finished} of {total} runs")
 

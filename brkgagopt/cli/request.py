@@ -4,8 +4,12 @@ import inspect
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from ..errors import SettingError
 from ..methods.base import Method
 from ..problem.arrays import Array
 from ..problem.definition import Problem, make_problem
@@ -21,13 +25,14 @@ from .read.source import InputError, read_source
 from .show.comparison import Comparison, read_trace
 from .show.console import Console
 from .show.figure import check_plot
+from .show.trace import digits
 
 
 @dataclass(frozen=True)
 class Request:
     given: Options
     fun: Any
-    bounds: Array
+    bounds: Any
     methods: list[Method]
     keywords: dict[str, Any]
     module_path: str
@@ -41,10 +46,25 @@ class Request:
         own = inspect.signature(function).parameters
         return {name: value for name, value in self.keywords.items() if name in own}
 
+    @cached_property
     def problem(self) -> Problem:
         problem = make_problem(self.fun, self.bounds, **self.keywords_for(make_problem))
         has_residuals = "--roots" in self.given or "--least-squares" in self.given
         return problem.with_residuals() if has_residuals else problem
+
+    def located(self, x: Any) -> Array:
+        """The search's numbers of a result's point."""
+        if (space := self.problem.space) is None:
+            return np.asarray(x)
+        try:
+            return space.locate(x, "x")
+        except SettingError:  # before the first call there is no point
+            return np.full(self.problem.variables, np.nan)
+
+    def spelt(self, x: Any) -> str:
+        if self.problem.space is None or np.isnan(point := self.located(x)).any():
+            return digits(self.located(x))
+        return self.problem.spelt(point)
 
     def title(self) -> str:
         return f"{self.given.get('-ft')} in {self.given.get('-md')}"
@@ -73,8 +93,10 @@ def prepare(given: Options, console: Console) -> Request:
     check_combination(given)
     apply_paper_trace(given, notes.append)
     last_notes = warn_of_printed_settings(given)
-    variables = count_variables(given, notes.append)
-    bounds = read_bounds(given, variables, notes.append)
+    variables, bounds = 0, None
+    if "--variables" not in given:
+        variables = count_variables(given, notes.append)
+        bounds = read_bounds(given, variables, notes.append)
     methods = read_methods(given)
     keywords = read_keywords(given, variables)
     comparison = _read_comparison(given)
@@ -86,11 +108,15 @@ def prepare(given: Options, console: Console) -> Request:
     outputs = {
         flag: os.path.join(os.getcwd(), given.get(flag)) for flag in OUTPUT_FLAGS if flag in given
     }
+    if bounds is None:
+        from .read.variables import read_variables
+
+        bounds, keywords["x0"] = read_variables(given, user)
     fun, calling = read_functions(given, user, notes.append)
     request = Request(
         given, fun, bounds, methods, keywords | calling, user.path, comparison, last_notes, outputs
     )
-    problem = request.problem()
+    problem = request.problem
     for method in methods:
         method.admit(problem)
 

@@ -31,7 +31,16 @@ cdef class Evaluator(Tally):
     cdef readonly object failed_at
     cdef object residuals_at_best  # of a fit
     cdef readonly object gaps
+    # At the best point: the values of the constraints, and a simulation's outputs.
+    cdef public list best_constraints
+    cdef public dict best_outputs
+    cdef dict outputs  # of the current point
+    # By point, the outputs of results that are not counted here: known, checked or added ones.
+    cdef readonly dict outside_outputs
+    # Under noise, by point, the outputs of the samples at the last few points.
+    cdef readonly dict sampled_outputs
     cdef bint keeps_residuals
+    cdef object linear_offset  # as in LinearRows, or None
 
     cdef readonly tuple known_widths
     cdef readonly Py_ssize_t residuals  # how many of a row's outputs are residuals
@@ -60,5 +69,6 @@ cdef class Evaluator(Tally):
     cdef bytes loaded(self)
     cdef Py_ssize_t lacking(self, bytes row) except -1
     cdef Score rescore(self, const double *x, bytes row) except *
+    cdef int note_sample(self) except -1
     cdef int watch_gaps(self, const double *row) except -1
-    cdef int note_best(self, const double *row, Py_ssize_t lacking) except -1
+    cdef int note_best(self, const double *row, Py_ssize_t lacking, bint with_residuals) except -1

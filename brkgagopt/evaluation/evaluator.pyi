@@ -28,6 +28,10 @@ class Evaluator(Tally):
     failed_at: Array | None
     best_residuals: Array | None
     gaps: Gaps
+    best_constraints: list[float] | None
+    best_outputs: dict[str, Any] | None
+    outside_outputs: dict[bytes, dict[str, Any] | None]
+    sampled_outputs: dict[bytes, list[dict[str, Any]]]
     def __init__(self, problem: Problem, limits: Limits, caller: Caller) -> None: ...
     @property
     def constrained(self) -> bool: ...

@@ -22,6 +22,8 @@ SKIPPING = "This call failed and is skipped. Later ones are only counted."
 cdef Py_ssize_t FEW_RESIDUALS = 1000
 # No limit on calls ends a search that asks for known points alone, but this many of them do.
 cdef long long MOST_IDLE_POINTS = 100_000
+# A noisy search compares the measurements of this many points at most.
+cdef Py_ssize_t SAMPLED_POINTS = 2
 
 
 cdef inline const double *numbers_of(bytes row) noexcept:
@@ -29,6 +31,8 @@ cdef inline const double *numbers_of(bytes row) noexcept:
 
 
 cdef class Evaluator(Tally):
+    saved = (*Tally.saved, "best_constraints", "best_outputs")
+
     def __init__(self, problem, limits, Caller caller):
         self.problem, self.caller, self.scorer = problem, caller, Scorer(problem)
         super().__init__(limits, self.scorer.sign, problem.tolerance)
@@ -37,6 +41,8 @@ cdef class Evaluator(Tally):
         self.mapping, self.gaps = Mapping(problem), Gaps()
         if problem.is_fit and np.isinf(problem.upper - problem.lower).any():
             self.unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower))
+        self.outside_outputs, self.sampled_outputs = {}, {}
+        self.linear_offset = problem.linear.offset if np.any(problem.linear.offset) else None
         self.reframe(None, np.empty(0))
         if not problem.functions:
             self.widths = ()
@@ -189,7 +195,7 @@ cdef class Evaluator(Tally):
         if new:
             fresh, need = batch[list(new.values())], RESIDUALS if self.store.grid_size else need
             found.update(zip(new, self.obtain(&fresh[0, 0], len(new), scores, need or ROWS)))
-        elif not self.store.grid_size:
+        elif not self.store.grid_size or self.problem.space is not None:
             if self.calls >= self.max_calls and not self.replaying:
                 raise Stop(StopReason.MAX_EVALS)
             if self.idle > MOST_IDLE_POINTS + 2 * len(self.store.rows):
@@ -256,6 +262,7 @@ cdef class Evaluator(Tally):
         cdef double began = perf_counter() if self.logs else 0
         try:
             self.caller.call(&self.point[0])
+            self.outputs = self.caller.outputs
             if self.known_widths is None:
                 self.widths = self.caller.widths
         except BaseException:
@@ -286,13 +293,15 @@ cdef class Evaluator(Tally):
             answers, seconds, offset = part.rows, part.seconds, part.first
             for k in range(answers.shape[0]):
                 i = offset + k if places is None else places[offset + k]
+                self.outputs = part.outputs[k] if part.outputs else None
                 if i == len(rows):
                     self.load(points + i * self.size)
                     rows.append(self.take_new(&answers[k, 0], seconds[k], scores + i, need))
                 else:
                     length = 8 if self.scorer.is_failure(&answers[k, 0]) else self.row_bytes
                     early = (<const char *>&answers[k, 0])[:length]
-                    journal.put(first + i, Evaluation(batch[i].tobytes(), early, seconds[k]))
+                    entry = Evaluation(batch[i].tobytes(), early, seconds[k], False, self.outputs)
+                    journal.put(first + i, entry)
                 while len(rows) < count and journal.answered(self.calls + 1) is not None:
                     self.load(points + len(rows) * self.size)
                     rows.append(self.take(journal.answered(self.calls + 1), scores + len(rows)))
@@ -316,7 +325,7 @@ cdef class Evaluator(Tally):
         if self.store.grid_size:
             self.store.rows[name_of(self.loaded())] = kept
         if journal.is_kept:
-            entry = Evaluation(self.loaded(), kept, seconds)
+            entry = Evaluation(self.loaded(), kept, seconds, False, self.outputs)
             if self.residuals > FEW_RESIDUALS and need != RESIDUALS and not self.has_merit:
                 entry.row = without_residuals(kept, 8 * self.residuals)
             journal.put(self.calls, entry)
@@ -329,6 +338,7 @@ cdef class Evaluator(Tally):
 
     cdef bytes take(self, Evaluation entry, Score *score):
         """The same for a call that the journal holds."""
+        self.outputs = entry.outputs
         score[0] = self.count_row(numbers_of(entry.row), self.lacking(entry.row))
         if self.store.grid_size:
             self.store.rows[name_of(self.loaded())] = entry.row
@@ -347,11 +357,20 @@ cdef class Evaluator(Tally):
                 self.watch_gaps(row)
         elif self.scorer.masked < self.scorer.gaps and not lacking:
             raise changed_mask()
-        # A checkpoint has the residuals of the best among the calls that it replays.
+        if self.takes_estimates and self.outputs is not None:
+            self.note_sample()
         if self.count(&self.point[0], score, row[0], self.scorer.violation):
-            if self.keeps_residuals and self.calls > self.replay_until:
-                self.note_best(row, lacking)
+            # A checkpoint has the residuals of the best among the calls that it replays.
+            self.note_best(row, lacking, self.keeps_residuals and self.calls > self.replay_until)
         return score
+
+    cdef int note_sample(self) except -1:
+        sampled, point = self.sampled_outputs, self.loaded()
+        sampled[point] = samples = sampled.pop(point, [])
+        samples.append(self.outputs)
+        if len(sampled) > SAMPLED_POINTS:
+            del sampled[next(iter(sampled))]
+        return 0
 
     cdef int watch_gaps(self, const double *row) except -1:
         self.gaps.add(np.array(<double[:self.residuals]><double *>(row + 1)))
@@ -360,7 +379,13 @@ cdef class Evaluator(Tally):
         self.is_hopeless = self.gaps.calls >= HOPELESS_CALLS
         return 0
 
-    cdef int note_best(self, const double *row, Py_ssize_t lacking) except -1:
+    cdef int note_best(self, const double *row, Py_ssize_t lacking, bint with_residuals) except -1:
+        cdef Py_ssize_t i, end = self.scorer.floor.shape[0]
+        self.best_outputs = self.outputs
+        if end > self.residuals:
+            self.best_constraints = [self.scorer.outputs[i] for i in range(self.residuals, end)]
+        if not with_residuals:
+            return 0
         if lacking or self.scorer.failed:
             self.best_residuals = None
         else:
@@ -373,10 +398,13 @@ cdef class Evaluator(Tally):
         cdef Scorer scorer = self.scorer
         point = [self.point[i] for i in range(self.variables)]
         outputs = [scorer.outputs[i] for i in range(self.residuals, scorer.floor.shape[0])]
+        if self.linear_offset is not None:
+            linear = len(self.linear_offset)
+            outputs[-linear:] = (self.linear_offset + outputs[-linear:]).tolist()
         status = "undefined" if isnan(value) or isnan(scorer.violation) else "ok"
         status = "failed" if scorer.failed else "withheld" if scorer.withheld else status
         for log in self.logs:
-            log.add(point, value, outputs, scorer.violation, status, seconds)
+            log.add(point, value, outputs, scorer.violation, status, self.outputs, seconds)
         return 0
 
     cdef int learn_widths(self, part) except -1:
@@ -431,6 +459,7 @@ cdef class Evaluator(Tally):
                 if for_good:
                     self.take(entry, &score)
                 else:
+                    self.outputs = entry.outputs
                     self.count_row(numbers_of(entry.row), self.lacking(entry.row))
 
     def rank(self, list points, list rows, bint competes=False):
@@ -455,20 +484,22 @@ cdef class Evaluator(Tally):
             row = rows[best]
             self.scorer.score(&self.point[0], numbers_of(row), self.lacking(row))
             if self.offer(&self.point[0], each[best], numbers_of(row)[0], self.scorer.violation):
-                if self.keeps_residuals:
-                    self.note_best(numbers_of(row), self.lacking(row))
+                self.outputs = self.outside_outputs.get(points[best])
+                self.note_best(numbers_of(row), self.lacking(row), self.keeps_residuals)
         return scores
 
     def uncounted_row(self, point):
         """The functions' own row at one of the user's points, outside the run."""
-        rows = []
+        rows, outputs = [], []
         if self.backend is None:
-            self.caller.append_rows(point[None], rows, [])
+            self.caller.append_rows(point[None], rows, [], outputs)
             self.widths = self.caller.widths
-            return rows[0]
-        for part in self.backend.evaluate(point[None], self.wait):
+        for part in () if self.backend is None else self.backend.evaluate(point[None], self.wait):
             if part.error is not None:
                 raise part.error
             self.learn_widths(part)
             rows += list(part.rows)
+            outputs += part.outputs
+        if outputs:
+            self.outside_outputs[point.tobytes()] = outputs[0]
         return rows[0]

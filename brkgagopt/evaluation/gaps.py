@@ -3,16 +3,10 @@
 import numpy as np
 
 from ..errors import ReturnValueError
-from ..problem.arrays import Array, Mask
+from ..problem.arrays import Array, Mask, listed
 
 # A model that is undefined in part of the box rarely gives the same NaNs so often.
 SUSPICIOUS_CALLS, HOPELESS_CALLS = 10, 100
-
-
-def listed(noun: str, flags: Mask) -> str:
-    numbers = [str(number + 1) for number in np.flatnonzero(flags)]
-    shown = ", ".join(numbers[:20]) + " ..." * (len(numbers) > 20)
-    return f"{noun}{'s' * (len(numbers) > 1)} {shown}"
 
 
 def changed_mask() -> ReturnValueError:

@@ -6,6 +6,7 @@ cdef class Evaluation:
     cdef public bytes row  # None while the call is open
     cdef public double seconds
     cdef public bint is_logged
+    cdef public dict outputs  # all that a simulation has returned by name, or None
 
 
 cdef class Journal:

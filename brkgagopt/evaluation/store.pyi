@@ -13,8 +13,14 @@ class Evaluation:
     row: bytes | None
     seconds: float
     is_logged: bool
+    outputs: dict[str, Any] | None
     def __init__(
-        self, point: bytes, row: bytes | None = None, seconds: float = 0, is_logged: bool = False
+        self,
+        point: bytes,
+        row: bytes | None = None,
+        seconds: float = 0,
+        is_logged: bool = False,
+        outputs: dict[str, Any] | None = None,
     ) -> None: ...
     @property
     def has_point(self) -> bool: ...

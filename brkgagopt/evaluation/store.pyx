@@ -39,7 +39,10 @@ def split(lengths, words):
 
 
 cdef class Evaluation:
-    def __init__(self, bytes point, bytes row=None, double seconds=0, bint is_logged=False):
+    def __init__(
+        self, bytes point, bytes row=None, double seconds=0, bint is_logged=False, dict outputs=None
+    ):
+        self.outputs = outputs
         self.point, self.row, self.seconds, self.is_logged = point, row, seconds, is_logged
 
     @property
@@ -116,6 +119,7 @@ cdef class Journal:
             "rows": joined([entry.row or b"" for entry in entries]),
             "seconds": np.array([entry.seconds for entry in entries], dtype=np.float32),
             "logged": np.array([entry.is_logged for entry in entries], dtype=bool),
+            "outputs": {str(k): one.outputs for k, one in enumerate(entries) if one.outputs},
         }
 
     @content.setter
@@ -123,7 +127,8 @@ cdef class Journal:
         points, rows = split(*content["points"]), split(*content["rows"])
         for k, call in enumerate(content["calls"].tolist()):
             seconds, is_logged = content["seconds"][k], content["logged"][k]
-            self.put(call, Evaluation(points[k], rows[k] or None, seconds, is_logged))
+            outputs = content["outputs"].get(str(k))
+            self.put(call, Evaluation(points[k], rows[k] or None, seconds, is_logged, outputs))
         self.keep(0)
 
 

@@ -83,4 +83,10 @@ def start_search(method: Method, evaluator: Evaluator, seed: int, start: "Array 
     searched = evaluator.problem.variables if method.chooses_scales else evaluator.size
     if evaluator.eager and not (evaluator.mapping.free < searched).any():
         return _OnlyPoint(evaluator)
+    problem = evaluator.problem
+    # Without names, the papers' methods pay for a repeat as the papers' programs do.
+    if problem.space is not None and not (
+        problem.noisy or evaluator.merit or method.chooses_scales
+    ):
+        evaluator.store.grid_size = problem.settings_count
     return method.start(evaluator, seed, start)

@@ -44,6 +44,11 @@ class Cube:
         self.free = self.mapping.free
         self.size = len(self.free)
         self.integer: Mask = self.mapping.integer[self.free]
+        # The choices that have no order.
+        space = evaluator.problem.space
+        self.unordered: Mask = self.integer & False
+        if space is not None:
+            self.unordered = np.pad(space.unordered, (0, self.mapping.size))[self.free]
         self.real = np.flatnonzero(~self.integer)
         # A difference step must outweigh the rounding of x, which is coarse in a narrow box.
         lower, upper = (

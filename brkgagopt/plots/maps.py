@@ -13,7 +13,10 @@ from ..evaluation.survey import Survey, survey
 from ..problem.arrays import Array
 from ..problem.definition import Argument, Problem, make_problem
 from ..problem.mapping import Mapping
+from ..problem.variables import is_number
+from ..report import named
 from ..result import Result, Roots
+from ..tables.layout import Columns
 from .axes import given_or_new
 
 if TYPE_CHECKING:
@@ -24,8 +27,23 @@ BANDS = 12
 MOST_BOUNDARIES = 100
 
 
-def can_map(bounds: Array) -> bool:
-    return len(bounds) == 2 and all(-math.inf < low < high < math.inf for low, high in bounds)
+def can_map(problem: Problem) -> bool:
+    space, widths = problem.space, problem.upper - problem.lower
+    has_axes = space is None or not space.each(lambda one: one.is_nominal).any()
+    return problem.variables == 2 and has_axes and all(0 < one < math.inf for one in widths)
+
+
+def _on_axes(problem: Problem, points: Array) -> Array:
+    """The variables' values, from rows of the search's numbers."""
+    if problem.space is None:
+        return points
+    columns = problem.space.columns(Mapping(problem).rounded(points))
+    return np.column_stack(list(columns.values())).astype(float)
+
+
+def _coordinates(points: Any) -> Array:
+    rows = [list(named(one).values()) for one in points]
+    return np.reshape(rows, (-1, 2)).astype(float).T
 
 
 def contour_map(
@@ -38,6 +56,8 @@ def contour_map(
     contours: bool = True,
     calls: Any = None,
     args: Any = (),
+    objective: str | None = None,
+    require: Any = None,
     constraints: Any = (),
     integrality: Any = None,
     log: Any = None,
@@ -52,14 +72,21 @@ def contour_map(
     """
     problem = make_problem(
         fun, bounds, args=args, constraints=constraints, integrality=integrality,
-        log=log, vectorized=vectorized, argument=argument,
+        log=log, vectorized=vectorized, argument=argument, objective=objective, require=require,
     )  # fmt: skip
-    if not can_map(np.column_stack([problem.lower, problem.upper])):
-        raise SettingError("bounds", "a map needs two variables, neither fixed nor unbounded")
+    if not can_map(problem):
+        raise SettingError(
+            "bounds", "a map needs two numbers as variables, neither fixed nor unbounded"
+        )
     ax = given_or_new(ax)
     # Wide bounds of one sign get a logarithmic axis.
-    wide = (problem.lower > 0) & (problem.upper / 1e3 >= problem.lower)
-    wide &= True if problem.log is None else problem.log
+    (lower, upper), headings = (
+        _on_axes(problem, np.array([problem.lower, problem.upper])),
+        Columns(problem),
+    )
+    wide = (lower > 0) & (upper / 1e3 >= lower)
+    if problem.log is not None:
+        wide &= problem.log | (False if problem.log_is_open is None else problem.log_is_open)
     problem = replace(problem, log=wide)
     ax.set(**{f"{axis}scale": "log" for axis, flag in zip("xy", wide, strict=True) if flag})
     if contours:
@@ -70,16 +97,29 @@ def contour_map(
             else problem,
         )
     if calls is not None:
-        _draw_calls(ax, calls, with_scale=not contours)
+        _draw_calls(
+            ax,
+            [calls[name] for name in (*headings.variables, headings.value)],
+            with_scale=not contours,
+        )
     style: dict[str, Any] = {"color": "darkorange", "ms": 4, "lw": 1}
     if len(path):
         ax.plot(*np.transpose(path), "o-", label="improving points", **style)
     if isinstance(result, Roots):
-        ax.plot(*result.roots.T, "o", label="roots", clip_on=False, **style)
+        ax.plot(*_coordinates(result.roots), "o", label="roots", clip_on=False, **style)
     elif result is not None:
-        ax.plot(*result.x, "*", color="crimson", mec="white", ms=14, label="best", clip_on=False)
-    xlim, ylim = zip(problem.lower, problem.upper, strict=True)
-    ax.set(xlabel="$x_1$", ylabel="$x_2$", xlim=xlim, ylim=ylim)
+        ax.plot(
+            *_coordinates([result.x]),
+            "*",
+            color="crimson",
+            mec="white",
+            ms=14,
+            label="best",
+            clip_on=False,
+        )
+    xlim, ylim = zip(lower, upper, strict=True)
+    xlabel, ylabel = problem.space.variables if problem.space else ("$x_1$", "$x_2$")
+    ax.set(xlabel=xlabel, ylabel=ylabel, xlim=xlim, ylim=ylim)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
     return ax
@@ -106,7 +146,7 @@ def _levels(values: Array) -> Array:
 def _draw_calls(ax: "Axes", calls: Any, with_scale: bool) -> None:
     from matplotlib.colors import BoundaryNorm
 
-    x, y, values = (np.asarray(calls[name], dtype=float) for name in ("x1", "x2", "value"))
+    x, y, values = (np.asarray(column, dtype=float) for column in calls)
     finite = np.isfinite(values)
     if not finite.all():
         ax.plot(x[~finite], y[~finite], "x", color="grey", ms=5, label="no value")
@@ -130,6 +170,7 @@ def _draw_contours(ax: "Axes", problem: Problem) -> None:
 
     x, y = np.meshgrid(*Mapping(problem).points(np.linspace([0, 0], [1, 1], MAP_SIDE)).T)
     found = survey(problem, np.column_stack([x.ravel(), y.ravel()]))
+    x, y = _on_axes(problem, np.column_stack([x.ravel(), y.ravel()])).T.reshape(2, *x.shape)
     values = np.ma.masked_invalid(found.values.reshape(x.shape))
     if values.count() and len(levels := _levels(values.compressed())) > 1:
         norm = BoundaryNorm(levels, 256, extend="both")
@@ -164,8 +205,13 @@ def _draw_constraints(ax: "Axes", x: Array, y: Array, found: Survey) -> None:
 def root_coordinates(found: Roots, ax: "Axes | None" = None) -> "Axes":
     """One line for each root, through its coordinates."""
     ax, roots = given_or_new(ax), found.roots
+    if isinstance(roots, list):
+        names = [name for root in roots[:1] for name, value in root.items() if is_number(value)]
+        roots = np.array([[root[name] for name in names] for root in roots], ndmin=2)[: len(roots)]
+        ax.set_xticks(np.arange(1, len(names) + 1), names)
+    else:
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.plot(np.arange(1, roots.shape[1] + 1), roots.T, marker="o", ms=4, lw=1, alpha=0.7)
     ax.set(xlabel="variable", ylabel="value", title=f"{len(roots)} roots")
-    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.grid(alpha=0.3)
     return ax

@@ -21,3 +21,9 @@ def real_array(name: str, values: Any) -> Array:
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise SettingError(name, f"must be an array of real numbers ({error})") from None
+
+
+def listed(noun: str, flags: Mask) -> str:
+    numbers = [str(number + 1) for number in np.flatnonzero(flags)]
+    shown = ", ".join(numbers[:20]) + " ..." * (len(numbers) > 20)
+    return f"{noun}{'s' * (len(numbers) > 1)} {shown}"

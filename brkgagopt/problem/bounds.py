@@ -22,6 +22,10 @@ def read_bounds(bounds: Any) -> tuple[Array, Array]:
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     elif hasattr(bounds, "__next__"):
         bounds = list(bounds)
+    if isinstance(bounds, list | tuple) and any(
+        hasattr(one, "is_nominal") for one in bounds[:1000]
+    ):
+        raise SettingError("bounds", 'kinds of variable need names, as in {"ribs": Integer(0, 6)}')
     pairs = real_array("bounds", bounds)
     if pairs.ndim == 2 and pairs.shape[1] == 2 and np.isnan(pairs).any():
         # As in SciPy, None means no limit.
@@ -110,3 +114,10 @@ def about_two_readings(bounds: Any) -> str:
             f"upper ones, write [({first:g}, {third:g}), ({second:g}, {fourth:g})] or a Bounds"
         )
     return ""
+
+
+def at_a_bound(x: Array, lower: Array, upper: Array) -> Mask:
+    """A descent stays a rounding inside the box."""
+    width = np.minimum(upper - lower, np.maximum(np.abs(x), 1))
+    margin = 1e-9 * np.minimum(np.abs(x), width) + 1e-14 * width * ((lower == 0) | (upper == 0))
+    return np.asarray(np.minimum(x - lower, upper - x) <= margin)

@@ -23,6 +23,11 @@ class VectorFunction:
     # The outputs that must hold wherever the objective is called.
     kept: Mask = field(default_factory=lambda: np.zeros(1, dtype=bool))
 
+    @property
+    def picks_output(self) -> bool:
+        """Whether it takes what the problem's simulation has returned, and not the point."""
+        return hasattr(self.fun, "is_column")
+
 
 @dataclass(frozen=True)
 class LinearRows:
@@ -32,6 +37,8 @@ class LinearRows:
     floor: Array
     ceiling: Array
     kept: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    # What the user's rows have on top of these, where the columns count steps.
+    offset: Any = 0
 
     def __len__(self) -> int:
         return len(self.floor)
@@ -166,6 +173,7 @@ def widths_of_outputs(functions: tuple[VectorFunction, ...], total: int) -> tupl
     """How that many outputs divide among functions that are not called."""
     widths = [one.floor.size for one in functions]
     # Single numbers as limits fit any width, so the rest goes to the one such function.
-    if widths.count(1) == 1:
-        widths[widths.index(1)] = max(1, 1 + total - sum(widths))
+    free = [k for k, one in enumerate(functions) if widths[k] == 1 and not one.picks_output]
+    if len(free) == 1:
+        widths[free[0]] = max(1, 1 + total - sum(widths))
     return tuple(widths)

@@ -1,17 +1,21 @@
 """A validated problem: the user's functions, the box and how to call them."""
 
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ..errors import SettingError
 from ..settings import DEFAULT_TOLERANCE, checked
-from .arrays import Array, Mask
+from .arrays import Array, Mask, listed
 from .bounds import read_bounds, read_flags, read_integrality, read_start
 from .constraints import LinearRows, VectorFunction, as_arguments, read_constraints
+
+if TYPE_CHECKING:
+    from .space import Space
 
 Argument = Literal["array", "list"]
 OnError = Literal["raise", "skip"]
@@ -43,6 +47,48 @@ class Problem:
     skips_errors: bool = False
     # Only a fit may have masked residuals: an equation that is left out is not solved.
     is_fit: bool = False
+    # With names, the functions are wrapped to take the search's numbers.
+    space: "Space | None" = None
+    # Where `log` holds for some variables only, the others.
+    log_is_open: "Mask | None" = None
+    # What is called first, if the objective and the requirements are picked from its outputs.
+    simulation: tuple[Any, tuple[Any, ...]] | None = None
+
+    def shown(self, point: Array) -> Any:
+        """The point as the user sees it."""
+        return point if self.space is None else self.space.shown(point)
+
+    def shown_rows(self, points: Array) -> Any:
+        return points if self.space is None else self.space.shown_rows(points)
+
+    def traced(self, point: Array) -> Array:
+        return point if self.space is None else self.space.traced(point)
+
+    def spelt(self, point: Array) -> str:
+        """In full precision, for a message."""
+        if self.space is None:
+            return " ".join(map(repr, point.tolist()))
+        return ", ".join(map("{} = {}".format, self.space.variables, self.space.texts(point)))
+
+    def listed(self, flags: Mask) -> str:
+        """These variables, by name or else by number."""
+        if self.space is None:
+            return listed("variable", flags)
+        return ", ".join(name for name, _, part in self.space if flags[part].any())
+
+    @property
+    def has_orders(self) -> bool:
+        return self.space is not None and bool(self.space.orders)
+
+    @property
+    def settings_count(self) -> float:
+        """How many points there are, or 0 where a variable is real."""
+        counts = np.where(
+            self.lower < self.upper, np.where(self.integer, self.upper - self.lower + 1, 0), 1
+        )
+        for part, order in self.space.orders if self.space else ():
+            counts[part] = [order.count] + [1] * (order.size - 1)
+        return float(math.prod(counts.tolist())) if counts.all() else 0
 
     @property
     def keeps_feasible(self) -> bool:
@@ -117,6 +163,8 @@ def make_problem(
     noisy: bool = False,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
+    objective: Any = None,
+    require: Any = None,
 ) -> Problem:
     if on_error not in ("raise", "skip"):
         raise SettingError("on_error", f"must be 'raise' or 'skip', not {on_error!r}")
@@ -128,15 +176,22 @@ def make_problem(
         raise SettingError("argument", f"must be 'array' or 'list', not {argument!r}")
     if vectorized and argument == "list":
         raise SettingError("argument", "a vectorised function gets an array, never a list")
+    space = None
+    if isinstance(bounds, Mapping) or hasattr(bounds, "is_nominal"):
+        from .named import read_space
+
+        space = read_space(bounds, integrality, log, argument)
+        bounds, integrality = (
+            space.each(lambda one: one.limits),
+            space.each(lambda one: one.is_whole),
+        )
+        x0 = None if x0 is None else space.read_start(x0)
     lower, upper = read_bounds(bounds)
     integer = read_integrality(integrality, lower, upper)
     start = None if x0 is None else read_start(x0, lower, upper, integer)
     lower[integer], upper[integer] = np.ceil(lower[integer]) + 0.0, np.floor(upper[integer])
-    functions, linear = read_constraints(constraints, len(lower))
-    check_parameters("fun", fun, as_arguments(args))
-    for function in functions:
-        check_parameters("constraints", function.fun, function.args)
-    return Problem(
+    functions, linear = read_constraints(constraints, len(space.variables if space else lower))
+    problem = Problem(
         objective=fun,
         args=as_arguments(args),
         functions=functions,
@@ -153,4 +208,18 @@ def make_problem(
         noisy=bool(noisy),
         call_timeout=None if call_timeout is None else checked("call_timeout", call_timeout),
         skips_errors=on_error == "skip",
+        space=space,
     )
+    if space is not None:
+        from .named import with_names
+
+        problem = with_names(problem, space)
+    else:
+        check_parameters("fun", fun, problem.args)
+        for function in functions:
+            check_parameters("constraints", function.fun, function.args)
+    if objective is None and require is None:
+        return problem
+    from .named import with_outputs
+
+    return with_outputs(problem, objective, require)

@@ -1,3 +1,7 @@
+from libcpp.pair cimport pair
+from libcpp.vector cimport vector
+
+
 # Keys run from 0 to 1. They are linear in the *coordinates*, which run from `lower` to `upper`.
 # A coordinate is the variable itself unless its scale is warped. An integer variable's range has
 # half a unit added at each end, so that rounding makes every value equally likely.
@@ -9,6 +13,12 @@ cdef class Mapping:
     cdef readonly bint is_warped
     cdef const double[::1] low, high, least, most, origin, unit
     cdef const Py_ssize_t[::1] free_axes, integers, warped, kind
+    # An order's numbers are its items' places. Rounding ranks them, and so sorts random keys.
+    cdef const Py_ssize_t[:, ::1] orders  # the first number of each, and their count
+    cdef const Py_ssize_t[::1] first_equal  # for each item, the first one that equals it
+    cdef const Py_ssize_t[::1] next_equal  # and the next one, or -1
+    cdef Py_ssize_t[::1] cursors
+    cdef vector[pair[double, Py_ssize_t]] ranking
 
     cdef void place(self, const double *keys, double *coordinates) noexcept
     # A fixed variable's key is left alone.
@@ -17,6 +27,8 @@ cdef class Mapping:
     cdef void decode_free(self, const double *keys, double *point) noexcept
     cdef void encode_one(self, const double *point, double *keys) noexcept
     cdef void round(self, double *point) noexcept
+    cdef bint is_ranked(self, const double *point, Py_ssize_t first, Py_ssize_t count) noexcept
+    cdef void rank(self, double *point, Py_ssize_t first, Py_ssize_t count) noexcept
     cdef void warp(self, double *point) noexcept  # coordinates become variables, in place
     cdef double variable(self, Py_ssize_t i, double coordinate) noexcept
     cdef double coordinate(self, Py_ssize_t i, double x) noexcept

@@ -1,7 +1,8 @@
 """The one mapping between keys and the user's variables."""
 
 from libc.math cimport M_LN10, asinh, cosh, fabs, log10, pow, rint, sinh
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
+from libcpp.algorithm cimport sort
 
 import numpy as np
 
@@ -33,7 +34,19 @@ cdef class Mapping:
         self.low = self.lower = lower
         self.high = self.upper = upper
         self.integer = np.pad(problem.integer, (0, len(extra_upper)))
-        self.integers = np.flatnonzero(problem.integer)
+        orders, rounded = problem.space.orders if problem.space else [], problem.integer.copy()
+        links = np.zeros((3, problem.variables if orders else 0), dtype=np.intp)
+        for part, order in orders:
+            rounded[part] = False
+            for group in order.groups:
+                items = np.add(group, part.start)
+                links[0, items], links[1, items] = items[0], [*items[1:], -1]
+        self.first_equal, self.next_equal, self.cursors = links
+        self.orders = np.array(
+            [(part.start, order.size) for part, order in orders], dtype=np.intp
+        ).reshape(-1, 2)
+        self.ranking.resize(links.shape[1])
+        self.integers = np.flatnonzero(rounded)
         self.free_axes = self.free = np.flatnonzero(self.lower < self.upper)
 
     cdef double variable(self, Py_ssize_t i, double t) noexcept:
@@ -103,6 +116,36 @@ cdef class Mapping:
         for k in range(self.integers.shape[0]):
             i = self.integers[k]
             point[i] = min(max(rint(point[i]), self.least[i]), self.most[i]) + 0.0
+        for k in range(self.orders.shape[0]):
+            if not self.is_ranked(point, self.orders[k, 0], self.orders[k, 1]):
+                self.rank(point, self.orders[k, 0], self.orders[k, 1])
+
+    cdef bint is_ranked(self, const double *point, Py_ssize_t first, Py_ssize_t count) noexcept:
+        cdef Py_ssize_t i, place
+        cdef char *taken = <char *>&self.cursors[0]
+        memset(taken, 0, count)
+        for i in range(first, first + count):
+            if not 0 <= point[i] < count:
+                return False
+            place = <Py_ssize_t>point[i]
+            if place != point[i] or taken[place]:
+                return False
+            if self.next_equal[i] >= 0 and point[self.next_equal[i]] < point[i]:
+                return False
+            taken[place] = True
+        return True
+
+    cdef void rank(self, double *point, Py_ssize_t first, Py_ssize_t count) noexcept:
+        """Equal items take their places in the order of the list, so an order has one form."""
+        cdef Py_ssize_t i, item
+        for i in range(count):
+            self.ranking[i].first = point[first + i] if point[first + i] == point[first + i] else 0
+            self.ranking[i].second = self.cursors[first + i] = first + i
+        sort(self.ranking.begin(), self.ranking.begin() + count)
+        for i in range(count):
+            item = self.first_equal[self.ranking[i].second]
+            point[self.cursors[item]] = i
+            self.cursors[item] = self.next_equal[self.cursors[item]]
 
     def points(self, const double[:, ::1] free_keys):
         """A point for each row, which has a key for each free variable."""

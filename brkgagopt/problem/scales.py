@@ -83,23 +83,28 @@ def plausible_scales(problem: Problem) -> list[tuple[Scales, float]]:
     """The stated scales and others that the bounds suggest, by falling weight."""
     stated = stated_scales(problem)
     choices = [(stated, 1.0)]
-    free, finite = problem.lower < problem.upper, stated.kind == Scale.LINEAR
+    free, finite = problem.lower < problem.upper, np.isfinite(problem.upper - problem.lower)
+    chosen = np.zeros_like(free) if problem.log is None else problem.log
     least, most = np.sort(np.abs([stated.lower, stated.upper]), axis=0)
     one_sign = (stated.lower > 0) | (stated.upper < 0)
-    if problem.log is not None:
-        unlimited = finite & ~one_sign & (most >= NO_LIMIT)
+    if problem.log_is_open is not None:
+        free &= problem.log_is_open
+    elif problem.log is not None:
+        unlimited = finite & ~chosen & ~one_sign & (most >= NO_LIMIT)
         opened = _open_where(unlimited | (stated.kind == Scale.OPEN), problem)
         return [(opened.with_decades(problem.log, problem.integer), 3.0)] * int(
             unlimited.any()
         ) + choices
     decades = np.log10(most, out=np.zeros_like(most), where=one_sign & finite)
     decades -= np.log10(least, out=np.zeros_like(most), where=one_sign & finite)
-    wide = decades >= np.log10(np.where(problem.integer, WIDE_INTEGER_RATIO, WIDE_RATIO))
+    wide = free & (decades >= np.log10(np.where(problem.integer, WIDE_INTEGER_RATIO, WIDE_RATIO)))
     huge = finite & free & ~one_sign & (most >= HUGE_BOUND)
     likely = stated
     if wide.any() or huge.any():
-        narrower = ~problem.integer & (decades >= 1)
-        likely = _open_where(huge | ~finite, problem).with_decades(wide | narrower, problem.integer)
+        narrower = free & ~problem.integer & (decades >= 1)
+        likely = _open_where(huge | ~finite, problem).with_decades(
+            wide | narrower | chosen, problem.integer
+        )
         decades[huge] = np.log10(most[huge]) - 3
         excess = (decades[free] - 1).clip(min=0)
         choices.append((likely, float(np.clip((excess.mean() + excess.max() / 4), 0.15, 3))))

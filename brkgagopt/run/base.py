@@ -18,6 +18,7 @@ from ..evaluation.stopping import Detour, Stop
 from ..methods.base import Method, Search
 from ..methods.hybrid import Hybrid
 from ..monitor import Monitor, Progress, Record
+from ..problem.definition import Problem
 from ..result import Outcome
 from ..settings import StopReason, default_budget
 from .guidance import Guidance, Inbox
@@ -47,11 +48,11 @@ _this_thread = threading.local()
 
 
 class _CallWatch:
-    def __init__(self, monitor: Monitor) -> None:
-        self.monitor = monitor
+    def __init__(self, monitor: Monitor, problem: Problem) -> None:
+        self.monitor, self.problem = monitor, problem
 
     def add(self, point: list[float], value: float, *rest: Any) -> None:
-        self.monitor.call(point, value, rest[-1])
+        self.monitor.call(self.problem.traced(np.array(point)).tolist(), value, rest[-1])
 
 
 class Run(Generic[OutcomeT]):
@@ -215,7 +216,7 @@ class Run(Generic[OutcomeT]):
             for record in stored.get("records", ()):
                 self.monitor.record(record)
             if self.monitor.watches_calls:
-                self.evaluator.logs.append(_CallWatch(self.monitor))
+                self.evaluator.logs.append(_CallWatch(self.monitor, self.problem))
         self.tables.begin()
         for note in (*stored.get("notes", ()), *self.tables.notes):
             self.note(note)
@@ -296,6 +297,7 @@ class Run(Generic[OutcomeT]):
 
     def common_fields(self, reason: StopReason) -> dict[str, Any]:
         evaluator = self.evaluator
+        failed_at = evaluator.failed_at if reason is StopReason.ERROR else None
         return {
             "stop_reason": reason,
             "nfev": evaluator.calls,
@@ -305,14 +307,14 @@ class Run(Generic[OutcomeT]):
             "seed": self.seed,
             "time": evaluator.time,
             "cpu_time": self.cpu_time,
-            "failed_at": evaluator.failed_at if reason is StopReason.ERROR else None,
+            "failed_at": None if failed_at is None else self.problem.shown(failed_at),
             "evaluations": self.tables.memory and self.tables.memory.columns(),
         }
 
     def progress(self) -> Progress:
         evaluator = self.evaluator
         return Progress(
-            x=np.array(evaluator.best_point[: self.problem.variables]),
+            x=self.problem.shown(np.array(evaluator.best_point[: self.problem.variables])),
             fun=evaluator.best_value,
             violation=evaluator.best_violation,
             nfev=evaluator.calls,
@@ -342,7 +344,7 @@ class Run(Generic[OutcomeT]):
         else:
             # libbrkga prints the decoded keys, which may be a rounding away from the point.
             point = evaluator.mapping.decode(keys)
-        solution = evaluator.mapping.rounded(point)
+        solution = self.problem.traced(evaluator.mapping.rounded(point))
         return Record(self.cpu_time, evaluator.best_value, evaluator.best_violation, keys, solution)
 
     def warn(self, text: str) -> None:

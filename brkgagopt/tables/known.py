@@ -12,7 +12,7 @@ from ..evaluation.calling.missing import FAILED, WITHHELD, has_bits
 from ..problem.arrays import Array, Mask
 from ..problem.bounds import moved_inside
 from ..problem.definition import Problem
-from .layout import VALUE, constraint_names, variable_names
+from .layout import Columns
 from .numbers import BLANK_BITS
 from .reading import Table, read_columns, read_file
 
@@ -44,7 +44,9 @@ def rows_of(table: Table, problem: Problem) -> tuple[Array, Array, Mask]:
         [~np.isfinite(points), blank[:, 1:] & (has_value & (statuses != "undefined"))[:, None]]
     )
     for row, column in np.argwhere(faults)[:1]:
-        name = [*variable_names(problem), *constraint_names(rows.shape[1] - 1)][column]
+        ours = Columns(problem)
+        variables = np.repeat(ours.variables, problem.space.sizes if problem.space else 1)
+        name = [*variables, *ours.of_row(rows.shape[1] - 1)][column]
         raise table.error(f"{name} needs a finite number", table.lines[row])
     return points, rows, is_start
 
@@ -118,8 +120,9 @@ def _without_repeats(table: Table, points: Array, rows: Array, kept: Any) -> Any
         with np.errstate(invalid="ignore"):
             gaps = np.abs(rows[kept] - rows[twins])
         for k in np.flatnonzero((gaps > Rounding(points, rows)(rows[twins])).any(axis=1))[:1]:
+            unit = "line" if table.layout else "row"
             raise table.error(
-                f"this point has another {VALUE} than in {'line' if table.layout else 'row'} "
+                f"this point has another {table.value_name} than in {unit} "
                 f"{table.lines[twins[k]]}; remove one, or use --noisy (noisy=True)",
                 table.lines[kept[k]],
             )

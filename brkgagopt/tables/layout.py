@@ -1,31 +1,88 @@
 """The columns of a table of evaluations, and how a file spells them."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..problem.definition import Problem
 
 VALUE, STATUS, CALL = "value", "status", "call"
+_OURS = re.compile(r"call|violation|status|seconds|(linear|constraint)\d+")
 
 
-def variable_names(problem: Problem) -> list[str]:
-    return [f"x{number + 1}" for number in range(problem.variables)]
+def as_text(text: str) -> str:
+    """On one line, and marked as text where a spreadsheet would take it for a formula."""
+    text = " ".join(text.split())
+    is_formula = text[:1] in tuple("=+-@'") and not re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?", text)
+    return "'" * is_formula + text
 
 
-def constraint_names(count: int) -> list[str]:
-    return [f"constraint{number + 1}" for number in range(count)]
+class Columns:
+    """The headings. A name that another column has already gets a word before it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.space, self.taken = problem, problem.space, set[str]()
+        picks = [one.fun for one in problem.functions if one.picks_output]
+        own: list[Any] = picks if problem.objective is None else [problem.objective, *picks]
+        self.picked = [one.name for one in own] if problem.simulation else []
+        is_named = problem.simulation is not None and problem.objective is not None
+        if not is_named:
+            self.taken.add(VALUE)
+        numbered = (f"x{number + 1}" for number in range(problem.variables))
+        self.variables = [
+            self._new("variable", one) for one in (self.space.variables if self.space else numbered)
+        ]
+        self.value = self._new("output", self.picked[0]) if is_named else VALUE
+        self.required = [self._new("output", name) for name in self.picked[1:]]
+
+    def _new(self, kind: str, name: str) -> str:
+        while name in self.taken or _OURS.fullmatch(plain_name(name)):
+            name = f"{kind} {name}"
+        self.taken.add(name)
+        return name
+
+    def of_row(self, width: int) -> list[str]:
+        """For a value and that many outputs of the functions."""
+        others = range(1, width - len(self.required) + 1)
+        return [self.value, *self.required, *(f"constraint{number}" for number in others)]
+
+    def further(self, names: Iterable[str]) -> list[str]:
+        """For the outputs that the search does not need."""
+        taken, found = set(self.taken), [self._new("output", name) for name in names]
+        self.taken = taken
+        return found
+
+    def all(self, width: int, further: Iterable[str]) -> list[str]:
+        """`width` counts the linear rows too."""
+        linear = [f"linear{number + 1}" for number in range(len(self.problem.linear))]
+        outputs = [*self.of_row(width - len(linear)), *linear, *self.further(further)]
+        return [CALL, *self.variables, *outputs, "violation", STATUS, "seconds"]
 
 
-def column_names(problem: Problem, outputs: int) -> list[str]:
-    """For that many outputs of the constraints, the linear rows' among them."""
-    linear = [f"linear{number + 1}" for number in range(len(problem.linear))]
-    outputs_named = [*constraint_names(outputs - len(linear)), *linear]
-    return [CALL, *variable_names(problem), VALUE, *outputs_named, "violation", STATUS, "seconds"]
+def places_of(names: Sequence[str], headings: Sequence[object]) -> list[list[int]]:
+    """The columns that each name may mean. Case and units count only to tell names apart."""
+    exact: dict[str, list[int]] = {}
+    plain: dict[str, list[int]] = {}
+    for place, heading in enumerate(headings):
+        exact.setdefault(str(heading).strip().removeprefix("'"), []).append(place)
+        plain.setdefault(plain_name(heading), []).append(place)
+    rivals = Counter(map(plain_name, names))
+    found = [plain.get(plain_name(name), []) for name in names]
+    # Twins that a user's names explain, such as T and t, are no ambiguity.
+    return [
+        exact.get(name, [])
+        if rivals[plain_name(name)] > 1
+        or (len(places) > 1 and name in exact and not re.fullmatch(r"x\d+|value", name))
+        else places
+        for name, places in zip(names, found, strict=True)
+    ]
 
 
 def plain_name(heading: object) -> str:
     """Without letter case, spacing, a comment's mark or a unit in brackets."""
-    return re.sub(r"\s+[(\[].*[)\]]\s*$|[\s_#]", "", str(heading)).casefold()
+    return re.sub(r"\s+[(\[].*[)\]]\s*$|[\s_#]|^'", "", str(heading)).casefold()
 
 
 @dataclass
@@ -39,3 +96,14 @@ class Layout:
     @property
     def names(self) -> list[str]:
         return list(map(plain_name, self.headings))
+
+    def quoted(self, cell: str) -> str:
+        if self.delimiter in cell or '"' in cell or cell.startswith("#"):
+            return '"' + cell.replace('"', '""') + '"'
+        return cell
+
+    def line(self, cells: Iterable[str]) -> str:
+        return self.delimiter.join(self.quoted(as_text(cell)) for cell in cells)
+
+    def number(self, text: str) -> str:
+        return text.replace(".", ",") if self.decimal_mark == "," != self.delimiter else text

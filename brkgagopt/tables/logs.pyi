@@ -1,13 +1,17 @@
 from array import array
+from typing import Any
 
-from .layout import Layout
+from .layout import Columns, Layout
 
 STATUSES: tuple[str, ...]
+
+def spelt(number: float) -> str: ...
 
 class Numbers:
     width: int
     heads: array[float]
     outputs: array[float]
+    named: dict[str, dict[str, Any]]
     def __init__(self, width: int) -> None: ...
 
 class Lines:
@@ -17,4 +21,7 @@ class Lines:
     width: int
     places: list[int] | None
     layout: Layout | None
+    columns: Columns
+    further: list[str]
+    listed: set[str]
     def write(self, text: str) -> None: ...

@@ -16,11 +16,15 @@ cdef class Numbers:
 
     cdef public Py_ssize_t width
     cdef public object heads, outputs
+    cdef public dict named  # by the number of the row
 
     def __init__(self, width):
         self.width, self.heads, self.outputs = width, array("d"), array("d")
+        self.named = {}
 
-    def add(self, list point, value, list outputs, violation, status, seconds):
+    def add(self, list point, value, list outputs, violation, status, named, seconds):
+        if named is not None:
+            self.named[str(len(self.heads) // (len(point) + 4))] = named
         if len(outputs) > self.width:
             self.width = len(outputs)
             self.outputs = array("d", [NAN]) * (len(self.heads) // (len(point) + 4) * self.width)
@@ -28,7 +32,7 @@ cdef class Numbers:
         self.outputs.fromlist(outputs + [NAN] * (self.width - len(outputs)))
 
 
-cdef inline str spelt(double number):
+cpdef str spelt(double number):
     # A spreadsheet would take a cell that begins with a minus and a letter for a formula.
     return " -inf" if number == -INFINITY else repr(number)
 
@@ -41,26 +45,35 @@ cdef class Lines:
     cdef public long long number
     cdef public Py_ssize_t width
     cdef public list places  # of the file's columns among ours, where they differ
-    cdef public object layout
+    cdef public object layout, columns
+    cdef public list further  # the names of the outputs that the search does not need
+    cdef public set listed  # and those of all that have a column
 
-    def add(self, list point, value, list outputs, violation, status, double seconds):
+    def add(self, list point, value, list outputs, violation, status, dict named, double seconds):
         if self.has_failed:
             return
-        if len(outputs) > self.width or self.layout is None:
-            self.make_room(max(len(outputs), self.width))
-        numbers = [*point, value, *outputs, *[NAN] * (self.width - len(outputs)), violation]
-        cells = [str(self.number + 1), *[spelt(one) for one in numbers], status, "%.3g" % seconds]
+        new = [] if named is None else [name for name in named if name not in self.listed]
+        if len(outputs) > self.width or self.layout is None or new:
+            self.make_room(max(len(outputs), self.width), new)
         layout = self.layout
+        numbers = [value, *outputs, *[NAN] * (self.width - len(outputs)), violation]
+        if self.columns.space is None:
+            numbers = point + numbers
+        cells = [spelt(one) for one in numbers] + [status, "%.3g" % seconds]
+        if layout.decimal_mark != ".":
+            cells = [layout.number(cell) for cell in cells]
+        if self.columns.space is not None:
+            cells = self.cells_of_point(point) + cells
+        if self.further:
+            cells[len(cells) - 3:len(cells) - 3] = self.cells_of_outputs(named or {})
+        cells.insert(0, str(self.number + 1))
         if self.places is not None:
             cells = [cells[place] if place >= 0 else "" for place in self.places]
-        line = layout.delimiter.join(cells)
-        if layout.decimal_mark == "," != layout.delimiter:
-            line = line.replace(".", ",")
-        self.write(line + layout.newline)
+        self.write(layout.delimiter.join(cells) + layout.newline)
         self.number += 1
 
     def write(self, str text):
-        data, written = text.encode(self.layout.encoding), 0
+        data, written = text.encode(self.layout.encoding, "replace"), 0
         try:
             while written < len(data):
                 written += os.write(self.descriptor, data[written:])

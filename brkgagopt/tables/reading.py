@@ -16,7 +16,8 @@ from ..errors import TableError
 from ..files.text import decode, wide_encoding
 from ..problem.arrays import Array, real_array
 from ..problem.definition import Problem
-from .layout import CALL, STATUS, VALUE, Layout, constraint_names, plain_name, variable_names
+from ..problem.variables import Permutation, Real
+from .layout import CALL, STATUS, Columns, Layout, places_of, plain_name
 from .numbers import BLANK, NumberReader
 
 MOST_BYTES, MOST_ROWS = 500 * 10**6, 2 * 10**6
@@ -39,6 +40,7 @@ class Table:
     layout: Layout | None = None
     first_call: str | None = None
     torn: str = ""
+    value_name: str = ""
 
     def error(self, cause: str, line: int | None = None) -> TableError:
         place = "" if line is None else f", {'line' if self.layout else 'row'} {line}"
@@ -49,24 +51,57 @@ def _choose_columns(
     table: Table, headings: Sequence[Any], problem: Problem, line: int | None = None
 ) -> list[int | None]:
     """The place of each column of `numbers`. Only the value's may be None."""
-    places: dict[str, int] = {}
-    variables, repeated = variable_names(problem), set()
-    for place, name in enumerate(map(plain_name, headings)):
-        if places.setdefault(name, place) != place:
-            repeated.add(name)
-    count = sum(bool(re.fullmatch(r"constraint\d+", name)) for name in places)
-    needs_outputs = len(problem.functions) > (problem.objective is None) and VALUE in places
-    outputs = constraint_names(max(count, 1) * needs_outputs)
-    if missing := [name for name in (*variables, *outputs) if name not in places]:
-        has = ", ".join(map(str, headings[:20]))
-        raise table.error(f"there is no column {missing[0]}; the columns are {has}", line)
-    if twice := repeated.intersection((*variables, VALUE, STATUS, *outputs)):
-        raise table.error(f"two columns are named {min(twice)}; remove or rename one", line)
-    if extra := {name for name in places if re.fullmatch(r"x\d+", name)} - set(variables):
+    ours, names = Columns(problem), list(map(plain_name, headings))
+    count = sum(bool(re.fullmatch(r"constraint\d+", name)) for name in set(names))
+    has_constraints = any(
+        not one.picks_output for one in problem.functions[problem.objective is None :]
+    )
+    wanted = [*ours.variables, *ours.of_row(len(ours.required) + max(count, 1) * has_constraints)]
+    found, first = places_of([*wanted, STATUS], headings), len(ours.variables)
+    if not found[first]:  # starts need no outputs
+        wanted = wanted[: first + 1]
+    for name, places in zip(wanted, found, strict=False):
+        if not places and name != ours.value:
+            has = ", ".join(map(str, headings[:20]))
+            raise table.error(f"there is no column {name}; the columns are {has}", line)
+    for name, places in (*zip(wanted, found, strict=False), (STATUS, found[-1])):
+        if len(places) > 1:
+            raise table.error(f"two columns are named {name}; remove or rename one", line)
+    extra = {name for name in names if re.fullmatch(r"x\d+", name)} - set(wanted)
+    if extra and problem.space is None:
         raise table.error(
-            f"there is a column {min(extra)}, but the variables are x1 to {variables[-1]}", line
+            f"there is a column {min(extra)}, but the variables are x1 to {wanted[first - 1]}", line
         )
-    return [places.get(name) for name in (*variables, VALUE, *outputs)]
+    table.value_name = ours.value
+    return [places[0] if places else None for places in found[: len(wanted)]]
+
+
+def _text_columns(problem: Problem) -> list[int]:
+    """The variables whose cells are not numbers."""
+    variables = problem.space.variables.values() if problem.space else ()
+    return [k for k, one in enumerate(variables) if one.is_nominal]
+
+
+def _located(table: Table, problem: Problem, numbers: Array, texts: dict[int, Any]) -> Array:
+    """With the search's numbers for the values. A choice that is not offered is outside the box."""
+    if (space := problem.space) is None:
+        return numbers
+    points = np.empty((len(numbers), problem.variables))
+    for k, (name, one, part) in enumerate(space):
+        if not one.is_whole:
+            points[:, part.start] = numbers[:, k]
+            continue
+        found: dict[Any, Any] = {}
+        for row, cell in enumerate(texts[k] if k in texts else numbers[:, k].tolist()):
+            if (key := cell if isinstance(cell, str | float) else (id(cell), row)) not in found:
+                try:
+                    found[key] = one.locate(cell)
+                except ValueError as error:
+                    if isinstance(one, Permutation | Real) or str(cell).strip() in ("", "nan"):
+                        raise table.error(f"{name}: {error}", table.lines[row]) from None
+                    found[key] = -1
+            points[row, part] = found[key]
+    return np.hstack([points, numbers[:, len(space.variables) :]])
 
 
 def _refuse_nameless_values(
@@ -77,15 +112,21 @@ def _refuse_nameless_values(
         is_other = place not in columns and not _OURS.fullmatch(plain_name(heading))
         if None in columns and is_other and re.fullmatch(r"\s*[-+−]?[.,]?\d[-+.,\deE]*", str(cell)):
             raise table.error(
-                f"there is no column {VALUE}, but there are numbers under {heading}; give that "
-                f"column the name {VALUE}, or add an empty one to take all rows as starts"
+                f"there is no column {table.value_name}, but there are numbers under {heading}; "
+                f"give that column the name {table.value_name}, or add an empty one to take all "
+                "rows as starts"
             )
 
 
 def read_columns(source: Any, problem: Problem) -> Table:
     table, headings = Table("the table"), list(source.keys())
     columns = _choose_columns(table, headings, problem)
-    cells = [np.ma.ravel(source[heading]) for heading in headings]
+    texts = {k: list(source[headings[columns[k] or 0]]) for k in _text_columns(problem)}
+    worded = {columns[k]: np.zeros(len(column)) for k, column in texts.items()}
+    cells = [
+        worded[place] if place in worded else np.ma.ravel(source[heading])
+        for place, heading in enumerate(headings)
+    ]
     chosen = [cells[place] for place in columns if place is not None]
     if len({len(column) for column in chosen}) > 1:
         raise table.error("its columns must be equally long")
@@ -97,13 +138,15 @@ def read_columns(source: Any, problem: Problem) -> Table:
     table.lines = range(1, len(numbers) + 1)
     if STATUS in (names := list(map(plain_name, headings))):
         table.statuses = list(map(str, cells[names.index(STATUS)]))
-    table.numbers = np.pad(numbers, ((0, 0), (0, None in columns)), constant_values=BLANK)
+    numbers = np.pad(numbers, ((0, 0), (0, None in columns)), constant_values=BLANK)
+    table.numbers = _located(table, problem, numbers, texts)
     return table
 
 
 def _find_header(table: Table, lines: list[str], problem: Problem) -> tuple[int, Layout]:
     """The first line that names the most variables, whatever parts its cells."""
-    wanted, best = {*variable_names(problem), VALUE}, (0, 0, Layout([]))
+    ours, best = Columns(problem), (0, 0, Layout([]))
+    wanted = set(map(plain_name, (*ours.variables, ours.value)))
     for number, line in enumerate(lines[:MOST_TITLE_LINES], 1):
         for delimiter in _DELIMITERS:
             try:
@@ -117,7 +160,9 @@ def _find_header(table: Table, lines: list[str], problem: Problem) -> tuple[int,
             if (count := len(wanted.intersection(map(plain_name, cells)))) > best[0]:
                 best = count, number, Layout(cells, delimiter)
     if not best[0]:
-        raise table.error(f"no line names the columns, such as x1 and {VALUE}")
+        raise table.error(
+            f"no line names the columns, such as {ours.variables[0]} and {ours.value}"
+        )
     return best[1:]
 
 
@@ -146,15 +191,25 @@ def read_text(name: str, text: str, problem: Problem) -> Table:
     reader, numbers, statuses, places = NumberReader(layout.delimiter), array("d"), [], array("q")
     body = map(str.strip, lines[header:]) if layout.delimiter == " " else lines[header:]
     rows = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
-    first_row, line = None, header + 1
+    first_row, line, texts = None, header + 1, {k: list[str]() for k in _text_columns(problem)}
     try:
         for row in rows:
             if row and row != layout.headings and not _COMMENT.match(row[0]):
                 row = _fitted(row, len(names), is_unended=line == len(lines))
                 text = "".join(cells := pick(row)).strip()
                 # Units may stand under the headings.
-                if text and (line > header + 1 or re.search(r"(?<![\w^])\d", " ".join(cells))):
-                    numbers.extend(reader.read(cells, line))
+                is_text = len(texts) == len(cells) - 1 and not cells[-1]
+                if text and (
+                    line > header + 1 or is_text or re.search(r"(?<![\w^])\d", " ".join(cells))
+                ):
+                    plain = (
+                        tuple("0" if k in texts else one for k, one in enumerate(cells))
+                        if texts
+                        else cells
+                    )
+                    numbers.extend(reader.read(plain, line))
+                    for k, column in texts.items():
+                        column.append(cells[k])
                     statuses.append(sys.intern(row[status]))
                     places.append(line)
                     first_row = first_row or row
@@ -173,7 +228,7 @@ def read_text(name: str, text: str, problem: Problem) -> Table:
         _refuse_nameless_values(table, layout.headings, columns, first_row)
         table.first_call = first_row[call] or None
     table.statuses, table.lines, layout.decimal_mark = statuses, places, reader.mark
-    table.numbers = np.array(numbers).reshape(-1, len(columns))
+    table.numbers = _located(table, problem, np.array(numbers).reshape(-1, len(columns)), texts)
     return table
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, NoReturn
 from zlib import crc32
@@ -15,8 +15,9 @@ from ..files import obstacle_to_owning, replacing
 from ..files.lock import locked
 from ..files.text import decode
 from ..problem.definition import Problem
-from .layout import STATUS, VALUE, Layout, column_names
-from .logs import STATUSES, Lines, Numbers
+from ..problem.variables import Real, as_array
+from .layout import STATUS, Columns, Layout, as_text, places_of
+from .logs import STATUSES, Lines, Numbers, spelt
 from .reading import Table, read_text
 
 _refusal = partial(TableError, "evaluations")
@@ -25,27 +26,36 @@ _BLOCK_BYTES = 2**24
 
 class MemoryTable(Numbers):
     def __init__(self, problem: Problem, saved: dict[str, Any]) -> None:
-        super().__init__(saved.get("width", len(problem.linear)))
+        super().__init__(saved.get("width", len(problem.linear) + len(Columns(problem).required)))
         self.problem, self.first = problem, saved.get("first", 0)
         if self.first:
             self.heads.frombytes(saved["heads"].tobytes())
             self.outputs.frombytes(saved["outputs"].tobytes())
+            self.named = saved["named"]
 
     def begin(self, calls: int) -> None:
         self.first = self.first or calls + 1
 
     def save(self) -> dict[str, Any]:
         numbers = {"heads": np.array(self.heads), "outputs": np.array(self.outputs)}
-        return {"first": self.first, "width": self.width, **numbers}
+        return {"first": self.first, "width": self.width, "named": self.named, **numbers}
 
     def columns(self) -> dict[str, Any]:
-        *own, violation, status, seconds = (
-            np.array(self.heads).reshape(-1, self.problem.variables + 4).T
-        )
+        problem, headings = self.problem, Columns(self.problem)
+        points, rest = np.hsplit(np.array(self.heads).reshape(-1, problem.variables + 4), [-4])
+        own = points.T if problem.space is None else problem.space.columns(points).values()
+        value, violation, status, seconds = rest.T
+        named = [self.named.get(str(row), {}) for row in range(len(status) * bool(self.named))]
+        names = [
+            name
+            for name in {name: 0 for one in named for name in one}
+            if name not in headings.picked
+        ]
+        further = [as_array(tuple(one.get(name, np.nan) for one in named), True) for name in names]
         outputs = np.array(self.outputs).reshape(len(status), self.width).T
         calls, words = np.arange(len(status)) + self.first, np.array(STATUSES)[status.astype(int)]
-        columns = [calls, *own, *outputs, violation, words, seconds]
-        return dict(zip(column_names(self.problem, self.width), columns, strict=True))
+        columns = [calls, *own, value, *outputs, *further, violation, words, seconds]
+        return dict(zip(headings.all(self.width, names), columns, strict=True))
 
 
 class FileTable(Lines):
@@ -59,7 +69,9 @@ class FileTable(Lines):
             raise _refusal(f"cannot write {name}: {obstacle}")
         cleanup.enter_context(locked(name, _refusal))
         cleanup.callback(self._close)
-        self.descriptor, self.width = -1, len(problem.linear)
+        self.columns, self.further = Columns(problem), []
+        self.listed = set(self.columns.picked)
+        self.descriptor, self.width = -1, len(problem.linear) + len(self.columns.required)
         self.size = os.path.getsize(name) if os.path.exists(name) else 0
         if self.size:
             self._open()
@@ -68,7 +80,11 @@ class FileTable(Lines):
         self.torn_bytes, self.lacks_line_end = 0, False
         self.continues = self.size > 0 and self._is_saved(saved)
         if self.continues:
-            self.number, self.width = saved["number"], saved["width"]
+            self.number, self.width, self.further = (
+                saved["number"],
+                saved["width"],
+                saved["further"],
+            )
             self._use(saved["layout"] and Layout(**saved["layout"]))
 
     def _is_saved(self, saved: dict[str, Any]) -> bool:
@@ -91,12 +107,47 @@ class FileTable(Lines):
                 self.length, self.checksum = self.length + len(data), crc32(data, self.checksum)
 
     def _use(self, layout: Layout | None) -> None:
-        self.layout, ours = layout, column_names(self.problem, self.width)
-        places = {name: place for place, name in enumerate(ours)}
-        is_ours = layout is None or layout.names == ours
-        self.places = (
-            None if is_ours or not layout else [places.get(name, -1) for name in layout.names]
-        )
+        self.layout, ours = layout, self.columns.all(self.width, self.further)
+        self.listed, self.places = {*self.columns.picked, *self.further}, None
+        if layout is not None and (found := places_of(ours, layout.headings)) != [
+            [place] for place in range(len(layout.headings))
+        ]:
+            places = {place: own for own, theirs in enumerate(found) for place in theirs}
+            self.places = [places.get(place, -1) for place in range(len(layout.headings))]
+
+    def _adopt(self, table: Table) -> None:
+        """Go on in the table's columns. Those that we do not know may be a simulation's outputs."""
+        assert table.layout is not None
+        self.width = len(self.problem.linear) + table.numbers.shape[1] - self.problem.variables - 1
+        headings = table.layout.headings
+        if self.problem.simulation is not None:
+            ours = set[int]().union(*places_of(self.columns.all(self.width, ()), headings))
+            others = [one for place, one in enumerate(headings) if place not in ours and one]
+            self.further = [one.removeprefix("output ") for one in others]
+        self._use(table.layout)
+
+    def cells_of_point(self, point: list[float]) -> list[str]:
+        layout, space = self.layout, self.problem.space
+        assert layout is not None and space is not None
+        pairs = zip(space.variables.values(), space.texts(np.array(point)), strict=True)
+        return [
+            layout.quoted(
+                layout.number(text)
+                if isinstance(one, Real) or not one.is_nominal
+                else as_text(text)
+            )
+            for one, text in pairs
+        ]
+
+    def cells_of_outputs(self, named: dict[str, Any]) -> list[str]:
+        layout = self.layout
+        assert layout is not None
+        return [
+            layout.number(spelt(one))
+            if isinstance(one := named.get(name), float)
+            else layout.quoted(as_text("" if one is None else str(one)))
+            for name in self.further
+        ]
 
     def require_room(self, known: Table | None) -> None:
         """`known` is what the file holds, if the user has named it as that too."""
@@ -107,10 +158,9 @@ class FileTable(Lines):
                 f"{self.name} holds other calls than this run's; choose another name, or give it "
                 "as --known (known=) too, to start from its rows and add to them"
             )
-        if VALUE not in known.layout.names:
-            raise _refusal(f"{self.name} needs a column {VALUE} to take new rows")
-        self.width += known.numbers.shape[1] - self.problem.variables - 1
-        self._use(known.layout)
+        if not places_of([self.columns.value], known.layout.headings)[0]:
+            raise _refusal(f"{self.name} needs a column {self.columns.value} to take new rows")
+        self._adopt(known)
         # Only we end a table with these columns, so only there is a short line surely torn.
         if known.layout.names[-2:] == [STATUS, "seconds"]:
             self.torn_bytes = len(known.torn.encode(known.layout.encoding))
@@ -124,7 +174,7 @@ class FileTable(Lines):
             text, _, torn = decode(file.read()).rpartition("\n")
         layout = self.layout or Layout([])
         self.torn_bytes = len(torn.encode(layout.encoding))
-        header = layout.delimiter.join(layout.names)
+        header = layout.line(layout.headings)
         try:
             later = read_text(self.name, f"{header}\n{text}\n", self.problem)
         except TableError:
@@ -132,8 +182,7 @@ class FileTable(Lines):
                 raise _refusal(f"{self.name} holds other calls than this run's") from None
             return None
         if self.layout is None:
-            self.width += later.numbers.shape[1] - self.problem.variables - 1
-            self._use(later.layout)
+            self._adopt(later)
         if later.first_call not in (None, str(self.number + 1)):
             return None
         self.number += len(later.numbers)
@@ -158,21 +207,29 @@ class FileTable(Lines):
         with self._failures_named():
             self.descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
 
-    def make_room(self, width: int) -> None:
-        """Write the header. Calls that failed before the outputs were known get their columns."""
-        names, more = column_names(self.problem, width), width - self.width
+    def make_room(self, width: int, new: list[str]) -> None:
+        """Write the header. Earlier calls get the columns of outputs that were not known then."""
+        more = ["nan"] * (width - self.width) + [""] * len(new)
+        if self.places is not None and width == self.width:  # a user's columns stay as they are
+            self.listed.update(new)
+            return
         if self.places is not None:
             raise _refusal(f"{self.name} has too few columns for the constraints' values")
+        layout = replace(
+            self.layout or Layout([]), headings=self.columns.all(width, self.further + new)
+        )
+        mark = layout.delimiter
         with self._failures_named():
-            with open(self.path) as file:
-                rows = [line.split(",") for line in file.readlines()[1:]]
+            with open(self.path, "rb") as file:
+                rows = [line.rsplit(mark, 3) for line in decode(file.read()).splitlines()[1:]]
             with replacing(self.path) as draft:
-                lines = [",".join(row[:-3] + ["nan"] * more + row[-3:]) for row in rows]
-                draft.write("".join([",".join(names), "\n", *lines]).encode())
+                lines = [mark.join(row[:-3] + more + row[-3:]) for row in rows]
+                text = layout.newline.join([layout.line(layout.headings), *lines, ""])
+                draft.write(text.encode(layout.encoding))
             self._close()
             self._open()
-        self.width, self.length, self.checksum = width, 0, 0
-        self._use(Layout(names))
+        self.width, self.further, self.length, self.checksum = width, self.further + new, 0, 0
+        self._use(layout)
 
     def give_up(self, error: OSError) -> NoReturn:
         self.has_failed = True
@@ -185,7 +242,10 @@ class FileTable(Lines):
             self._sum_up(os.fstat(self.descriptor).st_size)
         return {
             "name": os.path.basename(self.path),
-            **{name: getattr(self, name) for name in ("length", "checksum", "number", "width")},
+            **{
+                name: getattr(self, name)
+                for name in ("length", "checksum", "number", "width", "further")
+            },
             "layout": self.layout and asdict(self.layout),
         }
 

@@ -27,6 +27,7 @@ def todays_state(content: dict[str, Any]) -> dict[str, Any]:
     if content["version"] == 1:
         tally |= {"best_residuals": None, "best_stderr": math.nan, "saw_noise": False}
         tally |= {"failed_count": 0, "repeats": 0, "progress_at_call": tally["improved_at_call"]}
+    tally |= {"best_constraints": None, "best_outputs": None}
     state |= {"store": capture(Store()), "guidance": {"starts": None}, "records": 0}
     if "attempts" in (roots := state["search"]):
         closest = np.append(np.inf, np.full(2 + variables, np.nan))

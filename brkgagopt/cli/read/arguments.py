@@ -14,13 +14,13 @@ from ...settings import DEFAULT_GAP
 from .option_table import OPTIONS
 from .options import Options
 from .source import InputError, Word
-from .value_types import Domain, Share, Span, hint_at_pairs
+from .value_types import Domain, Share, Span, hint_at_pairs, read_number
 
 # Options whose value is that of their keyword.
 _PLAIN_FLAGS = (
     *("--maximize", "--tolerance", "--radius", "--repulsion"),
     *("--vectorized", "--workers", "--checkpoint", "--evaluations", "--known"),
-    *("--noisy", "--call-timeout", "--on-error"),
+    *("--noisy", "--call-timeout", "--on-error", "--objective", "--require"),
 )
 
 
@@ -127,6 +127,8 @@ def read_keywords(given: Options, variables: int) -> dict[str, Any]:
             keywords[name] = flags = np.full(variables, not given.get(flag))
             for index, span in enumerate(given.get(flag)):
                 flags[_as_slice(span, variables, given.word(flag, index))] = True
+    if "--start" in given and "--variables" not in given:
+        keywords["x0"] = [read_number("--start", word) for word in given.entries["--start"].words]
     if "--no-log" in given:
         keywords["log"] = False
     return keywords

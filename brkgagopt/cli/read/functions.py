@@ -28,14 +28,10 @@ def _read_linear(user: UserModule, word: Word) -> Any:
     return found
 
 
-def read_functions(
-    given: Options, user: UserModule, note: Callable[[str], None]
-) -> tuple[Any, dict[str, Any]]:
-    """The objective, and the keywords for the constraints and for how to call them all."""
-    named = [
-        (flag, word) for flag in _FLOORS if flag in given for word in given.entries[flag].words
-    ]
-    functions = [user.function(word) for _, word in [("-ft", given.word("-ft")), *named]]
+def _with_argument(
+    given: Options, user: UserModule, functions: list[Any], note: Callable[[str], None]
+) -> tuple[list[Any], str]:
+    """Whether they get a list or an array, and guards for them where that is a guess."""
     for index, fun in enumerate(functions):
         check_parameters("constraints" if index else "fun", fun, ())
     modules = sources(user.module, functions)
@@ -49,6 +45,20 @@ def read_functions(
             functions = [guard_array(fun, doubtful=use == "imported") for fun in functions]
     elif argument == "list" and numpy_style and not all(map(only_reads_items, functions)):
         note("the module uses NumPy but gets a list, which 2*x repeats and x+x joins")
+    return functions, argument
+
+
+def read_functions(
+    given: Options, user: UserModule, note: Callable[[str], None]
+) -> tuple[Any, dict[str, Any]]:
+    """The objective, and the keywords for the constraints and for how to call them all."""
+    named = [
+        (flag, word) for flag in _FLOORS if flag in given for word in given.entries[flag].words
+    ]
+    functions = [user.function(word) for _, word in [("-ft", given.word("-ft")), *named]]
+    argument = "array"
+    if "--variables" not in given:
+        functions, argument = _with_argument(given, user, functions, note)
     keeps = "--keep-feasible" in given
     # These have the attributes of SciPy's constraints, without the time that its import takes.
     constraints = [

@@ -7,8 +7,8 @@ from .option_table import OPTIONS
 from .options import Options
 from .source import InputError
 
-CONSTRAINT_FLAGS = ("--ineq", "--eq", "--linear")
-OUTPUT_FLAGS = ("-of", "--json", "--plot", "--checkpoint", "--evaluations")
+CONSTRAINT_FLAGS = ("--ineq", "--eq", "--linear", "--require")
+OUTPUT_FLAGS = ("-of", "--json", "--report", "--plot", "--checkpoint", "--evaluations")
 _KNOWN = "the table of --known"
 _STOP_RULES = ("-ov", "-it", "-fe")
 _LIMITS = ("--max-evals", "--time-limit")
@@ -22,6 +22,7 @@ _NEEDS = {
     "--slack": ("-ov",),
     "--tolerance": (*CONSTRAINT_FLAGS, "--roots"),
     "--keep-feasible": ("--ineq", "--linear"),
+    "--require": ("--objective",),
     "--no-map": ("--plot",),
 }
 
@@ -34,6 +35,13 @@ _CONFLICTS = [
     ("--maximize", "--least-squares", "a fit has the least sum"),
     ("--slack", "--least-squares", "a fit takes its constraints as they are"),
     ("--log", "--no-log", "keep one"),
+    *(
+        (flag, "--variables", "the variables say that themselves")
+        for flag in ("-ds", "-n", "-dm", "--integer", "--log")
+    ),
+    ("--argument", "--variables", "the function gets keywords, or one dict"),
+    ("--objective", "--roots", "return the residuals alone"),
+    ("--report", "--runs", "a report is of one run"),
     ("--noisy", "--roots", "noisy residuals are never zero; try --least-squares"),
     ("--workers", "--scheduler", "choose local processes or a cluster"),
     *(
@@ -102,9 +110,9 @@ def check_combination(given: Options) -> None:
     missing = [
         f"{flag} {OPTIONS[flag].values.partition(' [')[0]}"
         for flag in ("-md", "-ft", "-dm")
-        if flag not in given
+        if flag not in given and (flag != "-dm" or "--variables" not in given)
     ]
-    if "-ds" not in given and "-n" not in given:
+    if not any(flag in given for flag in ("-ds", "-n", "--variables")):
         missing.append("the number of variables (-ds N)")
     counts_roots = given.get("--roots", True) is not True
     if not counts_roots and not any(flag in given for flag in _STOP_RULES + _LIMITS):

@@ -206,36 +206,72 @@ def hint_at_pairs(words: Sequence[Word]) -> str:
     )
 
 
+def _read_interval(flag: str, low: Word, high: Word) -> tuple[float, float]:
+    lower, upper = read_bound(flag, low), read_bound(flag, high)
+    if lower > upper:
+        raise InputError(
+            f"the lower bound {low.text} is above the upper bound {high.text}; "
+            f"write {high.text} {low.text}",
+            low,
+        )
+    return lower, upper
+
+
 class Box(ValueType):
     """LOWER UPPER, then any number of exceptions: I or I:J, LOWER, UPPER."""
 
     fewest, most = 2, math.inf
 
     def read(self, flag: str, words: Sequence[Word]) -> Domain:
-        lower, upper = self._read_interval(flag, words[0], words[1])
+        lower, upper = _read_interval(flag, words[0], words[1])
         exceptions = []
         try:
             for at in range(2, len(words), 3):
                 span = Variables().read(f"an exception in {flag}", words[at : at + 1])
                 if at + 3 > len(words):
                     raise InputError("this exception needs a lower and an upper bound", words[at])
-                exceptions.append((span, *self._read_interval(flag, words[at + 1], words[at + 2])))
+                exceptions.append((span, *_read_interval(flag, words[at + 1], words[at + 2])))
         except InputError as error:
             raise InputError(error.cause + hint_at_pairs(words), error.word) from None
         return Domain(lower, upper, tuple(exceptions))
-
-    def _read_interval(self, flag: str, low: Word, high: Word) -> tuple[float, float]:
-        lower, upper = read_bound(flag, low), read_bound(flag, high)
-        if lower > upper:
-            raise InputError(
-                f"the lower bound {low.text} is above the upper bound {high.text}; "
-                f"write {high.text} {low.text}",
-                low,
-            )
-        return lower, upper
 
     def write(self, value: Domain) -> str:
         words = [write_number(value.lower), write_number(value.upper)]
         for span, lower, upper in value.exceptions:
             words += [Variables().write(span), write_number(lower), write_number(upper)]
         return " ".join(words)
+
+
+class NumberOrName(ValueType):
+    """A variable's value, which for a choice is a name."""
+
+    def read(self, flag: str, words: Sequence[Word]) -> Any:
+        is_number = NUMBER.fullmatch(plain_dashes(words[0].text))
+        return read_number(flag, words[0]) if is_number else words[0].text
+
+    def write(self, value: Any) -> str:
+        return quote(value) if isinstance(value, str) else write_number(value)
+
+
+class Limits(ValueType):
+    """Any number of these: a name, LOWER and UPPER."""
+
+    fewest, most = 1, math.inf
+
+    def read(self, flag: str, words: Sequence[Word]) -> dict[str, tuple[float, float]]:
+        limits = {}
+        for at in range(0, len(words), 3):
+            name = words[at]
+            if at + 3 > len(words):
+                cause = f"{name.text} needs a lower and an upper limit, such as {name.text} -inf 4"
+                raise InputError(cause, name)
+            if name.text in limits:
+                raise InputError(f"{name.text} is required twice; give it both limits once", name)
+            limits[name.text] = _read_interval(flag, words[at + 1], words[at + 2])
+        return limits
+
+    def write(self, value: dict[str, tuple[float, float]]) -> str:
+        return " ".join(
+            f"{quote(name)} {write_number(low)} {write_number(high)}"
+            for name, (low, high) in value.items()
+        )

@@ -24,12 +24,22 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if key != "evaluations"}
+        is_run = "nfev" in value or "input" in value
+        return {
+            str(key): _plain(item)
+            for key, item in value.items()
+            if key != "evaluations" or not is_run
+        }
     if hasattr(value, "_asdict"):
         return _plain(value._asdict())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | int | float):
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+    # A variable, or a choice's item.
+    return str(getattr(value, "__name__", value))
 
 
 def describe_settings(

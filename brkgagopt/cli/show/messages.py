@@ -2,9 +2,23 @@
 
 import re
 
+from ...problem.definition import Problem
 
-def about_argument(error: BaseException, argument: str, variables: int) -> str | None:
-    text = str(error)
+
+def about_argument(error: BaseException, argument: str, problem: Problem) -> str | None:
+    text, variables = str(error), problem.variables
+    if re.search(
+        r"indices must be integers|only integers, slices|cannot be interpreted as an integer", text
+    ):
+        if problem.space is not None:
+            return "a pair or a Real gives a float; for a whole number, write Integer(lower, upper)"
+        if problem.integer.any():
+            return (
+                "an integer variable arrives as a float, such as 3.0; write int(x[i]), or name the "
+                "variables with --variables, where an Integer is an int and a Choice its item"
+            )
+    if problem.space is not None:
+        return None
     past_the_end = isinstance(error, IndexError) and "out of" in text
     if past_the_end or (isinstance(error, ValueError) and "values to unpack" in text):
         return (

@@ -34,6 +34,7 @@ class Reporter(Monitor):
         signals: Signals,
         limits: dict[str, Any],
         comparison: Comparison | None,
+        variables: int,
     ) -> None:
         self.given, self.console, self.signals, self.limits = given, console, signals, limits
         self.style = TraceStyle(
@@ -48,7 +49,7 @@ class Reporter(Monitor):
         # What the -of file would not take.
         self.unwritten = ""
         # For a map: an even sample of the calls, each a point and its value, and the time of all.
-        self.watches_calls = "--plot" in given and (given.get("-ds") or given.get("-n")) == 2
+        self.watches_calls = "--plot" in given and variables == 2
         self.sample: list[list[float]] = []
         self.calls, self.call_seconds, self._spacing = 0, 0.0, 1
 
@@ -75,8 +76,8 @@ class Reporter(Monitor):
         self._account(kept)
         if kept:
             self.write((saved or {}).get("unwritten", ""), shown=False)
-        if saved is not None:
-            self.console.note(f"resuming from {self.given.get('--checkpoint')}")
+        if saved is not None and (self.console.progress.enabled or not self.console.quiet):
+            self.note(f"resuming from {self.given.get('--checkpoint')}")
 
     def _earlier_trace(self, path: str | None, saved: dict[str, Any]) -> bytes:
         length, keeps_later = saved.get("length", 0), saved.get("keeps_later_records")
@@ -137,7 +138,7 @@ class Reporter(Monitor):
         self.console.tell(f"note: {text}")
 
     def progress(self, progress: Progress) -> None:
-        if not self.console.quiet and self.console.progress.is_due(progress.time):
+        if self.console.progress.is_due(progress.time):
             self.console.progress.show(describe(progress, self.limits))
 
     def write(self, text: str, shown: bool = True) -> None:

@@ -1,7 +1,8 @@
 """What the evaluator needs from anything that evaluates whole batches."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Part:
     blames_next_point: bool = False
     # What went wrong at the first of the rows that are marked as failed.
     skipped: str | None = None
+    # For each row, all that a simulation has returned by name. Empty where there is none.
+    outputs: Sequence[dict[str, Any] | None] = ()
 
     @classmethod
     def of_error(cls, first: int, error: BaseException, blames_next_point: bool) -> "Part":

@@ -7,6 +7,8 @@ cdef class Caller:
     cdef object objective
     cdef tuple args
     cdef tuple functions
+    cdef tuple simulation  # the function and its arguments, where the others pick its outputs
+    cdef object returned  # by the simulation, until the next call
     cdef object guarded  # the problem, if some constraints come before the objective
     cdef bint as_list, is_fit
     cdef list last_list
@@ -22,6 +24,7 @@ cdef class Caller:
     cdef public tuple widths
     # The last point's value, then the outputs of each vector function. The next call reuses it.
     cdef double[::1] row
+    cdef dict outputs  # the simulation's, or None
 
     cdef int call(self, const double *x) except -1
     cdef object argument(self, const double *x)

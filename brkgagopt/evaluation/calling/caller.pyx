@@ -13,7 +13,7 @@ import numpy as np
 
 from .missing import WITHHELD, may_be_called
 from .native import compiled_objective, is_jitted
-from .returns import as_number, as_residuals, as_vector, require_width, unusable
+from .returns import as_number, as_residuals, as_vector, kept_outputs, require_width, unusable
 from .unraisable import caught_for
 
 cnp.import_array()
@@ -44,8 +44,11 @@ cdef class Caller:
         self.variables = problem.variables
         self.objective = problem.objective
         self.args, self.is_fit = problem.args, problem.is_fit
-        self.functions = tuple((entry.fun, entry.args) for entry in problem.functions)
-        self.as_list = problem.argument == "list" and not is_jitted(problem.objective)
+        self.simulation = problem.simulation
+        self.functions = tuple((one.fun, one.args, one.picks_output) for one in problem.functions)
+        self.as_list = problem.argument == "list" and not is_jitted(
+            problem.simulation[0] if problem.simulation else problem.objective
+        )
         self.widths = None if self.functions else ()
         self.guarded = problem if problem.keeps_feasible else None
         self.row = np.zeros(1)
@@ -59,7 +62,7 @@ cdef class Caller:
         """All calls must be made in this block, or an error in compiled code would be lost."""
         return nullcontext() if self.compiled is None else caught_for(self)
 
-    def append_rows(self, const double[:, ::1] points, list rows, list seconds):
+    def append_rows(self, const double[:, ::1] points, list rows, list seconds, list outputs):
         """Where a function raises, `rows` keeps those of the points before."""
         cdef Py_ssize_t i
         with self.watching():
@@ -68,6 +71,7 @@ cdef class Caller:
                 self.call(&points[i, 0])
                 seconds.append(perf_counter() - began)
                 rows.append(np.array(self.row))
+                outputs.append(self.outputs)
 
     cdef object argument(self, const double *x):
         # The function may keep its argument or overwrite it.
@@ -96,6 +100,9 @@ cdef class Caller:
             value = self.call_objective(x) if self.is_allowed(x) else WITHHELD
             self.row[0] = value
             return 0
+        if self.simulation is not None:
+            self.returned = self.simulation[0](self.argument(x), *self.simulation[1])
+            self.outputs = kept_outputs(self.returned)
         if self.objective is not None:
             value = self.call_objective(x)
         if self.functions:
@@ -123,7 +130,9 @@ cdef class Caller:
                 raised, self.raised = self.raised, None
                 raise raised
             return value
-        if self.args:
+        if self.simulation is not None:
+            returned = self.objective(self.returned)
+        elif self.args:
             returned = self.objective(self.argument(x), *self.args)
         else:
             returned = self.objective(self.argument(x))
@@ -147,8 +156,8 @@ cdef class Caller:
     cdef int call_functions(self, const double *x) except -1:
         cdef Py_ssize_t i, width, column = 1
         cdef list vectors = []
-        for fun, args in self.functions:
-            returned = fun(self.argument(x), *args)
+        for fun, args, picks_output in self.functions:
+            returned = fun(self.returned) if picks_output else fun(self.argument(x), *args)
             vector = plain_floats(returned)
             if vector is None and self.objective is None and not vectors:
                 vector = as_residuals(returned, fun, self.is_fit).ravel()

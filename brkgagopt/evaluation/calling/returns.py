@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ from .missing import MASKED
 
 def unusable(fun: Any, returned: Any, wanted: str) -> ReturnValueError:
     shown = reprlib.repr(returned)
+    if isinstance(returned, Mapping):
+        return ReturnValueError(
+            f"{function_name(fun)} returned the outputs {', '.join(map(str, returned))}, but must "
+            f"return {wanted}; to minimise one of them, name it with --objective (objective=)"
+        )
     if isinstance(returned, np.ndarray):
         shown = f"an array of {returned.dtype} with shape {returned.shape}"
     elif returned is not None:
@@ -47,7 +53,11 @@ def as_number(returned: Any, fun: Any) -> float:
         return _float(returned)
     values = as_reals(returned, fun, "one real number")
     if values.size != 1:
-        cure = "; to solve equations, use --roots (find_roots), and to fit, --least-squares"
+        cure = (
+            "; for a cost and constraints, return a dict and use --objective and --require "
+            "(objective=, require=); to solve equations, use --roots (find_roots), and to fit, "
+            "--least-squares"
+        )
         raise unusable(fun, returned, "one real number" + cure * (values.size > 1))
     return values.item()
 
@@ -78,6 +88,15 @@ def as_residuals(returned: Any, fun: Any, masks_are_gaps: bool) -> Array:
     if is_masked:
         values = np.ma.filled(values.astype(float), MASKED)
     return as_reals(values, fun, "real or complex residuals")
+
+
+def kept_outputs(returned: Any) -> dict[str, Any] | None:
+    """A private copy of what a simulation has returned by name."""
+    if type(returned) is dict and {*map(type, returned.values())} == {float}:
+        return {str(name): value for name, value in returned.items()}
+    from ...problem.outputs import as_data, by_name, has_names
+
+    return as_data(by_name(returned)) if has_names(returned) else None
 
 
 def require_width(fun: Any, width: int, expected: int) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -16,22 +17,43 @@ class Vectorized(Backend):
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.widths: tuple[int, ...] | None = None
+        # What the simulation has returned last, and that for each row.
+        self.returned: Any = None
+        self.outputs: list[Any] = []
+
+    def _simulate(self, points: Array, fun: Any, args: tuple[Any, ...]) -> None:
+        from ...problem.outputs import as_data, by_name, has_names
+
+        self.returned, count = fun(points.copy(), *args), len(points)
+        columns = {
+            name: list(one) if np.shape(one)[:1] == (count,) else [one] * count
+            for name, one in (by_name(self.returned) if has_names(self.returned) else {}).items()
+        }
+        self.outputs = [
+            as_data({name: column[k] for name, column in columns.items()}) or None
+            for k in range(count)
+        ]
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
         began = time.perf_counter()
         table = self._rows(points)
         seconds = [(time.perf_counter() - began) / len(points)] * len(points)
-        return [Part(0, table, seconds, self.widths)]
+        return [Part(0, table, seconds, self.widths, outputs=self.outputs)]
 
-    def append_rows(self, points: Array, rows: list[Array], seconds: list[float]) -> None:
+    def append_rows(
+        self, points: Array, rows: list[Array], seconds: list[float], outputs: list[Any]
+    ) -> None:
         (part,) = self.evaluate(points, list)
         rows.append(part.rows)
         seconds += part.seconds
+        outputs += part.outputs
 
     def _values(self, points: Array) -> Array:
         objective, count = self.problem.objective, len(points)
         wanted = f"{count} real numbers, one for each row of its argument"
-        returned = objective(points.copy(), *self.problem.args)
+        returned = objective(
+            self.returned if self.problem.simulation else points.copy(), *self.problem.args
+        )
         values = as_reals(returned, objective, wanted)
         if values.shape not in ((count,), (count, 1)):
             raise unusable(objective, returned, wanted)
@@ -40,11 +62,15 @@ class Vectorized(Backend):
     def _rows(self, points: Array) -> Array:
         problem, count = self.problem, len(points)
         blocks: list[Array] = []
+        if problem.simulation is not None:
+            self._simulate(points, *problem.simulation)
         if problem.objective is not None and not problem.keeps_feasible:
             values = self._values(points)
         for function in problem.functions:
             wanted = f"{count} rows of real numbers, one for each row of its argument"
-            returned = function.fun(points.copy(), *function.args)
+            returned = function.fun(
+                self.returned if function.picks_output else points.copy(), *function.args
+            )
             if problem.objective is None and not blocks and np.ndim(returned):
                 block = as_residuals(returned, function.fun, problem.is_fit)
                 block = block.reshape(len(block), -1) if block.ndim > 2 else block

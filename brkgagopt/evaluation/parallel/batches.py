@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class _Answer:
     call_seconds: list[float]
     skipped: str | None
     worker: str
+    outputs: list[Any]
 
 
 class _Job:
@@ -45,9 +47,9 @@ class _Job:
 
     def __call__(self, points: Array) -> _Answer:
         began, raised = time.perf_counter(), None
-        tables, each = list[Array](), list[float]()
+        tables, each, outputs = list[Array](), list[float](), list[Any]()
         try:
-            self.caller.append_rows(np.ascontiguousarray(points), tables, each)
+            self.caller.append_rows(np.ascontiguousarray(points), tables, each, outputs)
         except BaseException as error:
             raised = Raised(error)
         skipped = self.caller.skipped if isinstance(self.caller, Isolated) else None
@@ -57,7 +59,7 @@ class _Job:
             tables = [np.resize(table, (1, width)) for table in tables]
         rows = np.vstack(tables) if tables else np.empty((0, 1))
         seconds = time.perf_counter() - began
-        return _Answer(rows, self.caller.widths, raised, seconds, each, skipped, self.name)
+        return _Answer(rows, self.caller.widths, raised, seconds, each, skipped, self.name, outputs)
 
 
 class Batches(Backend):
@@ -94,7 +96,14 @@ class Batches(Backend):
                 seconds += answer.seconds
                 workers.append(answer.worker)
                 rows, each = answer.rows, answer.call_seconds
-                yield Part(edges[index], rows, each, answer.widths, skipped=answer.skipped)
+                yield Part(
+                    edges[index],
+                    rows,
+                    each,
+                    answer.widths,
+                    skipped=answer.skipped,
+                    outputs=answer.outputs,
+                )
                 answered.update(range(edges[index], edges[index] + len(rows)))
                 if answer.raised is not None:
                     at, error = edges[index] + len(rows), answer.raised.error

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection, Pipe
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Isolated(Backend):
         self.problem, self.gains_from_batches = problem, problem.vectorized
         self.widths: tuple[int, ...] | None = None
         self.skipped: str | None = None
+        self.outputs: list[Any] = []  # of the last rows
         name = "on_error" if problem.skips_errors else "call_timeout"
         packed = pack(partial(make_caller, problem), name)
         self.line, theirs = Pipe()
@@ -84,7 +86,7 @@ class Isolated(Backend):
         elif answer[2] is not None:
             error, text = answer[2].error, user_traceback(answer[2].error)
         else:
-            self.widths = answer[1]
+            self.widths, self.outputs = answer[1], answer[3]
             return np.vstack(answer[0])
         if "get_worker" in text:
             text += f"{NO_DASK_WORKER}\n"
@@ -92,7 +94,8 @@ class Isolated(Backend):
                 raise WorkerError(NO_DASK_WORKER) from error
         if not self.problem.skips_errors or isinstance(error, KeyboardInterrupt):
             raise error
-        self.skipped = self.skipped or f"{text}the point: {' '.join(map(repr, points[0].tolist()))}"
+        self.skipped = self.skipped or f"{text}the point: {self.problem.spelt(points[0])}"
+        self.outputs = [None]
         return np.array([[FAILED]])
 
     def _timed_call(self, points: Array) -> tuple[Array, list[float]]:
@@ -100,11 +103,14 @@ class Isolated(Backend):
         rows = self._call(points)
         return rows, [(time.perf_counter() - began) / len(rows)] * len(rows)
 
-    def append_rows(self, points: Array, rows: list[Array], seconds: list[float]) -> None:
+    def append_rows(
+        self, points: Array, rows: list[Array], seconds: list[float], outputs: list[Any]
+    ) -> None:
         for part in [points] if self.problem.vectorized else points[:, None]:
             table, times = self._timed_call(part)
             rows.append(table)
             seconds += times
+            outputs += self.outputs
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
         for first, part in enumerate([points] if self.problem.vectorized else points[:, None]):
@@ -115,4 +121,6 @@ class Isolated(Backend):
             except (Exception, SystemExit) as error:
                 yield Part.of_error(first, error, not self.problem.vectorized)
                 return
-            yield Part(first, rows, seconds, self.widths, skipped=self.skipped)
+            yield Part(
+                first, rows, seconds, self.widths, skipped=self.skipped, outputs=self.outputs
+            )

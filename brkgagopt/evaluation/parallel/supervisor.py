@@ -56,13 +56,13 @@ def _run(packed: bytes, stream: int, line: Connection) -> None:
         return
     line.send(None)
     for request in itertools.count():
-        points, rows, raised = line.recv(), list[Any](), None
+        points, rows, outputs, raised = line.recv(), list[Any](), list[Any](), None
         try:
-            caller.append_rows(points, rows, [])
+            caller.append_rows(points, rows, [], outputs)
         except BaseException as error:
             raised = Raised(error)
         sys.stdout.flush()
-        line.send((rows, caller.widths, raised))
+        line.send((rows, caller.widths, raised, outputs))
         if not request:
             line.send(raised is None and states(generators) == at_first)
 

@@ -38,6 +38,10 @@ class Hybrid(PopulationParameters):
             )
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
+        if evaluator.problem.has_orders and not evaluator.problem.noisy:
+            from ..orders.search import OrderSearch
+
+            return OrderSearch(evaluator, seed, start)
         from .noisy.search import NoisySearch
         from .search import HybridSearch
         from .state import SharedState

@@ -218,9 +218,14 @@ class Hops(Improver):
         rng, keys, grains = self.state.rng, home.copy(), 1 / cube.mapping.slopes(home)
         axes: list[int] = []
         for sign in rng.choice([-1, 1]) * (-1) ** np.arange(steps):
-            able = cube.integer & (np.abs(keys + sign * grains - 0.5) < 0.5)
+            able = cube.unordered | (cube.integer & (np.abs(keys + sign * grains - 0.5) < 0.5))
             able[axes] = False
             if able.any():
                 axes.append(int(rng.choice(np.flatnonzero(able))))
-                keys[axes[-1]] += sign * grains[axes[-1]]
+                axis = axes[-1]
+                if cube.unordered[axis]:
+                    others = rng.integers(1, round(1 / grains[axis]))
+                    keys[axis] = (keys[axis] + others * grains[axis]) % 1
+                else:
+                    keys[axis] += sign * grains[axis]
         return keys, axes

@@ -42,7 +42,11 @@ class LocalSearch:
         )
 
     def descend(
-        self, scaling: int, start: Found, first_step: float, curvature: "Array | None" = None
+        self,
+        scaling: int,
+        start: Found,
+        first_step: float,
+        curvature: "Array | None" = None,
     ) -> Found:
         """Descend as far as the problem's structure allows, and give the population the result."""
         # A copy, because each descent has a resolution of its own.
@@ -62,7 +66,9 @@ class LocalSearch:
             keys, score = self._descend(cube, *start, SHORT_STEP)
         # Programmes are slow, so once a point is feasible, few of the others are mended.
         is_due = state.best[0] > 0 or rounding.descents[scaling] % DESCENTS_PER_LOOK == 0
-        keys, score = self.integers.improve(cube, keys, score, is_due, self._descend)
+        # Beside choices, Substitutions moves the integers for fewer calls, but may miss an equality.
+        if not cube.unordered.any() or (cube.evaluator.floor == cube.evaluator.ceiling).any():
+            keys, score = self.integers.improve(cube, keys, score, is_due, self._descend)
         leads = score <= state.best and (score < before or first_step > FIRST_STEP)
         if leads and not cube.x_resolution:
             keys, score = self._look_closer(cube, keys, score)

@@ -10,6 +10,7 @@ from .descents import Descents, Hops, Resumptions, Scans
 from .improver import Improver
 from .local_search import LocalSearch
 from .restarts import Climbs, Evolutions, FreshClimbs, NarrowCma, Roundings, WideCma
+from .substitutions import Substitutions
 
 # The shares before anything is learned: in a box, under constraints, with integers too, and for a
 # sum of squares. docs/benchmarks.md says how the figures here were tuned.
@@ -24,6 +25,7 @@ SHARES: dict[type[Improver], tuple[float, float, float, float]] = {
     FreshClimbs: (0.07, 0.05, 0.05, 0.05),
     Resumptions: (0.5, 0.5, 0.5, 0.5),
     Roundings: (0.85, 0.85, 0.85, 0.85),
+    Substitutions: (20.0, 60.0, 60.0, 20.0),
 }
 # A share is multiplied by one of these, by how many others have done better on their own.
 BY_RANK = (5.0, 1.5, 0.6, 0.4, 0.3)
@@ -38,11 +40,19 @@ class Shares:
 
     def __init__(self, local: LocalSearch) -> None:
         self.state = local.state
-        self.improvers = tuple(improver(local) for improver in SHARES)
+        has_choices = self.state.scalings[0].unordered.any()
+        self.improvers = tuple(
+            one(local) for one in SHARES if has_choices or one is not Substitutions
+        )
         # Each improver's calls, divided by its share. The one that has spent least goes next.
-        self.spent = [0.0] * len(SHARES)
-        self.rewards = [0.0] * len(SHARES)
+        self.spent = [0.0] * len(self.improvers)
+        self.rewards = [0.0] * len(self.improvers)
         self.column: int | None = None
+        if has_choices:
+            # The others see an order in the items, so they wait for their first turn too.
+            self.spent[:-1] = [
+                self.state.turn_calls / SHARES[type(one)][0] / 2 for one in self.improvers[:-1]
+            ]
 
     def choose(self, numbers: Iterable[int]) -> int | None:
         turn = min(numbers, key=self.spent.__getitem__, default=None)

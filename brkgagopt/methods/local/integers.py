@@ -31,7 +31,8 @@ CALLS_PER_PROGRAMME = 300
 
 
 def can_step(cube: Cube) -> bool:
-    return cube.evaluator.constrained and len(cube.real) < cube.size and cube.size <= MOST_VARIABLES
+    has_integers = bool((cube.integer & ~cube.unordered).any())
+    return cube.evaluator.constrained and has_integers and cube.size <= MOST_VARIABLES
 
 
 class _Programme:
@@ -46,7 +47,8 @@ class _Programme:
         self.units = np.where(cube.integer, 1, self.ranges)
         x = self.point[cube.free]
         rooms = np.array([problem.upper[cube.free] - x, x - problem.lower[cube.free]])
-        self.rooms = np.minimum(rooms / self.units, LONGEST_STEP)
+        # A choice without an order has no slope.
+        self.rooms = np.minimum(rooms / self.units, LONGEST_STEP) * ~cube.unordered
 
     def solve(
         self, costs: Array, slopes: Any, low: Array, high: Array, rooms: Array

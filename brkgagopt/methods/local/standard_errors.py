@@ -8,8 +8,8 @@ import numpy as np
 
 from ...evaluation.calling.missing import MASKED
 from ...evaluation.evaluator import Evaluator
-from ...evaluation.gaps import listed
 from ...problem.arrays import Array, Indices, Mask
+from ...problem.bounds import at_a_bound
 from ...problem.definition import Problem
 from ..blas import OneThread
 from .jacobian import Jacobian, length
@@ -60,15 +60,6 @@ def _has_time(evaluator: Evaluator, rows: int, columns: int) -> bool:
     return 2 * ratio * (time.perf_counter() - began) < left
 
 
-def _at_a_bound(problem: Problem, x: Array) -> Mask:
-    """A descent stays a rounding inside the box."""
-    width = np.minimum(problem.upper - problem.lower, np.maximum(np.abs(x), 1))
-    margin = 1e-9 * np.minimum(np.abs(x), width) + 1e-14 * width * (
-        (problem.lower == 0) | (problem.upper == 0)
-    )
-    return np.asarray(np.minimum(x - problem.lower, problem.upper - x) <= margin)
-
-
 def _errors(jacobian: Jacobian, problem: Problem) -> tuple[Errors, Mask]:
     """Also which of the estimated variables need another step."""
     evaluator, x, axes, residuals = (
@@ -90,7 +81,7 @@ def _errors(jacobian: Jacobian, problem: Problem) -> tuple[Errors, Mask]:
         cause = f"{count} residuals leave no degree of freedom for {free.sum()} variables"
         return Errors(stderr, None, cause), undefined
 
-    at_bound = free & ~problem.integer & _at_a_bound(problem, x)
+    at_bound = free & ~problem.integer & at_a_bound(x, problem.lower, problem.upper)
     floor, ceiling = evaluator.floor[len(residuals) :], evaluator.ceiling[len(residuals) :]
     room = np.minimum(jacobian.nearby - floor, ceiling - jacobian.nearby).min(axis=0)
     tied, undetermined, unsettled = np.zeros((3, len(x)), dtype=bool)
@@ -124,14 +115,14 @@ def _errors(jacobian: Jacobian, problem: Problem) -> tuple[Errors, Mask]:
             covariance[np.ix_(known, known)] = factor.T @ factor
     causes = {
         "fixed": ~free,
-        "whole numbers only": free & problem.integer,
+        "whole numbers only" if problem.space is None else "not continuous": free & problem.integer,
         "at a bound": at_bound,
         "held by an active constraint": tied & ~at_bound,
         "not determined by the residuals": undetermined,
         "the slopes do not settle, for rough residuals or too few calls": unsettled,
     }
     reasons = [
-        f"{listed('variable', flags)}: {cause}" for cause, flags in causes.items() if flags.any()
+        f"{problem.listed(flags)}: {cause}" for cause, flags in causes.items() if flags.any()
     ]
     return Errors(stderr, covariance, "; ".join(reasons)), wanted
 

@@ -1,7 +1,8 @@
 """Measures points with fresh samples, so that a reported value owes nothing to luck."""
 
 import math
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
@@ -38,6 +39,15 @@ def robust_spread(values: Array) -> float:
 
 def whole_rounds(evaluator: Evaluator, count: int) -> int:
     return count + -count % (evaluator.batch_size or 1)
+
+
+def _means(samples: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """Of each output that is a number or an array. The others are those of the last sample."""
+    means = dict(samples[-1]) if samples else {}
+    for name in means:
+        with suppress(TypeError, ValueError, KeyError):
+            means[name] = np.mean([one[name] for one in samples], axis=0).tolist()
+    return means or None
 
 
 class Samples:
@@ -82,4 +92,6 @@ class Samples:
             evaluator.take_estimate(point, found.score, value, found.violation, found.stderr)
             if evaluator.residuals:
                 evaluator.best_residuals = found.outputs[: evaluator.residuals]
+            evaluator.best_constraints = found.outputs[evaluator.residuals :].tolist()
+            evaluator.best_outputs = _means(evaluator.sampled_outputs.get(point.tobytes(), []))
             evaluator.settle()

@@ -23,7 +23,7 @@ cdef double EXPLORE = 0.3
 
 
 cdef class Moves(Sampler):
-    cdef const unsigned char[::1] integer
+    cdef const unsigned char[::1] integer, unordered
     cdef Py_ssize_t[::1] chosen
     cdef double[::1] weights
 
@@ -43,6 +43,7 @@ cdef class Moves(Sampler):
     def __init__(self, cube, seed, count):
         super().__init__(cube, seed)
         self.integer = cube.integer.astype(np.uint8)
+        self.unordered = cube.unordered.astype(np.uint8)
         self.count = count
         self.reserve(self.count)
         self.chosen = np.zeros(self.count, dtype=np.intp)
@@ -90,6 +91,9 @@ cdef class Moves(Sampler):
     cdef double shift(self, double *keys, Py_ssize_t i, double step) noexcept:
         """Move one key, by whole numbers for an integer. Returns the variable's change."""
         cdef double slope = self.slope(keys, i), old = keys[i]
+        if self.unordered[i]:
+            keys[i] = (old + (1 + self.twister.below(<int>slope - 1)) / slope) % 1
+            return 0
         if self.integer[i]:
             step = copysign(max(1, rint(fabs(step) * slope)), step) / slope
             if not 0 <= old + step <= 1:

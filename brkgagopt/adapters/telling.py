@@ -1,0 +1,86 @@
+"""Reads what an Optimizer is told into points and rows."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import ReturnValueError, SettingError
+from ..evaluation.calling.returns import as_number, as_vector, kept_outputs
+from ..problem.arrays import Array, real_array
+from ..problem.constraints import widths_of_outputs
+from ..problem.definition import Problem
+from ..problem.outputs import has_names, listed_outputs
+
+
+class Told(NamedTuple):
+    points: Array
+    rows: Array
+    widths: tuple[int, ...]
+    outputs: list[Any]
+
+
+def _picked(problem: Problem, values: Any) -> tuple[Array, list[Any]]:
+    """A row of the objective and the requirements for each point, and all its outputs."""
+    is_single = has_names(values) or not np.iterable(values)
+    listed = [values] if is_single else list(values)
+    if problem.simulation is None:
+        for one in filter(lambda one: isinstance(one, dict), listed):
+            raise SettingError(
+                "values", f"name the one to minimise among {listed_outputs(one)} with objective="
+            )
+        numbers = real_array("values", values if isinstance(values, np.ndarray) else listed)
+        return numbers.reshape(-1, 1), [None] * numbers.size
+    picks = [problem.objective, *(one.fun for one in problem.functions if one.picks_output)]
+    rows = np.full((len(listed), len(picks)), math.nan)
+    try:
+        for row, one in zip(rows, listed, strict=True):
+            if not (one is None or (isinstance(one, float) and math.isnan(one))):
+                found = [pick(one) for pick in picks]
+                row[:] = [
+                    math.nan if x is None else as_number(x, pick)
+                    for x, pick in zip(found, picks, strict=True)
+                ]
+    except ReturnValueError as error:
+        raise SettingError("values", str(error)) from None
+    return rows, list(map(kept_outputs, listed))
+
+
+def read_told(
+    problem: Problem, widths: tuple[int, ...] | None, points: Any, values: Any, constraints: Any
+) -> Told:
+    """`widths` are those of the earlier rows."""
+    variables, space = problem.variables, problem.space
+    points = real_array("points", points) if space is None else space.locate_rows(points, "points")
+    rows, outputs = _picked(problem, values)
+    if points.size != len(rows) * variables or (
+        points.ndim == 2 and points.size and variables not in (1, points.shape[1])
+    ):
+        given = f"points of the shape {points.shape}" if space is None else f"{len(points)} points"
+        raise SettingError("values", f"{len(rows)} do not fit {given}; give one each")
+    points = points.reshape(-1, variables)
+    if not len(rows):
+        return Told(points, rows, (), outputs)
+    others, own = _constraint_values(problem, points, constraints)
+    picked = rows.shape[1] - 1
+    widths = widths or (*[1] * picked, *own)
+    if others.shape[1] != (wanted := sum(widths) - picked):
+        raise SettingError(
+            "constraints", f"needs {wanted} values for each point, not {others.shape[1]}"
+        )
+    return Told(points, np.hstack([rows, others]), widths, outputs)
+
+
+def _constraint_values(problem: Problem, points: Array, told: Any) -> tuple[Array, tuple[int, ...]]:
+    functions = tuple(one for one in problem.functions if not one.picks_output)
+    if told is None:
+        blocks = [
+            np.array([as_vector(one.fun(x.copy(), *one.args), one.fun) for x in points])
+            for one in functions
+        ]
+        return np.hstack([points[:, :0], *blocks]), tuple(block.shape[1] for block in blocks)
+    values = real_array("constraints", told)
+    if values.size % len(points) or (values.ndim == 2 and len(values) != len(points)):
+        raise SettingError("constraints", f"needs a row for each of {len(points)} points")
+    values = values.reshape(len(points), -1)
+    return values, widths_of_outputs(functions, values.shape[1])

@@ -1,0 +1,34 @@
+"""Takes the variables of --variables from the user's module."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...problem.space import Space
+from ...problem.variables import Permutation, Real
+from .module import UserModule
+from .options import Options
+from .source import InputError
+from .value_types import read_number
+
+
+def read_variables(given: Options, user: UserModule) -> tuple[Any, Any]:
+    """The bounds and the start, as the public functions take them."""
+    found = user.find(word := given.word("--variables"))
+    if not isinstance(found, Mapping | Permutation):
+        kind = type(found).__name__
+        raise InputError(
+            f"{word.text} must be a dict of variables or a Permutation, not a {kind}", word
+        )
+    if "--start" not in given:
+        return found, None
+    space, words = Space(found), given.entries["--start"].words
+    if len(words) != sum(space.sizes):
+        cause = f"--start needs {sum(space.sizes)} values, for {', '.join(space.variables)} in turn"
+        raise given.error("--start", cause)
+    start = {
+        name: read_number("--start", words[part.start])
+        if isinstance(one, Real)
+        else " ".join(word.text for word in words[part])
+        for name, one, part in space
+    }
+    return found, start["order"] if space.is_bare else start

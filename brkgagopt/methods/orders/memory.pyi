@@ -1,0 +1,5 @@
+from typing import ClassVar
+
+class Memory:
+    saved: ClassVar[tuple[str, ...]]
+    count: int

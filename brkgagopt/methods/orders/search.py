@@ -1,0 +1,185 @@
+"""Ever longer cycles of annealing, each from a child of the best results so far."""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...evaluation.evaluator import Evaluator
+from ...evaluation.stopping import Stop
+from ...problem.arrays import Array
+from ...problem.scales import stated_scales
+from ...settings import StopReason
+from ..cube import NO_SCORE, Cube, Found, as_score
+from .annealing import Annealing
+
+# The first cycle's calls per number of a point, and the growth from one to the next. Short cycles
+# give an early answer, and slow growth wastes little of the last one, which a limit cuts off.
+FIRST_CALLS, GROWTH = 70, 1.4
+# The first temperature as a share of a large change, and the last as a share of a usual one.
+HOT, COLD = 0.03, 0.012
+# The last share of a cycle goes downhill only.
+QUENCH = 0.08
+# The factors of the first temperature after a cycle that did not get away, and after one that
+# ended worse; and how far it may fall.
+HEATING, COOLING, LEAST_BOOST = 3, 1.5, 0.4
+MOST_FACTOR = 1e4
+# A descent ends after this many calls per number without a gain.
+PATIENCE = 5
+# Descents from random orders get the larger share of a cycle's calls while the best value lies
+# within so many deviations of their mean, as it does where the wide basins are the deep ones.
+NEAR, NEAR_SHARE, FAR_SHARE = 1.5, 0.7, 0.05
+REMEMBERED_DESCENTS = 20
+ELITE, CHILDREN = 4, 9
+MOTHERS_SHARE = 0.7
+GENERATION_CALLS = 100
+FIRST_STEP = 0.2
+
+
+class OrderSearch:
+    saved: ClassVar[tuple[str, ...]] = (
+        "rng",
+        "annealing",
+        "elite",
+        "is_descent",
+        "descents",
+        "credit",
+        "left",
+        "lengthening",
+        "boost",
+    )
+
+    def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
+        assert evaluator.problem.space is not None
+        self.evaluator, self.start, self.rng = evaluator, start, np.random.default_rng(seed)
+        self.orders = [part for part, _ in evaluator.problem.space.orders]
+        self.annealing = Annealing(evaluator, int(self.rng.integers(2**32)))
+        # The scores and points of the best cycles, the best first.
+        self.elite: list[Any] = []
+        # The calls that this cycle has left, and those that descents may still take.
+        self.left, self.is_descent, self.credit = 0, True, 0.0
+        self.descents: list[float] = []
+        # Factors of a cycle's length and of its first temperature.
+        self.lengthening, self.boost = 1.0, 1.0
+
+    @property
+    def length(self) -> int:
+        calls = FIRST_CALLS * (self.evaluator.size + 4) * self.lengthening
+        return max(int(calls), 20 * self.evaluator.batch_size)
+
+    def step(self) -> None:
+        evaluator, annealing = self.evaluator, self.annealing
+        calls = evaluator.batch_size or min(GENERATION_CALLS, 2 * evaluator.size)
+        if self.left <= 0:
+            self._end_cycle()
+            self._begin_cycle()
+        elif self.is_descent:
+            before = annealing.found[1]
+            annealing.advance(calls, 0, 0, 0)
+            self.left = self._stall_calls if annealing.found[1] < before else self.left - calls
+            self.credit -= calls
+        else:
+            heat = max((self.left / self.length - QUENCH) / (1 - QUENCH), 0)
+            annealing.advance(calls, self.boost * HOT, COLD * (heat > 0), heat)
+            self.left -= calls
+        if annealing.is_complete:
+            evaluator.settle()
+            raise Stop(StopReason.COMPLETED)
+        evaluator.end_generation()
+
+    @property
+    def _stall_calls(self) -> int:
+        return int(max(PATIENCE * self.evaluator.size, 3 * self.evaluator.batch_size))
+
+    def learn(self, points: Array, scores: Array) -> None:
+        for point, score in zip(points, scores, strict=True):
+            self._adopt(point, as_score(score))
+        if len(points):
+            self.start = None
+            if self.left <= 0 or as_score(scores[0]) < self.annealing.found[1]:
+                self.annealing.restart(points[0], as_score(scores[0]))
+                self.is_descent, self.left = True, self._stall_calls
+
+    def _adapt(self, score: tuple[float, float]) -> None:
+        """A cycle that ends where an earlier one did was too cold to leave, and not too short."""
+        if any(list(score) == other for other, _ in self.elite):
+            self.boost = min(self.boost * HEATING, MOST_FACTOR)
+            return
+        if self.elite and list(score) > self.elite[0][0]:
+            self.boost = max(self.boost / COOLING, LEAST_BOOST)
+        self.lengthening = min(self.lengthening * GROWTH, MOST_FACTOR)
+
+    def _adopt(self, point: Array, score: tuple[float, float]) -> None:
+        if not any(np.array_equal(point, other) for _, other in self.elite):
+            self.elite = sorted([*self.elite, [list(score), point]], key=lambda one: one[0])[:ELITE]
+
+    def _share_of_descents(self, best: float) -> float:
+        ends = [end for end in self.descents if math.isfinite(end)]
+        with np.errstate(all="ignore"):
+            is_near = len(ends) < 3 or np.mean(ends) - best < NEAR * np.std(ends, ddof=1)
+        return NEAR_SHARE if is_near else FAR_SHARE
+
+    def _end_cycle(self) -> None:
+        if self.annealing.found[1] == NO_SCORE:
+            return
+        point, score = self._polished(*self.annealing.found)
+        if self.is_descent:
+            self.descents = [*self.descents[-REMEMBERED_DESCENTS:], score[0] or score[1]]
+        else:
+            best = min([list(score)] + [one[0] for one in self.elite])
+            self.credit += self.length * self._share_of_descents(best[0] or best[1])
+            self._adapt(score)
+        self._adopt(point, score)
+
+    def _begin_cycle(self) -> None:
+        evaluator, count = self.evaluator, self.evaluator.batch_size
+        self.is_descent = self.credit > 0 or not self.elite
+        if self.is_descent:
+            points = evaluator.mapping.decode(self.rng.random((count or 1, evaluator.size)))
+            points[0], self.start = points[0] if self.start is None else self.start, None
+        else:
+            points = np.array([self._child(k) for k in range(count or CHILDREN)])
+        points = evaluator.mapping.rounded(points)
+        scores = self.annealing.scores_of(points)
+        best = np.lexsort(scores.T[::-1])[0]
+        self.annealing.restart(points[best], as_score(scores[best]))
+        self.left = self._stall_calls if self.is_descent else self.length
+
+    def _child(self, number: int) -> Array:
+        """It takes from its mother who precedes whom, or some places, or a run of neighbours."""
+        rng, mother = self.rng, self.elite[0][1]
+        father = self.elite[rng.integers(min(1, len(self.elite) - 1), len(self.elite))][1]
+        child = np.where(rng.random(len(mother)) < 0.5, mother, father)
+        for part in self.orders:
+            own, other, size = mother[part], father[part], part.stop - part.start
+            if number % 3 == 0:
+                child[part] = own + rng.uniform(0.2, 1) * other
+                continue
+            inherited = rng.random(size) < MOTHERS_SHARE
+            if number % 3 == 2:
+                inherited = (own - rng.integers(size)) % size < MOTHERS_SHARE * size
+            places, rest = own.copy(), np.flatnonzero(~inherited)
+            places[rest[np.argsort(other[rest])]] = np.sort(own[rest])
+            child[part] = places
+        return child
+
+    def _polished(self, point: Array, score: tuple[float, float]) -> Found:
+        """After a descent of the real variables, with the orders held."""
+        problem = self.evaluator.problem
+        is_real = ~problem.integer & (problem.lower < problem.upper)
+        if not is_real.any() or score[1] == math.inf:
+            return point, score
+        from ..local.descent import descend
+        from ..local.squares import descend_on_squares, residuals_of
+
+        scales = stated_scales(problem)
+        lower, upper = (np.where(is_real, side, point) for side in (scales.lower, scales.upper))
+        cube = Cube(
+            self.evaluator, replace(scales, lower=lower, upper=upper, kind=scales.kind * is_real)
+        )
+        if residuals := residuals_of(self.evaluator):
+            keys, score = descend_on_squares(cube, cube.keys(point), score, FIRST_STEP, residuals)
+        else:
+            keys, score = descend(cube, cube.keys(point), score, FIRST_STEP)
+        return cube.point(keys), score

@@ -1,0 +1,67 @@
+"""Gives a problem its variables and its outputs by name."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import SettingError
+from .definition import Problem
+from .naming import Named
+from .outputs import read_objective, read_requirements
+from .space import Space
+from .variables import Permutation, Variable
+
+
+def read_space(bounds: Any, integrality: Any, log: Any, argument: str) -> Space:
+    if isinstance(bounds, Variable) and not isinstance(bounds, Permutation):
+        raise SettingError("bounds", f'give the variable a name, as in {{"x": {bounds!r}}}')
+    if integrality is not None:
+        raise SettingError("integrality", "with names, write Integer(lower, upper) instead")
+    if np.ndim(log):
+        raise SettingError("log", "with names, write Real(lower, upper, log=True) instead")
+    if argument != "array":
+        raise SettingError("argument", "with names, the function gets keywords or one dict")
+    return Space(bounds)
+
+
+def with_names(problem: Problem, space: Space) -> Problem:
+    def named(setting: str, fun: Any, args: tuple[Any, ...]) -> Named:
+        if not callable(fun) or hasattr(fun, "argtypes") or hasattr(fun, "native_name"):
+            raise SettingError(setting, "a C function takes an array of floats, and no names")
+        return Named(fun, args, space, space.keywords_for(setting, fun, args))
+
+    is_open, log = space.each(lambda one: one.log is None), space.each(lambda one: bool(one.log))
+    if problem.log is not None:
+        is_open, log = np.zeros_like(is_open), log | (is_open & problem.log)
+    return replace(
+        problem,
+        objective=named("fun", problem.objective, problem.args),
+        args=(),
+        functions=tuple(
+            replace(one, fun=named("constraints", one.fun, one.args), args=())
+            for one in problem.functions
+        ),
+        linear=space.in_numbers(problem.linear),
+        log=None if is_open.all() else log,
+        log_is_open=is_open if is_open.any() else None,
+    )
+
+
+def with_outputs(problem: Problem, objective: Any, require: Any) -> Problem:
+    if objective is None:
+        raise SettingError("require", "needs --objective (objective=), the output to minimise")
+    if problem.keeps_feasible:
+        raise SettingError(
+            "constraints",
+            "keep_feasible does not go with named outputs; where the simulation must not run, "
+            "return NaN for them",
+        )
+    required = read_requirements({} if require is None else require, problem.vectorized)
+    return replace(
+        problem,
+        simulation=(problem.objective, problem.args),
+        objective=read_objective(objective),
+        args=(),
+        functions=(*required, *problem.functions),
+    )

@@ -1,0 +1,108 @@
+"""Calls a function with the user's own values, where the search has only numbers."""
+
+cimport numpy as cnp
+from libc.math cimport fabs
+
+import numpy as np
+
+from .variables import Choice, Integer, Permutation
+
+cnp.import_array()
+
+cdef enum:
+    REAL, STEPS, WHOLE_STEPS, CHOICE, WHOLE_ORDER, OTHER
+# Up to here, the arithmetic of doubles on whole numbers is exact.
+cdef double EXACT = 2.0 ** 52
+
+
+cdef class Named:
+    """Takes a point, or for a vectorised function rows of them. It has its `args` already."""
+
+    cdef readonly object fun
+    cdef object space, keywords
+    cdef tuple args
+    cdef bint is_bare
+    cdef dict fixed
+    # For each variable that the function takes.
+    cdef list names, variables, options
+    cdef const Py_ssize_t[::1] kinds, firsts, sizes
+    cdef const double[:, ::1] grids
+
+    def __init__(self, fun, args, space, keywords):
+        self.fun, self.args, self.space, self.keywords = fun, args, space, keywords
+        names, self.fixed = keywords or (space.variables, None)
+        self.is_bare, wanted = space.is_bare, set(names)
+        self.names, self.variables, self.options, rows, grids = [], [], [], [], []
+        for name, one, part in space:
+            if name not in wanted:
+                continue
+            options, grid = None, (0, 1, 1)
+            if isinstance(one, Choice):
+                kind, options = CHOICE, one.options
+            elif isinstance(one, Permutation):
+                kind, options = WHOLE_ORDER if one.array.dtype == np.int64 else OTHER, one.array
+            elif not one.is_whole:
+                kind = REAL
+            elif max(one.grid) < EXACT:
+                kind, grid = WHOLE_STEPS if isinstance(one, Integer) else STEPS, one.grid
+            else:
+                kind = OTHER
+            self.names.append(name)
+            self.variables.append(one)
+            self.options.append(options)
+            rows.append((kind, part.start, one.size))
+            grids.append(grid)
+        self.kinds, self.firsts, self.sizes = np.array(rows, dtype=np.intp).T.copy()
+        self.grids = np.array(grids, dtype=float)
+
+    def __reduce__(self):
+        return Named, (self.fun, self.args, self.space, self.keywords)
+
+    @property
+    def __name__(self):
+        return getattr(self.fun, "__name__", None) or repr(self.fun)
+
+    cdef object value(self, Py_ssize_t k, cnp.ndarray point):
+        cdef Py_ssize_t i, kind = self.kinds[k], first = self.firsts[k]
+        cdef const double *own = <const double *>cnp.PyArray_DATA(point) + first
+        cdef double top = self.grids[k, 0] + own[0] * self.grids[k, 1]
+        cdef cnp.npy_intp size = self.sizes[k]
+        cdef cnp.int64_t *items
+        cdef cnp.int64_t *ordered
+        if kind == REAL:
+            return own[0]
+        if kind == CHOICE:
+            return (<tuple>self.options[k])[<Py_ssize_t>own[0]]
+        if kind == STEPS and fabs(top) < EXACT:
+            return top / self.grids[k, 2]
+        if kind == WHOLE_STEPS and fabs(top) < EXACT:
+            return <long long>top
+        if kind != WHOLE_ORDER:
+            return self.variables[k].value(point[first:first + size])
+        order = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_INT64)
+        items = <cnp.int64_t *>cnp.PyArray_DATA(self.options[k])
+        ordered = <cnp.int64_t *>cnp.PyArray_DATA(order)
+        for i in range(size):
+            ordered[<Py_ssize_t>own[i]] = items[i]
+        return order
+
+    def __call__(self, cnp.ndarray point):
+        """It must be contiguous, and rounded by the mapping."""
+        cdef Py_ssize_t k
+        cdef dict values
+        if cnp.PyArray_NDIM(point) == 2:
+            columns = self.space.columns(point)
+            if self.is_bare:
+                return self.fun(columns["order"], *self.args)
+            values = {name: columns[name] for name in self.names}
+        elif self.is_bare:
+            return self.fun(self.value(0, point), *self.args)
+        else:
+            values = {}
+            for k in range(len(self.names)):
+                values[self.names[k]] = self.value(k, point)
+        if self.fixed is None:
+            return self.fun(values, *self.args)
+        if self.fixed:
+            values.update(self.fixed)
+        return self.fun(**values)

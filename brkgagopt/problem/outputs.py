@@ -1,0 +1,112 @@
+"""One simulation with several outputs: the objective and the requirements are picked from it."""
+
+import math
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import ReturnValueError, SettingError, suggestion
+from .constraints import VectorFunction
+from .variables import is_number
+
+# An output with more numbers is not kept with every call.
+MOST_NUMBERS = 1000
+
+
+def has_names(returned: Any) -> bool:
+    return hasattr(returned, "keys") or hasattr(returned, "_asdict")
+
+
+def by_name(returned: Any) -> Any:
+    """A dict, from a named tuple or a pandas Series too."""
+    if type(returned) is dict:
+        return returned
+    return returned._asdict() if hasattr(returned, "_asdict") else dict(returned)
+
+
+def listed_outputs(returned: Any) -> str:
+    return ", ".join(map(str, by_name(returned))) or "none"
+
+
+def as_data(value: Any) -> Any:
+    """A private copy in JSON's types."""
+    if value is None or type(value) in (float, int, bool, str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): as_data(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return f"{len(value)} items" if len(value) > MOST_NUMBERS else list(map(as_data, value))
+    if hasattr(value, "tolist"):
+        size = np.size(value)
+        return f"{size} numbers" if size > MOST_NUMBERS else as_data(value.tolist())
+    return float(value) if is_number(value) else str(value)
+
+
+@dataclass(frozen=True)
+class Output:
+    """Picks one by name. Of an array with `limits`, the worst number counts."""
+
+    name: str
+    limits: tuple[float, float] | None = None
+    is_column: bool = False
+
+    @property
+    def __name__(self) -> str:
+        return f"the output {self.name}"
+
+    def __call__(self, returned: Any) -> Any:
+        if not has_names(returned):
+            raise ReturnValueError(
+                f"the function returned {reprlib.repr(returned)}, but must return a dict with the "
+                f"output {self.name}"
+            )
+        if self.name not in (outputs := by_name(returned)):
+            hint = suggestion(self.name, map(str, outputs))
+            raise ReturnValueError(
+                f"there is no output {self.name!r} among {listed_outputs(outputs)}{hint}"
+            )
+        value = outputs[self.name]
+        if self.limits is None or type(value) is float:
+            return value
+        if (values := np.asarray(value)).dtype.kind not in "biuf" or not values.size:
+            return value
+        values = values.astype(float).reshape(
+            len(values) if self.is_column and values.ndim else 1, -1
+        )
+        with np.errstate(invalid="ignore"):
+            excess = np.fmax(self.limits[0] - values, values - self.limits[1])
+        return np.take_along_axis(values, excess.argmax(axis=1)[:, None], 1)[:, 0]
+
+
+def read_objective(objective: Any) -> Output:
+    if isinstance(objective, list | tuple) and len(objective) == 1:
+        objective = objective[0]
+    if not isinstance(objective, str):
+        raise SettingError("objective", f"must be the name of one output, not {objective!r}")
+    return Output(objective)
+
+
+def read_requirements(require: Any, vectorized: bool) -> list[VectorFunction]:
+    if not isinstance(require, Mapping):
+        raise SettingError("require", 'must be a dict, such as {"stress": (None, 235)}')
+    functions = []
+    for name, limits in require.items():
+        try:
+            low, high = limits
+            low, high = -math.inf if low is None else low, math.inf if high is None else high
+            if not (isinstance(name, str) and low <= high and low < math.inf and high > -math.inf):
+                raise ValueError
+        except (TypeError, ValueError):
+            raise SettingError(
+                "require",
+                f"{name} needs a (lower, upper) pair with a number between them, such as "
+                f"(None, 235), not {limits!r}",
+            ) from None
+        output = Output(name, (float(low), float(high)), vectorized)
+        functions.append(
+            VectorFunction(output, (), np.array([low], float), np.array([high], float))
+        )
+    return functions

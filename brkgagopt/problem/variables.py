@@ -1,0 +1,360 @@
+"""The kinds of variable. Each alone converts between the user's value and the search's numbers.
+
+Those numbers are a real value itself, a count of steps, a choice's place, or each item's place.
+"""
+
+import math
+import numbers
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import SettingError, suggestion
+from ..settings import MOST_VARIABLES
+from .arrays import Array
+
+# A float counts whole numbers exactly up to here.
+MOST_STEPS = 2**53
+
+
+def is_number(item: Any) -> bool:
+    return isinstance(item, numbers.Real) and not isinstance(item, bool)
+
+
+def _exact(number: float) -> Fraction:
+    """The number that was meant: 0.1 is a tenth, and 1 / 3 a third."""
+    typed = Fraction(repr(float(number)))
+    simple = typed.limit_denominator(10**4)
+    return simple if math.isclose(simple, number, rel_tol=4e-16) else typed
+
+
+def _are_alike(one: Any, other: Any) -> bool:
+    try:
+        if isinstance(one, np.ndarray | tuple | list):
+            return isinstance(other, np.ndarray | tuple | list) and list(one) == list(other)
+        return one is other or bool(one == other)
+    except (TypeError, ValueError):
+        return False
+
+
+def _labels(items: Iterable[Any]) -> list[str]:
+    """A text for each, which is the same in every process."""
+    texts = [" ".join(str(getattr(item, "__name__", item)).split()) for item in items]
+    counts = Counter(texts)
+    return [
+        text if counts[text] == 1 and 0 < len(text) <= 80 and " at 0x" not in text else f"item{k}"
+        for k, text in enumerate(texts)
+    ]
+
+
+def _listed(kind: str, items: Any) -> tuple[Any, ...]:
+    if isinstance(items, set | frozenset):
+        return tuple(sorted(items, key=str))  # a set's own order changes with the process
+    if isinstance(items, str) or not isinstance(items, Iterable) or not (found := tuple(items)):
+        raise SettingError(kind, f"needs a list of one or more items, not {items!r}")
+    return found
+
+
+class Variable:
+    # How many numbers stand for it, and whether they are whole.
+    size, is_whole = 1, True
+    # Whether its numbers only tell things apart, and whether they are searched by decades.
+    is_nominal = False
+    log: bool | None = False
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        raise NotImplementedError
+
+    def value(self, own: Array) -> Any:
+        """The user's value, from the variable's own numbers."""
+        raise NotImplementedError
+
+    def column(self, own: Array) -> Any:
+        """The same for rows of them."""
+        return np.array([self.value(row) for row in own])
+
+    def locate(self, value: Any) -> Any:
+        """The inverse of `value`. Raises ValueError for what the variable cannot be."""
+        raise NotImplementedError
+
+    def text(self, own: Array) -> str:
+        return repr(self.value(own))
+
+    def traced(self, own: Array) -> Any:
+        """The numbers that a trace shows."""
+        return self.value(own)
+
+    def describe(self) -> Any:
+        """What a checkpoint must share with it, besides the limits."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Real(Variable):
+    """A number from `lower` to `upper`, where None is no limit.
+
+    With `step` it is `lower` plus a whole number of steps. `log` says whether to search it by
+    decades, which by default the method finds out.
+    """
+
+    lower: float | None
+    upper: float | None
+    _: KW_ONLY
+    step: float | None = None
+    log: bool | None = None
+
+    def __post_init__(self) -> None:
+        kind = type(self).__name__
+        if not all(side is None or is_number(side) for side in (self.lower, self.upper)):
+            raise SettingError(kind, f"needs two numbers, not {self.lower!r} and {self.upper!r}")
+        low, high = self.bounds
+        if not (low <= high and low < math.inf and high > -math.inf):
+            raise SettingError(kind, f"no number lies from {low:.15g} up to {high:.15g}")
+        if self.step is not None and not (is_number(self.step) and 0 < self.step < math.inf):
+            raise SettingError(kind, f"step must be a number above 0, not {self.step!r}")
+        if self.step is not None and MOST_STEPS < (high - low) / self.step < math.inf:
+            raise SettingError(kind, f"the step {self.step:g} is too fine to count; leave it out")
+        if self.limits[0] > self.limits[1]:
+            raise SettingError(kind, f"no integer lies from {low:.15g} up to {high:.15g}")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        low, high = self.lower, self.upper
+        return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+
+    @property
+    def is_whole(self) -> bool:  # type: ignore[override]
+        return self.step is not None
+
+    def _first(self) -> Fraction:
+        return _exact(next(filter(math.isfinite, self.bounds), 0))
+
+    @cached_property
+    def grid(self) -> tuple[int, int, int]:
+        """The value k is (a + k b) / c. With a below b, k has about the value's own decades."""
+        step = _exact(self.step or 1)
+        origin = self._first() % step
+        common = math.lcm(origin.denominator, step.denominator)
+        return int(origin * common), int(step * common), common
+
+    def _steps_to(self, value: float) -> Fraction:
+        origin, step, common = self.grid
+        return (_exact(value) * common - origin) / step
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        low, high = self.bounds
+        if self.is_whole:
+            low = low if math.isinf(low) else math.ceil(self._steps_to(low))
+            high = high if math.isinf(high) else math.floor(self._steps_to(high))
+        return low, high
+
+    def value(self, own: Array) -> Any:
+        if not self.is_whole:
+            return float(own[0])
+        origin, step, common = self.grid
+        return (origin + int(own[0]) * step) / common
+
+    def column(self, own: Array) -> Any:
+        return super().column(own) if self.is_whole else own[:, 0].copy()
+
+    def locate(self, value: Any) -> Any:
+        """A value between two steps gets a number between theirs."""
+        if not isinstance(value, numbers.Real):
+            raise ValueError(f"needs a number, not {value!r}")
+        if not (self.is_whole and math.isfinite(value)):
+            return float(value)
+        origin, step, common = self.grid
+        steps = (float(value) * common - origin) / step
+        is_near = abs(steps - round(steps)) <= min(1e-9 + 2e-7 * abs(steps), 0.01)
+        return round(steps) if is_near else steps
+
+    def describe(self) -> Any:
+        return [type(self).__name__, *map(str, self.grid * self.is_whole)]
+
+
+@dataclass(frozen=True)
+class Integer(Real):
+    """An `int` from `lower` to `upper`, both included."""
+
+    _: KW_ONLY
+    step: int = 1
+
+    def __post_init__(self) -> None:
+        if not is_number(self.step) or self.step % 1:
+            raise SettingError("Integer", f"step must be a whole number, not {self.step!r}")
+        super().__post_init__()
+
+    def _first(self) -> Fraction:
+        return Fraction(math.ceil(super()._first()))
+
+    def value(self, own: Array) -> Any:
+        return self.grid[0] + int(own[0]) * self.grid[1]
+
+
+class Choice(Variable):
+    """One of `items`. Numbers have their order by size, and other things have none."""
+
+    def __init__(self, items: Iterable[Any]) -> None:
+        self.items = _listed("Choice", items)
+        self.is_nominal = not all(map(is_number, self.items))
+        self.positions = list(range(len(self.items)))
+        if not self.is_nominal:
+            if not all(map(math.isfinite, self.items)):
+                self.is_nominal = True
+            else:
+                self.positions.sort(key=self.items.__getitem__)
+        # In the order of their places.
+        self.options = tuple(self.items[k] for k in self.positions)
+        self.labels = _labels(self.options)
+        plain = [
+            (type(one) is bool, one) for one in self.items if isinstance(one, str | int | float)
+        ]
+        for (_, twice), count in Counter(plain).most_common(1):
+            if count > 1:
+                raise SettingError("Choice", f"{twice!r} is listed twice")
+
+    def __repr__(self) -> str:
+        return f"Choice({list(self.items)!r})"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0, len(self.items) - 1
+
+    def value(self, own: Array) -> Any:
+        return self.options[int(own[0])]
+
+    def column(self, own: Array) -> Any:
+        return as_array(self.options, keeps_text=True)[own[:, 0].astype(int)]
+
+    def locate(self, value: Any) -> Any:
+        text = str(value).strip()
+        tests = (
+            lambda k: self.options[k] is value,
+            lambda k: type(self.options[k]) is type(value) and _are_alike(self.options[k], value),
+            lambda k: _are_alike(self.options[k], value),
+            lambda k: self.labels[k] in (text, text.removeprefix("'")),
+            lambda k: self.labels[k].casefold() == text.casefold(),
+            lambda k: is_number(self.options[k]) and _spells(text, self.options[k]),
+        )
+        for test in tests:
+            if len(found := list(filter(test, range(len(self.options))))) == 1:
+                return found[0]
+        shown = ", ".join(self.labels[:12]) + " ..." * (len(self.labels) > 12)
+        raise ValueError(f"{value!r} is not among {shown}{suggestion(text, self.labels)}")
+
+    def text(self, own: Array) -> str:
+        return self.labels[int(own[0])]
+
+    def traced(self, own: Array) -> Any:
+        return self.positions[int(own[0])]
+
+    def describe(self) -> Any:
+        return self.labels
+
+
+def _spells(text: str, number: float) -> bool:
+    try:
+        return math.isclose(float(text.replace(",", ".")), number, rel_tol=2e-7)
+    except ValueError:
+        return False
+
+
+def as_array(items: tuple[Any, ...], keeps_text: bool = False) -> Any:
+    """Numbers become an array of numbers, and other things stay the very objects."""
+    if all(map(is_number, items)) or (keeps_text and {*map(type, items)} in ({str}, {bool})):
+        return np.array(items)
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+class Permutation(Variable):
+    """An order of the numbers 0 to `items` - 1, or of these `items`, which may repeat.
+
+    The function gets it as an array.
+    """
+
+    is_nominal = True
+
+    def __init__(self, items: int | Iterable[Any]) -> None:
+        if isinstance(items, numbers.Integral):
+            if isinstance(items, bool) or not 1 <= int(items) <= MOST_VARIABLES:
+                raise SettingError(
+                    "Permutation", f"needs 1 to {MOST_VARIABLES:,} items, not {items}"
+                )
+            items = range(int(items))
+        self.items = _listed("Permutation", items)
+        self.size, self.array = len(self.items), as_array(self.items)
+        # The positions of each item's equals. They keep their order, so an order has one form.
+        self._equals: dict[Any, list[int]] = defaultdict(list)
+        for position, item in enumerate(self.items):
+            self._equals[self._key(item)].append(position)
+        self.groups = list(self._equals.values())
+        labels = _labels(self.items[group[0]] for group in self.groups)
+        if not all(re.fullmatch(r"[^\s,;]+", label) for label in labels):
+            labels = [f"item{group[0]}" for group in self.groups]
+        self._by_label = dict(zip(labels, self.groups, strict=True))
+        self._label_at = {k: label for label, group in self._by_label.items() for k in group}
+
+    @staticmethod
+    def _key(item: Any) -> Any:
+        try:
+            hash(item)
+        except TypeError:
+            return id(item)
+        return item
+
+    def __repr__(self) -> str:
+        return f"Permutation({list(self.items)!r})"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0, self.size - 1
+
+    @property
+    def count(self) -> float:
+        """Of the distinct orders. Beyond 10^300 no run can tell."""
+        power = math.lgamma(self.size + 1) - sum(math.lgamma(len(g) + 1) for g in self.groups)
+        return float(round(math.exp(min(power, 690))))
+
+    def value(self, own: Array) -> Any:
+        return self.array[np.argsort(own, kind="stable")]
+
+    def column(self, own: Array) -> Any:
+        return self.value(own)
+
+    def locate(self, value: Any) -> Any:
+        if isinstance(value, str):
+            value = re.findall(r"[^\s,;]+", value.strip().removeprefix("'").strip("[]"))
+        if isinstance(value, Mapping) or not isinstance(value, Iterable):
+            raise ValueError(f"needs an order of its {self.size} items, not {value!r}")
+        places, used = np.full(self.size, -1.0), Counter[int]()
+        for place, item in enumerate(value):
+            group = self._equals.get(self._key(item)) or self._by_label.get(str(item))
+            group = group or next(
+                (g for g in self.groups if _are_alike(self.items[g[0]], item)), []
+            )
+            if not group or used[group[0]] == len(group):
+                fault = "comes too often" if group else "is not one of them"
+                raise ValueError(f"this is no order of the items: {item} {fault}")
+            places[group[used[group[0]]]] = place
+            used[group[0]] += 1
+        if places.min() < 0:
+            lacking = self.items[int(places.argmin())]
+            raise ValueError(f"this is no order of the items: {lacking} is missing")
+        return places
+
+    def text(self, own: Array) -> str:
+        return " ".join(map(self._label_at.__getitem__, self.traced(own).tolist()))
+
+    def traced(self, own: Array) -> Any:
+        return np.argsort(own, kind="stable")
+
+    def describe(self) -> Any:
+        return self.text(np.arange(self.size, dtype=float))

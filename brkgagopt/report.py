@@ -1,0 +1,170 @@
+"""The readable report of a result."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+MOST_LINES, MOST_TEXT = 60, 400
+# Beyond this, two variables of a fit can largely stand in for each other.
+STRONG_CORRELATION = 0.7
+# A value binds within this share of its limit, or within the tolerance.
+BINDING = 1e-5
+
+
+class Requirement(NamedTuple):
+    """A required output or a constraint, with its value at the answer."""
+
+    name: str
+    value: float
+    lower: float
+    upper: float
+
+    @property
+    def excess(self) -> float:
+        excess = max(self.lower - self.value, self.value - self.upper)
+        return math.inf if math.isnan(self.value) else 0 if math.isnan(excess) else excess
+
+    def limits(self) -> str:
+        if self.lower == self.upper:
+            return f"exactly {self.lower:.10g}"
+        if self.lower == -math.inf:
+            return f"at most {self.upper:.10g}"
+        if self.upper == math.inf:
+            return f"at least {self.lower:.10g}"
+        return f"{self.lower:.10g} to {self.upper:.10g}"
+
+    def verdict(self, tolerance: float) -> str:
+        if self.excess > tolerance:
+            return f"BROKEN by {self.excess:.3g}"
+        return "binds" if -self.excess <= max(tolerance, BINDING * abs(self.value)) else ""
+
+
+class Sheet(NamedTuple):
+    """What a report needs besides the result's fields."""
+
+    objectives: Sequence[str] = ("value",)
+    # By the number of the variable: how to write a choice or an order, and the bound that it is at.
+    texts: Mapping[int, str] = {}
+    marks: Mapping[int, str] = {}
+    requirements: Sequence[Requirement] = ()
+    tolerance: float = 0
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    shown = [
+        [cell if len(cell) <= MOST_TEXT else cell[:MOST_TEXT] + " ..." for cell in row]
+        for row in rows[:MOST_LINES]
+    ]
+    # A long text, such as an order, does not push the other rows' columns apart.
+    widths = [
+        max(len(cell) * (len(cell) < 40) for cell in column) for column in zip(*shown, strict=True)
+    ]
+    used = [any(column) for column in zip(*shown, strict=True)]
+    lines = [
+        "  "
+        + "  ".join(
+            cell.ljust(width) for cell, width, shows in zip(row, widths, used, strict=True) if shows
+        ).rstrip()
+        for row in shown
+    ]
+    return lines + [f"  and {len(rows) - MOST_LINES:,} more"] * (len(rows) > MOST_LINES)
+
+
+def spelt(value: Any, digits: int = 10) -> str:
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    if isinstance(value, np.ndarray | list):
+        return " ".join(
+            spelt(one, digits) for one in np.asarray(value, dtype=object).ravel()[:MOST_TEXT]
+        )
+    return str(getattr(value, "__name__", value))
+
+
+def named(x: Any) -> dict[str, Any]:
+    if isinstance(x, Mapping):
+        return dict(x)
+    return {f"x{number}": value for number, value in enumerate(np.asarray(x).tolist(), 1)}
+
+
+def _with_error(value: float, error: float) -> tuple[str, str]:
+    """Down to the error's third digit, however many that takes."""
+    if not 0 < error < math.inf or not value:
+        return spelt(value), "" if math.isnan(error) else f"+/- {error:.3g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 3
+    return f"{value:#.{min(max(digits, 3), 17)}g}".rstrip("."), f"+/- {error:.3g}"
+
+
+def _variables(result: Mapping[str, Any], sheet: Sheet) -> list[str]:
+    is_bare_order = not isinstance(result["x"], Mapping) and sheet.texts
+    values: dict[str, Any] = {"order": None} if is_bare_order else named(result["x"])
+    errors = (
+        list(named(result["stderr"]).values()) if "stderr" in result else [math.nan] * len(values)
+    )
+    rows = []
+    for k, (name, value) in enumerate(values.items()):
+        cells = (sheet.texts[k], "") if k in sheet.texts else _with_error(value, errors[k])
+        rows.append((name, *cells, sheet.marks.get(k, "")))
+    return aligned(rows)
+
+
+def _correlations(result: Mapping[str, Any]) -> list[str]:
+    names, errors = list(named(result["x"])), np.array(list(named(result["stderr"]).values()))
+    if result["covariance"] is None or np.isnan(errors).all():
+        return []
+    with np.errstate(all="ignore"):
+        table = np.triu(result["covariance"] / errors / errors[:, None], 1)
+    pairs = sorted(
+        np.argwhere(np.abs(table) > STRONG_CORRELATION), key=lambda at: -abs(table[at[0], at[1]])
+    )
+    return aligned([(f"{names[i]}, {names[j]}", f"{table[i, j]:+.3f}") for i, j in pairs[:10]])
+
+
+def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, list[str]]]:
+    if "roots" in result:
+        rows = [named(root) for root in result["roots"]]
+        yield (
+            "Roots",
+            aligned(
+                [list(row) for row in rows[:1]] + [list(map(spelt, row.values())) for row in rows]
+            ),
+        )
+    if "history" not in result:
+        return
+    yield "Variables", _variables(result, sheet)
+    error = math.nan if result["fun_stderr"] is None else result["fun_stderr"]
+    name = (
+        f"sum of {len(result['residuals']):,} squares"
+        if "residuals" in result
+        else sheet.objectives[0]
+    )
+    yield "Objective", aligned([(name, *_with_error(result["fun"], error))])
+    rules = list(sheet.requirements)
+    if len(rules) > MOST_LINES:
+        rules.sort(key=lambda one: -one.excess)
+    yield (
+        "Requirements",
+        aligned(
+            [
+                (one.name, spelt(one.value, 7), one.limits(), one.verdict(sheet.tolerance))
+                for one in rules
+            ]
+        ),
+    )
+    shown = {*sheet.objectives, *(one.name for one in rules)}
+    outputs = (result["outputs"] or {}).items()
+    yield (
+        "Other outputs",
+        aligned([(name, spelt(value, 7)) for name, value in outputs if name not in shown]),
+    )
+    if "residuals" in result:
+        yield "Strong correlations", _correlations(result)
+        yield "No standard error", [f"  {result['stderr_reason']}"] * bool(result["stderr_reason"])
+
+
+def write_report(result: Mapping[str, Any], sheet: Sheet) -> str:
+    lines = [line for title, rows in _sections(result, sheet) if rows for line in (title, *rows)]
+    calls = f"{result['nfev']:,} call{'s' * (result['nfev'] != 1)}, seed {result['seed']}"
+    verdict = "Success" if result["success"] else "No success"
+    return "\n".join([*lines, f"{verdict}: {result['message']}; {calls}"])

@@ -1,0 +1,78 @@
+"""What is known of a run's best point, in the user's terms."""
+
+from typing import Any
+
+import numpy as np
+
+from ..evaluation.evaluator import Evaluator
+from ..problem.arrays import Array
+from ..problem.bounds import at_a_bound
+from ..problem.definition import Problem, function_name
+from ..report import Requirement, Sheet
+
+
+def _constraint_names(evaluator: Evaluator) -> list[str]:
+    """Numbered as in the table of evaluations."""
+    problem, names, count = evaluator.problem, list[str](), 0
+    pairs = list(zip(problem.functions, evaluator.widths or (), strict=False))
+    for function, width in pairs[problem.objective is None :]:
+        own = function_name(function.fun)
+        for k in range(width):
+            if function.picks_output:
+                names.append(function.fun.name)  # type: ignore[attr-defined]
+            else:
+                count += 1
+                source = f" ({own}{f'[{k}]' * (width > 1)})" * (
+                    own.isidentifier() and own[0] != "_"
+                )
+                names.append(f"constraint {count}{source}")
+    return names + [f"linear row {k + 1}" for k in range(len(problem.linear))]
+
+
+def requirements(evaluator: Evaluator) -> list[Requirement]:
+    if not evaluator.best_constraints:
+        return []
+    first, problem = evaluator.residuals, evaluator.problem
+    numbers = np.array(
+        [evaluator.best_constraints, evaluator.floor[first:], evaluator.ceiling[first:]]
+    )
+    if len(problem.linear):
+        numbers[:, -len(problem.linear) :] += problem.linear.offset
+    rules = map(Requirement, _constraint_names(evaluator), *numbers.tolist())
+    return [one for one in rules if one.lower > -np.inf or one.upper < np.inf]
+
+
+def best_outputs(evaluator: Evaluator) -> dict[str, Any] | None:
+    """A known point that was not called here may have only those that the search needs."""
+    problem = evaluator.problem
+    if problem.simulation is None or evaluator.best_outputs is not None:
+        return evaluator.best_outputs
+    required = [one.fun.name for one in problem.functions if one.picks_output]  # type: ignore[attr-defined]
+    own = {} if problem.objective is None else {problem.objective.name: evaluator.best_value}
+    return own | dict(zip(required[not own :], evaluator.best_constraints or (), strict=False))
+
+
+def make_sheet(evaluator: Evaluator) -> Sheet:
+    problem = evaluator.problem
+    x = np.array(evaluator.best_point[: problem.variables])
+    sheet = Sheet(
+        objectives=[getattr(problem.objective, "name", "value") if problem.simulation else "value"],
+        requirements=requirements(evaluator),
+        tolerance=problem.tolerance,
+    )
+    return sheet if np.isnan(x).any() else sheet._replace(**_texts_and_marks(problem, x))
+
+
+def _texts_and_marks(problem: Problem, x: Array) -> dict[str, Any]:
+    at_bound = at_a_bound(x, problem.lower, problem.upper)
+    marks = np.where(x - problem.lower <= problem.upper - x, 0, 1)
+    marks[problem.lower == problem.upper] = 2
+    words, texts = ("at its lower bound", "at its upper bound", "fixed"), {}
+    if (space := problem.space) is not None:
+        at_bound = (at_bound & ~space.each(lambda one: one.is_nominal))[space.firsts]
+        marks = marks[space.firsts]
+        texts = {k: one.text(x[part]) for k, (_, one, part) in enumerate(space) if one.is_whole}
+    return {
+        "texts": texts,
+        "marks": {k: words[marks[k]] for k in np.flatnonzero(at_bound)[:1000].tolist()},
+    }
