@@ -71,7 +71,7 @@ uninstall:
 
 $(RUN)/ready: $(SOURCES)
 	$(PYTHON) -m venv $(RUN)
-	$(RUN)/bin/python $(PIP_INSTALL) .
+	$(RUN)/bin/python $(PIP_INSTALL) '.[plot]'
 	touch $@
 
 # Compiling is kept apart from pip, so that the two run side by side and only what has changed is

@@ -1,8 +1,8 @@
 """Problems with choices, integers and reals. Each takes a generator, which draws its instance.
 
-A function returns `cost`, and any further outputs must be 0 or less. The engineering problems follow
-Sandgren, "Nonlinear Integer and Discrete Programming in Mechanical Design Optimization", and Deb and
-Goyal, "A Combined Genetic Adaptive Search (GeneAS) for Engineering Design", with made-up materials.
+A function returns `cost`, and any further outputs must be 0 or less. The engineering problems
+follow Sandgren, "Nonlinear Integer and Discrete Programming in Mechanical Design Optimization",
+and Deb and Goyal, "A Combined Genetic Adaptive Search (GeneAS) for Engineering Design", with made-up materials.
 The others are after Ru and others, "Bayesian Optimisation over Multiple Continuous and Categorical
 Inputs", and Hamano and others, "CatCMA with Margin".
 """
@@ -182,7 +182,10 @@ def moving_optimum(rng: Any) -> Instance:
     costs, moves, k = rng.random((3, 8)), rng.uniform(-2, 2, (2, 3, 8)), np.arange(3)
     return _made_up(
         rng, (3, 3, 3), 8,
-        lambda c, z, x: costs[k, c].sum() + np.sum((z - moves[0, k, c].round()) ** 2 + (x - moves[1, k, c]) ** 2),
+        lambda c, z, x: (
+            costs[k, c].sum()
+            + np.sum((z - moves[0, k, c].round()) ** 2 + (x - moves[1, k, c]) ** 2)
+        ),
     )  # fmt: skip
 
 

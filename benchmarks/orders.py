@@ -1,4 +1,4 @@
-"""A folder of ordering problems, beside annealing, pymoo's GA and BRKGA-MP-IPR; and our own time."""
+"""A folder of ordering problems, beside annealing, pymoo's GA and BRKGA-MP-IPR; and own time."""
 
 import argparse
 import itertools

@@ -23,12 +23,12 @@ def test_the_example_agrees_with_scipy_started_at_the_answer(command):
     status, _, err = command(None, "--json", "r", "--plot", "p.svg", name=EXAMPLES / "decay/input")
     fit, decay = json.loads(Path("r").read_text()), example("decay/decay.py")
     x, covariance = curve_fit(
-        lambda t, *x: decay["model"](x, t), decay["seconds"], decay["counts"],
+        decay["model"], decay["seconds"], decay["counts"],
         p0=[4.2e4, 3.1e-6, 310, 2.4e-2, 12], sigma=np.sqrt(decay["counts"]),
     )  # fmt: skip
     assert (status, err.count("+/-"), fit["nfev"] <= 2000) == (0, 5, True)
-    assert fit["x"] == pytest.approx(x, rel=1e-5)
-    assert fit["stderr"] == pytest.approx(np.sqrt(covariance.diagonal()), rel=1e-3)
+    assert [*fit["x"].values()] == pytest.approx(x, rel=1e-5)
+    assert [*fit["stderr"].values()] == pytest.approx(np.sqrt(covariance.diagonal()), rel=1e-3)
     stored = json.loads((FIXTURES / "fit-v1.json").read_text())
     assert (stored.keys() <= fit.keys(), fit["format"], fit["version"]) == (
         True,

@@ -66,7 +66,7 @@ class LocalSearch:
             keys, score = self._descend(cube, *start, SHORT_STEP)
         # Programmes are slow, so once a point is feasible, few of the others are mended.
         is_due = state.best[0] > 0 or rounding.descents[scaling] % DESCENTS_PER_LOOK == 0
-        # Beside choices, Substitutions moves the integers for fewer calls, but may miss an equality.
+        # Beside choices, Substitutions moves integers for fewer calls, but may miss an equality.
         if not cube.unordered.any() or (cube.evaluator.floor == cube.evaluator.ceiling).any():
             keys, score = self.integers.improve(cube, keys, score, is_due, self._descend)
         leads = score <= state.best and (score < before or first_step > FIRST_STEP)

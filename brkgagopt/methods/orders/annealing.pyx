@@ -326,7 +326,9 @@ cdef class Annealing(Seeded):
             rate = TRACKING + 3.0 / (self.probes + 3)
             self.probes += 1
             self.usual = (self.usual or size) * exp(rate * (0.5 - (size < self.usual)))
-            self.large = (self.large or size) * exp(2 * rate * (LARGE_QUANTILE - (size < self.large)))
+            self.large = (self.large or size) * exp(
+                2 * rate * (LARGE_QUANTILE - (size < self.large))
+            )
         return change if passes else INFINITY
 
     cdef void accept(self, int k, Score score, double change) noexcept:

@@ -112,7 +112,8 @@ class OrderSearch:
 
     def _adopt(self, point: Array, score: tuple[float, float]) -> None:
         if not any(np.array_equal(point, other) for _, other in self.elite):
-            self.elite = sorted([*self.elite, [list(score), point]], key=lambda one: one[0])[:ELITE]
+            self.elite.append([list(score), point])
+            self.elite = sorted(self.elite, key=lambda one: one[0])[:ELITE]
 
     def _share_of_descents(self, best: float) -> float:
         ends = [end for end in self.descents if math.isfinite(end)]
@@ -150,7 +151,7 @@ class OrderSearch:
         """It takes from its mother who precedes whom, or some places, or a run of neighbours."""
         rng, mother = self.rng, self.elite[0][1]
         father = self.elite[rng.integers(min(1, len(self.elite) - 1), len(self.elite))][1]
-        child = np.where(rng.random(len(mother)) < 0.5, mother, father)
+        child: Array = np.where(rng.random(len(mother)) < 0.5, mother, father)
         for part in self.orders:
             own, other, size = mother[part], father[part], part.stop - part.start
             if number % 3 == 0:

@@ -45,6 +45,10 @@ def values(kind):
             return st.sampled_from(kind.names)
         case kinds.Variables():
             return spans
+        case kinds.NumberOrName():
+            return numbers(kinds.ANY_NUMBER) | st.sampled_from(["S235", "cast iron"])
+        case kinds.Limits():
+            return st.dictionaries(values(kinds.Text()), intervals.map(tuple), min_size=1)
         case kinds.Several():
             return st.lists(values(kind.value_type), min_size=1, max_size=3).map(tuple)
     exceptions = st.lists(st.builds(lambda span, two: (span, *two), spans, intervals), max_size=3)
