@@ -1,6 +1,6 @@
 """Fronts beside pymoo's NSGA-II and SMS-EMOA: the hypervolume of all that each has evaluated.
 
-    python benchmarks/fronts.py [--calls 100 1000 20000] [--keep FOLDER] [--time]
+python benchmarks/fronts.py [--calls 100 1000 20000] [--keep FOLDER] [--time]
 """
 
 import argparse
@@ -18,7 +18,19 @@ from common import chance, print_table
 
 import brkgagopt
 
-PYMOO = "truss2d welded_beam carside bnh osy tnk kursawe zdt1 zdt2 zdt3 dtlz2".split()
+PYMOO = [
+    "truss2d",
+    "welded_beam",
+    "carside",
+    "bnh",
+    "osy",
+    "tnk",
+    "kursawe",
+    "zdt1",
+    "zdt2",
+    "zdt3",
+    "dtlz2",
+]
 # Every fifth of the 55 pairs of functions, and the second.
 BBOB = [f"bbob-biobj {number}" for number in (1, 2, *range(6, 56, 5))]
 PEERS, POPULATION = ("NSGA-II", "SMS-EMOA"), 40

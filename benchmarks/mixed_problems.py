@@ -2,9 +2,9 @@
 
 A function returns `cost`, and any further outputs must be 0 or less. The engineering problems
 follow Sandgren, "Nonlinear Integer and Discrete Programming in Mechanical Design Optimization",
-and Deb and Goyal, "A Combined Genetic Adaptive Search (GeneAS) for Engineering Design", with made-up materials.
-The others are after Ru and others, "Bayesian Optimisation over Multiple Continuous and Categorical
-Inputs", and Hamano and others, "CatCMA with Margin".
+and Deb and Goyal, "A Combined Genetic Adaptive Search (GeneAS) for Engineering Design", with
+made-up materials. The others are after Ru and others, "Bayesian Optimisation over Multiple
+Continuous and Categorical Inputs", and Hamano and others, "CatCMA with Margin".
 """
 
 import math

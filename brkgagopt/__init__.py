@@ -1,4 +1,4 @@
-"""Global optimisation of Python functions. See `minimize`, `least_squares` and `find_roots`."""
+"""Global optimisation of Python functions. See `minimize`, which the other functions resemble."""
 
 __version__ = "0.2.0"
 
@@ -14,6 +14,7 @@ _HOMES = {
     "Choice": "problem.variables",
     "Experiment": "experiment",
     "Fit": "result",
+    "Front": "result",
     "Genocop": "methods.genocop",
     "Hybrid": "methods.hybrid",
     "Improvement": "result",
@@ -31,6 +32,7 @@ _HOMES = {
     "StopReason": "settings",
     "TableError": "errors",
     "WorkerError": "errors",
+    "find_front": "front",
     "find_roots": "roots",
     "least_squares": "fitting",
     "minimize": "optimize",
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from .experiment import Experiment as Experiment
     from .experiment import repeat as repeat
     from .fitting import least_squares as least_squares
+    from .front import find_front as find_front
     from .methods.brkga import Brkga as Brkga
     from .methods.cgrasp import Cgrasp as Cgrasp
     from .methods.genocop import Genocop as Genocop
@@ -66,6 +69,7 @@ if TYPE_CHECKING:
     from .problem.variables import Permutation as Permutation
     from .problem.variables import Real as Real
     from .result import Fit as Fit
+    from .result import Front as Front
     from .result import Improvement as Improvement
     from .result import Result as Result
     from .result import Roots as Roots

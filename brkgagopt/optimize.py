@@ -15,7 +15,7 @@ from .monitor import Monitor, Progress
 from .problem.definition import Argument, OnError
 from .problem.scales import REACH
 from .result import Improvement, Result
-from .run.answer import best_outputs, make_sheet, requirements
+from .run.answer import best_outputs, make_sheet, requirements, worst_requirement
 from .run.base import REASONS, Run
 from .run.plan import Plan, make_plan
 from .settings import DEFAULT_TOLERANCE, StopReason, checked
@@ -176,7 +176,7 @@ def minimize(
 class Minimization(Run[Result]):
     task = "minimisation"
 
-    def __init__(self, plan: Plan, slack: float | None) -> None:
+    def __init__(self, plan: Plan, slack: float | None = None) -> None:
         super().__init__(plan)
         if slack is not None and (plan.problem.noisy or plan.problem.keeps_feasible):
             raise SettingError("slack", "F needs an exact f at every point, feasible or not")
@@ -230,12 +230,7 @@ class Minimization(Run[Result]):
             evaluator.best_violation > self.problem.tolerance
             or 0 < evaluator.best["violation"] < math.inf
         ):
-            worst = max(requirements(evaluator), key=lambda one: one.excess, default=None)
-            cause = (
-                f": {worst.name} is {worst.value:.7g}, but must be {worst.limits()}"
-                if worst
-                else ""
-            )
+            cause = worst_requirement(requirements(evaluator, evaluator.best_constraints))
             return f" without a feasible point (violation {evaluator.best_violation:.3g}){cause}"
         if not (evaluator.calls or evaluator.improvements):
             awaited = "finding a feasible start" if self.problem.constrained else "the first value"

@@ -121,6 +121,27 @@ def _correlations(result: Mapping[str, Any]) -> list[str]:
     return aligned([(f"{names[i]}, {names[j]}", f"{table[i, j]:+.3f}") for i, j in pairs[:10]])
 
 
+def _trade_offs(front: Mapping[str, Any]) -> list[str]:
+    """A column for each objective's best point, and one for the knee."""
+    names, values = front["objectives"], front["fun"]
+    titles = [
+        f"{'most' if flag else 'least'} {name}"
+        for name, flag in zip(names, front["maximize"], strict=True)
+    ]
+    places = [*np.where(front["maximize"], -values, values).argmin(axis=0), front["knee"]]
+    if len(values) == 1:
+        titles, places = [], [0]
+    columns = [
+        [*zip(names, values[k].tolist(), strict=True), *named(front["x"][k]).items()]
+        for k in places
+    ]
+    rows = [
+        [cells[0][0], *(spelt(cell, 7) for _, cell in cells)]
+        for cells in zip(*columns, strict=True)
+    ]
+    return aligned([["", *titles, "knee"]] * bool(titles) + rows)
+
+
 def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, list[str]]]:
     if "roots" in result:
         rows = [named(root) for root in result["roots"]]
@@ -130,6 +151,9 @@ def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, li
                 [list(row) for row in rows[:1]] + [list(map(spelt, row.values())) for row in rows]
             ),
         )
+    if "knee" in result and result["knee"] is not None:
+        is_feasible = result["violation"].max() <= sheet.tolerance
+        yield "Trade-offs" if is_feasible else "Least violated point", _trade_offs(result)
     if "history" not in result:
         return
     yield "Variables", _variables(result, sheet)

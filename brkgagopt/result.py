@@ -101,3 +101,19 @@ class Fit(Result):
     stderr_reason: str
     # In the order of the variables. None only in a result that an earlier release has pickled.
     covariance: "Array | None" = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Front(Outcome):
+    """What `find_front` found: an entry of `x`, `fun` and `violation` for each trade-off."""
+
+    x: Any = field(repr=False)  # an array, or with names a list of dicts
+    fun: Array
+    violation: Array = field(repr=False)
+    objectives: tuple[str, ...]
+    maximize: tuple[bool, ...]
+    outputs: list[dict[str, Any]] | None = field(repr=False)
+    # The place of the best compromise, or None where there is no point.
+    knee: int | None
+    # All of it by columns, as a DataFrame or `known` takes them.
+    table: dict[str, Any] = field(repr=False)

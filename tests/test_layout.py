@@ -18,7 +18,7 @@ LAYERS = [
     ["cli.read"],
     ["plots"],
     ["fitting", "adapters"],
-    ["optimize", "roots", "experiment"],
+    ["optimize", "roots", "front", "experiment"],
     ["run"],
     ["checkpoint", "tables"],
     ["methods"],

@@ -3,7 +3,7 @@
 import os
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from dataclasses import replace
@@ -12,14 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from ..checkpoint.state import capture, restore
+from ..checkpoint.state import capture_latest, restore
 from ..errors import BrkgagoptError, SettingError
 from ..evaluation.store import name_of
+from ..front import FrontFinding, refuse_single
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
 from ..optimize import Minimization
 from ..problem.bounds import moved_inside
-from ..result import Result
+from ..problem.objectives import asks_for_front
+from ..result import Outcome
+from ..run.base import Run
 from ..run.plan import Plan, make_plan
 from ..settings import DEFAULT_TOLERANCE, StopReason
 from .exchange import Exchange
@@ -44,15 +47,15 @@ def _with_functions(constraints: Any) -> list[Any]:
     return listed
 
 
-class _Search(Minimization):
+class _Search(Run[Any]):
     """Runs in a thread that knows nothing of the Optimizer, so that can be collected."""
 
     has_function = False
 
     def __init__(self, plan: Plan) -> None:
-        super().__init__(plan, None)
+        super().__init__(plan)
         self.exchange = Exchange(plan.problem.upper - plan.problem.lower, self._is_outdated)
-        self.outcome: Result | BaseException | None = None
+        self.outcome: Outcome | BaseException | None = None
         self.thread = threading.Thread(target=self._work, name="brkgagopt search", daemon=True)
         self.process = os.getpid()
 
@@ -78,15 +81,16 @@ class _Search(Minimization):
             return True
         return False
 
-    def so_far(self) -> Result:
+    def so_far(self) -> Any:
         """With the values of the open batch and of the inbox, which the search has yet to meet."""
-        before = capture(self.evaluator)
+        before = capture_latest(self.evaluator, self.search)
         try:
             self.evaluator.count_early_answers(for_good=False)
             self.guidance.offer(*self.inbox.results())
             return self.conclude(StopReason.INTERRUPTED)
         finally:
-            restore(self.evaluator, before)
+            restore(self.evaluator, before["evaluator"])
+            restore(self.search, before["findings"], before["findings"])
 
     def _work(self) -> None:
         try:
@@ -102,10 +106,19 @@ class _Search(Minimization):
                 self.thread.join()
 
 
+class _Minimization(_Search, Minimization):
+    pass
+
+
+class _FrontFinding(_Search, FrontFinding):
+    pass
+
+
 class Optimizer:
     """The run of `minimize`, for those who make the calls themselves.
 
-    The arguments are those of `minimize`. A nonlinear constraint may have None as its function, if
+    With several names in `objective`, or several flags in `maximize`, it is that of `find_front`.
+    The arguments are the same. A nonlinear constraint may have None as its function, if
     `tell` gets its values. With a checkpoint, what is told is on disk when `tell` returns.
     """
 
@@ -113,7 +126,7 @@ class Optimizer:
         self,
         bounds: Any,
         *,
-        objective: str | None = None,
+        objective: str | Sequence[str] | None = None,
         require: Mapping[str, Any] | None = None,
         method: str | Method = "hybrid",
         x0: Any = None,
@@ -121,7 +134,7 @@ class Optimizer:
         tolerance: float = DEFAULT_TOLERANCE,
         integrality: Any = None,
         log: Any = None,
-        maximize: bool = False,
+        maximize: bool | str | Sequence[bool] | Sequence[str] = False,
         noisy: bool = False,
         seed: "int | np.random.Generator | np.random.RandomState | None" = None,
         target: float | None = None,
@@ -135,13 +148,17 @@ class Optimizer:
         known: Any = None,
         monitor: Monitor | None = None,
     ) -> None:
+        if front := asks_for_front(objective, maximize):
+            refuse_single({"target": target, "noisy": noisy})
         plan = make_plan(locals() | {"fun": _told, "constraints": _with_functions(constraints)})
+        if plan.problem.objectives is not None and not plan.problem.objectives.names:
+            raise SettingError("maximize", "give a flag for each objective, or name them all")
         if plan.problem.keeps_feasible:
             raise SettingError(
                 "constraints",
                 "keep_feasible is yours to honour here; tell NaN for a point that you will not try",
             )
-        self._search = search = _Search(plan)
+        self._search = search = _FrontFinding(plan) if front else _Minimization(plan)
         self._turn = threading.RLock()
         search.thread.start()
         self._close = weakref.finalize(self, search.close)
@@ -194,8 +211,8 @@ class Optimizer:
     def tell(self, points: Any, values: Any, constraints: Any = None) -> None:
         """The values at any of the open points, in any order. NaN stands for a call that failed.
 
-        With an `objective`, a value is a dict of outputs. `constraints` has a row for each point:
-        the outputs of the nonlinear constraints in turn.
+        With an `objective`, a value is a dict of outputs, and for a front it may be a row of the
+        objectives. `constraints` has a row for each point: the nonlinear constraints' outputs.
         """
         with self._in_turn() as search:
             points, rows, widths, outputs = self._read(points, values, constraints)
@@ -238,10 +255,10 @@ class Optimizer:
         return told
 
     @property
-    def result(self) -> Result:
-        """The result, or before the end that of all which has been told."""
+    def result(self) -> Any:
+        """The `Result` or the `Front`, or before the end that of all which has been told."""
         with self._in_turn(changes=False) as search:
-            if isinstance(search.outcome, Result):
+            if isinstance(search.outcome, Outcome):
                 return search.outcome
             so_far = search.so_far()
             return (

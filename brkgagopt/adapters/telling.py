@@ -10,7 +10,7 @@ from ..evaluation.calling.returns import as_number, as_vector, kept_outputs
 from ..problem.arrays import Array, real_array
 from ..problem.constraints import widths_of_outputs
 from ..problem.definition import Problem
-from ..problem.outputs import has_names, listed_outputs
+from ..problem.outputs import Output, has_names, listed_outputs
 
 
 class Told(NamedTuple):
@@ -20,7 +20,19 @@ class Told(NamedTuple):
     outputs: list[Any]
 
 
-def _picked(problem: Problem, values: Any) -> tuple[Array, list[Any]]:
+def _named_rows(names: tuple[str, ...], listed: list[Any], count: int) -> list[Any]:
+    """Rows of a front's objectives as dicts. That of a single point may stand alone."""
+    if count == 1 and len(listed) > 1 and not any(map(np.iterable, listed)):
+        listed = [listed]
+    for k, row in enumerate(listed):
+        if np.iterable(row) and not has_names(row):
+            if len(row := list(row)) != len(names):
+                raise SettingError("values", f"needs {len(names)} objectives, not {len(row)}")
+            listed[k] = dict(zip(names, row, strict=True))
+    return listed
+
+
+def _picked(problem: Problem, values: Any, count: int) -> tuple[Array, list[Any]]:
     """A row of the objective and the requirements for each point, and all its outputs."""
     is_single = has_names(values) or not np.iterable(values)
     listed = [values] if is_single else list(values)
@@ -32,6 +44,10 @@ def _picked(problem: Problem, values: Any) -> tuple[Array, list[Any]]:
         numbers = real_array("values", values if isinstance(values, np.ndarray) else listed)
         return numbers.reshape(-1, 1), [None] * numbers.size
     picks = [problem.objective, *(one.fun for one in problem.functions if one.picks_output)]
+    if problem.objectives is not None:
+        names = problem.objectives.names
+        listed = _named_rows(names, listed, count)
+        picks = picks if problem.objectives.are_outputs else list(map(Output, names))
     rows = np.full((len(listed), len(picks)), math.nan)
     try:
         for row, one in zip(rows, listed, strict=True):
@@ -52,7 +68,7 @@ def read_told(
     """`widths` are those of the earlier rows."""
     variables, space = problem.variables, problem.space
     points = real_array("points", points) if space is None else space.locate_rows(points, "points")
-    rows, outputs = _picked(problem, values)
+    rows, outputs = _picked(problem, values, points.size // variables)
     if points.size != len(rows) * variables or (
         points.ndim == 2 and points.size and variables not in (1, points.shape[1])
     ):
@@ -63,7 +79,7 @@ def read_told(
         return Told(points, rows, (), outputs)
     others, own = _constraint_values(problem, points, constraints)
     picked = rows.shape[1] - 1
-    widths = widths or (*[1] * picked, *own)
+    widths = widths or (*(one.floor.size for one in problem.functions if one.picks_output), *own)
     if others.shape[1] != (wanted := sum(widths) - picked):
         raise SettingError(
             "constraints", f"needs {wanted} values for each point, not {others.shape[1]}"

@@ -68,6 +68,11 @@ def _describe_names(problem: Problem) -> dict[str, Any]:
         described["choice of outputs"] = " ".join(
             one.name for one in picked if hasattr(one, "is_column")
         )
+    if problem.objectives is not None:
+        maximised = problem.objectives.maximised
+        described["direction"] = "maximise " + (
+            "all" if maximised is True else " ".join(maximised or ["none"])
+        )
     return described
 
 

@@ -139,6 +139,7 @@ def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
             console.tell(f"error: cannot write {sink.name}: {sink.failure.strerror}")
             status = BAD_INPUT
         request_interrupt(False)
+        status = _write_file("--front", mode, outcome, status, console)
         status = _write_file("--json", mode, outcome, status, console)
         status = _write_file("--report", mode, outcome, status, console)
     status = _write_file("--plot", mode, outcome, status, console)
@@ -197,7 +198,7 @@ def _sum_up(mode: Mode[Any], outcome: Outcome, status: int, console: Console) ->
 
 def _write_file(flag: str, mode: Mode[Any], outcome: Outcome, status: int, console: Console) -> int:
     request = mode.request
-    if flag not in request.given:
+    if flag not in request.outputs:
         return status
     path = request.outputs[flag]
     try:
@@ -208,9 +209,10 @@ def _write_file(flag: str, mode: Mode[Any], outcome: Outcome, status: int, conso
                 {"bounds": request.bounds, **request.keywords, "seed": outcome.seed},
             )
             write_json(path, mode.json_format, mode.json_content(outcome), settings)
-        elif flag == "--report":
+        elif flag in ("--report", "--front"):
+            text = outcome.report() if flag == "--report" else mode.table(outcome)
             with replacing(path) as file:
-                file.write(outcome.report().encode() + b"\n")
+                file.write(text.encode() + b"\n")
         else:
             mode.plot(outcome, path, may_call=status in (DONE, FELL_SHORT))
     except OSError as error:

@@ -58,6 +58,10 @@ class Mode(Generic[OutcomeT]):
         """Draw the outcome. Without `may_call`, the user's functions are left alone."""
         raise NotImplementedError
 
+    def table(self, outcome: OutcomeT) -> str:
+        """The file of --front."""
+        raise NotImplementedError
+
     def remarks(self, outcome: OutcomeT) -> list[str]:
         """What of the result standard output has not shown. Even --quiet says this."""
         return []
@@ -212,7 +216,7 @@ class FindRoots(Mode[Roots]):
     solver = staticmethod(find_roots)
 
     def closing_lines(self, outcome: Roots) -> str:
-        return self.reporter.style.closing_of_roots(outcome.cpu_time, len(outcome.roots))
+        return self.reporter.style.closing_count(outcome.cpu_time, "roots", len(outcome.roots))
 
     @property
     def shows_report(self) -> bool:
@@ -247,6 +251,10 @@ class FindRoots(Mode[Roots]):
 
 
 def choose_mode(given: Options) -> type[Mode[Any]]:
+    if given.asks_for_front:
+        from .fronts import FindFront
+
+        return FindFront
     if "--roots" in given:
         return FindRoots
     return LeastSquares if "--least-squares" in given else Minimize

@@ -20,7 +20,7 @@ from .read.functions import read_functions
 from .read.module import load_module
 from .read.options import Options
 from .read.paper import apply_paper_trace, warn_of_printed_settings
-from .read.rules import OUTPUT_FLAGS, check_combination, check_outputs, let_command_line_win
+from .read.rules import check_combination, check_outputs, let_command_line_win, named_outputs
 from .read.source import InputError, read_source
 from .show.comparison import Comparison, read_trace
 from .show.console import Console
@@ -48,7 +48,8 @@ class Request:
 
     @cached_property
     def problem(self) -> Problem:
-        problem = make_problem(self.fun, self.bounds, **self.keywords_for(make_problem))
+        keywords = self.keywords_for(make_problem)
+        problem = make_problem(self.fun, self.bounds, front=self.given.asks_for_front, **keywords)
         has_residuals = "--roots" in self.given or "--least-squares" in self.given
         return problem.with_residuals() if has_residuals else problem
 
@@ -105,9 +106,7 @@ def prepare(given: Options, console: Console) -> Request:
 
     user = load_module(given.word("-md"), given.path)
     check_outputs(given, user.path)
-    outputs = {
-        flag: os.path.join(os.getcwd(), given.get(flag)) for flag in OUTPUT_FLAGS if flag in given
-    }
+    outputs = {flag: os.path.join(os.getcwd(), given.get(flag)) for flag in named_outputs(given)}
     if bounds is None:
         from .read.variables import read_variables
 

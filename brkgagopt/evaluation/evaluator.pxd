@@ -17,6 +17,7 @@ cdef class Evaluator(Tally):
     cdef readonly Store store
     cdef public object backend  # evaluates whole batches; None calls `caller` point by point
     cdef readonly list logs  # each is told of every call, in their order
+    cdef public object archive  # of a front: it is offered every point, called or known
     cdef public long long pause_at  # the call from which `drive` returns between two steps
     cdef public Py_ssize_t batch_size  # the most points that go to the backend at once, or 0
     # Set while a lane runs. It takes points, and returns their rows once their round is over.
@@ -69,6 +70,7 @@ cdef class Evaluator(Tally):
     cdef bytes loaded(self)
     cdef Py_ssize_t lacking(self, bytes row) except -1
     cdef Score rescore(self, const double *x, bytes row) except *
+    cdef int offer_to_archive(self, double value, dict outputs) except -1
     cdef int note_sample(self) except -1
     cdef int watch_gaps(self, const double *row) except -1
     cdef int note_best(self, const double *row, Py_ssize_t lacking, bint with_residuals) except -1

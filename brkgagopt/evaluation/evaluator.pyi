@@ -17,6 +17,7 @@ class Evaluator(Tally):
     backend: Backend | None
     caller: Caller
     logs: list[Any]
+    archive: Any
     residuals: int
     store: Store
     pause_at: int

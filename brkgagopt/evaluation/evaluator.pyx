@@ -359,10 +359,20 @@ cdef class Evaluator(Tally):
             raise changed_mask()
         if self.takes_estimates and self.outputs is not None:
             self.note_sample()
+        if self.archive is not None:
+            self.offer_to_archive(row[0], self.outputs)
         if self.count(&self.point[0], score, row[0], self.scorer.violation):
             # A checkpoint has the residuals of the best among the calls that it replays.
             self.note_best(row, lacking, self.keeps_residuals and self.calls > self.replay_until)
         return score
+
+    cdef int offer_to_archive(self, double value, dict outputs) except -1:
+        """The point that was scored last."""
+        cdef Py_ssize_t i
+        row = [self.scorer.violation, *[self.point[i] for i in range(self.variables)], value]
+        row += [self.scorer.outputs[i] for i in range(self.scorer.floor.shape[0])]
+        self.archive.offer(row, outputs)
+        return 0
 
     cdef int note_sample(self) except -1:
         sampled, point = self.sampled_outputs, self.loaded()
@@ -476,6 +486,9 @@ cdef class Evaluator(Tally):
                 each[i] = self.scorer.score(
                     &self.point[0], numbers_of(rows[i]), self.lacking(rows[i])
                 )
+                if competes and self.archive is not None:
+                    outputs = self.outside_outputs.get(points[i])
+                    self.offer_to_archive(numbers_of(rows[i])[0], outputs)
                 best = i if best < 0 or better(each[i], each[best]) else best
         finally:
             self.scorer.merit = merit

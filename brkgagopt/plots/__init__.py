@@ -5,6 +5,7 @@ Matplotlib is imported only once there is something to draw.
 
 from .experiments import box_plot, time_to_target
 from .fits import residuals
+from .fronts import front
 from .histories import convergence, violation
 from .maps import contour_map, root_coordinates
 
@@ -12,6 +13,7 @@ __all__ = [
     "box_plot",
     "contour_map",
     "convergence",
+    "front",
     "residuals",
     "root_coordinates",
     "time_to_target",

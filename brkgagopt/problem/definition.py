@@ -15,6 +15,7 @@ from .bounds import read_bounds, read_flags, read_integrality, read_start
 from .constraints import LinearRows, VectorFunction, as_arguments, read_constraints
 
 if TYPE_CHECKING:
+    from .objectives import Objectives
     from .space import Space
 
 Argument = Literal["array", "list"]
@@ -53,6 +54,8 @@ class Problem:
     log_is_open: "Mask | None" = None
     # What is called first, if the objective and the requirements are picked from its outputs.
     simulation: tuple[Any, tuple[Any, ...]] | None = None
+    # Those of a front.
+    objectives: "Objectives | None" = None
 
     def shown(self, point: Array) -> Any:
         """The point as the user sees it."""
@@ -105,7 +108,10 @@ class Problem:
 
     @property
     def constrained(self) -> bool:
-        return len(self.functions) > (self.objective is None) or len(self.linear) > 0
+        unlimited = int(self.objective is None)
+        if self.objectives is not None:
+            unlimited = len(self.objectives.names) - 1 if self.objectives.are_outputs else 1
+        return len(self.functions) > unlimited or len(self.linear) > 0
 
     def with_residuals(self, is_fit: bool = False) -> "Problem":
         """The problem with its objective read as a function that returns residuals."""
@@ -157,7 +163,7 @@ def make_problem(
     tolerance: float = DEFAULT_TOLERANCE,
     integrality: Any = None,
     log: Any = None,
-    maximize: bool = False,
+    maximize: Any = False,
     argument: Argument = "array",
     vectorized: bool = False,
     noisy: bool = False,
@@ -165,6 +171,7 @@ def make_problem(
     on_error: OnError = "raise",
     objective: Any = None,
     require: Any = None,
+    front: bool = False,
 ) -> Problem:
     if on_error not in ("raise", "skip"):
         raise SettingError("on_error", f"must be 'raise' or 'skip', not {on_error!r}")
@@ -176,6 +183,10 @@ def make_problem(
         raise SettingError("argument", f"must be 'array' or 'list', not {argument!r}")
     if vectorized and argument == "list":
         raise SettingError("argument", "a vectorised function gets an array, never a list")
+    if isinstance(maximize, str | list | tuple) and not front:
+        from .objectives import read_direction
+
+        maximize = read_direction(objective, maximize)
     space = None
     if isinstance(bounds, Mapping) or hasattr(bounds, "is_nominal"):
         from .named import read_space
@@ -201,7 +212,7 @@ def make_problem(
         integer=integer,
         log=None if log is None else read_flags("log", log, len(lower)),
         start=start,
-        maximize=bool(maximize),
+        maximize=not front and bool(maximize),
         tolerance=checked("tolerance", tolerance),
         argument=argument,
         vectorized=bool(vectorized),
@@ -218,8 +229,10 @@ def make_problem(
         check_parameters("fun", fun, problem.args)
         for function in functions:
             check_parameters("constraints", function.fun, function.args)
-    if objective is None and require is None:
+    if objective is None and require is None and not front:
         return problem
-    from .named import with_outputs
+    from .named import with_objectives, with_outputs
 
+    if front:
+        return with_objectives(problem, objective, require, maximize)
     return with_outputs(problem, objective, require)

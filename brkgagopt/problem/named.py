@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import SettingError
-from .definition import Problem
+from .constraints import VectorFunction
+from .definition import Problem, function_name
 from .naming import Named
+from .objectives import read_objectives
 from .outputs import read_objective, read_requirements
 from .space import Space
 from .variables import Permutation, Variable
@@ -51,17 +53,32 @@ def with_names(problem: Problem, space: Space) -> Problem:
 def with_outputs(problem: Problem, objective: Any, require: Any) -> Problem:
     if objective is None:
         raise SettingError("require", "needs --objective (objective=), the output to minimise")
+    return _picking(problem, read_objective(objective), [], require)
+
+
+def with_objectives(problem: Problem, objective: Any, require: Any, maximize: Any) -> Problem:
+    fun, objectives = problem.objective, read_objectives(objective, maximize)
+    if not callable(fun) or hasattr(fun, "argtypes") or hasattr(fun, "native_name"):
+        raise SettingError("fun", "a C function returns one value, and a front needs several")
+    if objective is None and require is not None:
+        raise SettingError("require", "needs --objective (objective=), the outputs to trade off")
+    first, others = objectives.picks(function_name(fun), problem.vectorized)
+    problem = replace(problem, objectives=objectives, maximize=objectives.is_maximised(first.name))
+    return _picking(problem, first, others, require)
+
+
+def _picking(problem: Problem, first: Any, others: list[VectorFunction], require: Any) -> Problem:
     if problem.keeps_feasible:
         raise SettingError(
             "constraints",
-            "keep_feasible does not go with named outputs; where the simulation must not run, "
-            "return NaN for them",
+            "keep_feasible does not go with named outputs or a front; where the simulation must "
+            "not run, return NaN for them",
         )
     required = read_requirements({} if require is None else require, problem.vectorized)
     return replace(
         problem,
         simulation=(problem.objective, problem.args),
-        objective=read_objective(objective),
+        objective=first,
         args=(),
-        functions=(*required, *problem.functions),
+        functions=(*others, *required, *problem.functions),
     )

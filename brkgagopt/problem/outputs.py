@@ -85,7 +85,8 @@ def read_objective(objective: Any) -> Output:
     if isinstance(objective, list | tuple) and len(objective) == 1:
         objective = objective[0]
     if not isinstance(objective, str):
-        raise SettingError("objective", f"must be the name of one output, not {objective!r}")
+        cure = "; for the trade-offs between several, use --front (find_front)"
+        raise SettingError("objective", f"must be the name of one output, not {objective!r}{cure}")
     return Output(objective)
 
 

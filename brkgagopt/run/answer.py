@@ -29,17 +29,20 @@ def _constraint_names(evaluator: Evaluator) -> list[str]:
     return names + [f"linear row {k + 1}" for k in range(len(problem.linear))]
 
 
-def requirements(evaluator: Evaluator) -> list[Requirement]:
-    if not evaluator.best_constraints:
+def requirements(evaluator: Evaluator, values: list[float] | None) -> list[Requirement]:
+    if not values:
         return []
     first, problem = evaluator.residuals, evaluator.problem
-    numbers = np.array(
-        [evaluator.best_constraints, evaluator.floor[first:], evaluator.ceiling[first:]]
-    )
+    numbers = np.array([values, evaluator.floor[first:], evaluator.ceiling[first:]])
     if len(problem.linear):
         numbers[:, -len(problem.linear) :] += problem.linear.offset
     rules = map(Requirement, _constraint_names(evaluator), *numbers.tolist())
     return [one for one in rules if one.lower > -np.inf or one.upper < np.inf]
+
+
+def worst_requirement(rules: list[Requirement]) -> str:
+    worst = max(rules, key=lambda one: one.excess, default=None)
+    return f": {worst.name} is {worst.value:.7g}, but must be {worst.limits()}" if worst else ""
 
 
 def best_outputs(evaluator: Evaluator) -> dict[str, Any] | None:
@@ -57,7 +60,7 @@ def make_sheet(evaluator: Evaluator) -> Sheet:
     x = np.array(evaluator.best_point[: problem.variables])
     sheet = Sheet(
         objectives=[getattr(problem.objective, "name", "value") if problem.simulation else "value"],
-        requirements=requirements(evaluator),
+        requirements=requirements(evaluator, evaluator.best_constraints),
         tolerance=problem.tolerance,
     )
     return sheet if np.isnan(x).any() else sheet._replace(**_texts_and_marks(problem, x))

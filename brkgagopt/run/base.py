@@ -308,7 +308,7 @@ class Run(Generic[OutcomeT]):
             "time": evaluator.time,
             "cpu_time": self.cpu_time,
             "failed_at": None if failed_at is None else self.problem.shown(failed_at),
-            "evaluations": self.tables.memory and self.tables.memory.columns(),
+            "evaluations": self.tables.memory and self.tables.memory.columns(evaluator.widths),
         }
 
     def progress(self) -> Progress:

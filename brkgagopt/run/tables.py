@@ -41,7 +41,7 @@ class Tables:
                 self.memory = writing.MemoryTable(plan.problem, saved.get("memory", {}))
             else:
                 name = os.fspath(plan.evaluations)
-                self.file = writing.FileTable(name, plan.problem, saved.get("file", {}), cleanup)
+                self.file = writing.FileTable(name, evaluator, saved.get("file", {}), cleanup)
                 is_both = isinstance(source, str | os.PathLike) and are_one_file(
                     os.fspath(source), name
                 )
@@ -91,8 +91,11 @@ class Tables:
     def _require_width(self, known: "Known") -> None:
         wanted = sum(self.evaluator.widths or ()) - self.evaluator.residuals
         if known.rows.shape[1] - 1 != wanted:
+            whose = (
+                "other objectives' and " * (self.problem.objectives is not None) + "constraints'"
+            )
             raise known.table.error(
-                f"it has {known.rows.shape[1] - 1} columns for the constraints' {wanted} values"
+                f"it has {known.rows.shape[1] - 1} columns for the {whose} {wanted} values"
             )
 
     def _check(

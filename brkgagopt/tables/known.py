@@ -44,9 +44,8 @@ def rows_of(table: Table, problem: Problem) -> tuple[Array, Array, Mask]:
         [~np.isfinite(points), blank[:, 1:] & (has_value & (statuses != "undefined"))[:, None]]
     )
     for row, column in np.argwhere(faults)[:1]:
-        ours = Columns(problem)
-        variables = np.repeat(ours.variables, problem.space.sizes if problem.space else 1)
-        name = [*variables, *ours.of_row(rows.shape[1] - 1)][column]
+        sizes = problem.space.sizes if problem.space else 1
+        name = [*np.repeat(Columns(problem).variables, sizes), *table.row_names][column]
         raise table.error(f"{name} needs a finite number", table.lines[row])
     return points, rows, is_start
 

@@ -22,7 +22,10 @@ def as_text(text: str) -> str:
 class Columns:
     """The headings. A name that another column has already gets a word before it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(
+        self, problem: Problem, widths: tuple[int, ...] | None = None, headings: Sequence[Any] = ()
+    ) -> None:
+        """A front's number of objectives may have to come from a call's widths, or from a table."""
         self.problem, self.space, self.taken = problem, problem.space, set[str]()
         picks = [one.fun for one in problem.functions if one.picks_output]
         own: list[Any] = picks if problem.objective is None else [problem.objective, *picks]
@@ -36,6 +39,17 @@ class Columns:
         ]
         self.value = self._new("output", self.picked[0]) if is_named else VALUE
         self.required = [self._new("output", name) for name in self.picked[1:]]
+        if problem.objectives is not None and not problem.objectives.are_outputs:
+            self._number_objectives(len(problem.objectives.named(widths)), headings)
+
+    def _number_objectives(self, count: int, headings: Sequence[Any]) -> None:
+        self.taken.discard(self.required.pop())
+        self.picked, names = self.picked[:1], set(map(plain_name, headings))
+        while len(self.picked) < count or (
+            not count and plain_name(self.further([f"f{len(self.picked) + 1}"])[0]) in names
+        ):
+            self.picked.append(f"f{len(self.picked) + 1}")
+            self.required.append(self._new("output", self.picked[-1]))
 
     def _new(self, kind: str, name: str) -> str:
         while name in self.taken or _OURS.fullmatch(plain_name(name)):

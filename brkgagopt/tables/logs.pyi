@@ -13,6 +13,16 @@ class Numbers:
     outputs: array[float]
     named: dict[str, dict[str, Any]]
     def __init__(self, width: int) -> None: ...
+    def add(
+        self,
+        point: list[float],
+        value: float,
+        outputs: list[float],
+        violation: float,
+        status: str,
+        named: dict[str, Any] | None,
+        seconds: float,
+    ) -> None: ...
 
 class Lines:
     descriptor: int

@@ -41,6 +41,7 @@ class Table:
     first_call: str | None = None
     torn: str = ""
     value_name: str = ""
+    row_names: Sequence[str] = ()
 
     def error(self, cause: str, line: int | None = None) -> TableError:
         place = "" if line is None else f", {'line' if self.layout else 'row'} {line}"
@@ -51,7 +52,7 @@ def _choose_columns(
     table: Table, headings: Sequence[Any], problem: Problem, line: int | None = None
 ) -> list[int | None]:
     """The place of each column of `numbers`. Only the value's may be None."""
-    ours, names = Columns(problem), list(map(plain_name, headings))
+    ours, names = Columns(problem, None, headings), list(map(plain_name, headings))
     count = sum(bool(re.fullmatch(r"constraint\d+", name)) for name in set(names))
     has_constraints = any(
         not one.picks_output for one in problem.functions[problem.objective is None :]
@@ -72,7 +73,7 @@ def _choose_columns(
         raise table.error(
             f"there is a column {min(extra)}, but the variables are x1 to {wanted[first - 1]}", line
         )
-    table.value_name = ours.value
+    table.value_name, table.row_names = ours.value, wanted[first:]
     return [places[0] if places else None for places in found[: len(wanted)]]
 
 

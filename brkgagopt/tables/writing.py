@@ -11,6 +11,7 @@ from zlib import crc32
 import numpy as np
 
 from ..errors import TableError
+from ..evaluation.evaluator import Evaluator
 from ..files import obstacle_to_owning, replacing
 from ..files.lock import locked
 from ..files.text import decode
@@ -40,8 +41,8 @@ class MemoryTable(Numbers):
         numbers = {"heads": np.array(self.heads), "outputs": np.array(self.outputs)}
         return {"first": self.first, "width": self.width, "named": self.named, **numbers}
 
-    def columns(self) -> dict[str, Any]:
-        problem, headings = self.problem, Columns(self.problem)
+    def columns(self, widths: tuple[int, ...] | None) -> dict[str, Any]:
+        problem, headings = self.problem, Columns(self.problem, widths)
         points, rest = np.hsplit(np.array(self.heads).reshape(-1, problem.variables + 4), [-4])
         own = points.T if problem.space is None else problem.space.columns(points).values()
         value, violation, status, seconds = rest.T
@@ -62,8 +63,9 @@ class FileTable(Lines):
     """Nothing is written before `begin`, and no whole row is ever removed."""
 
     def __init__(
-        self, name: str, problem: Problem, saved: dict[str, Any], cleanup: ExitStack
+        self, name: str, evaluator: Evaluator, saved: dict[str, Any], cleanup: ExitStack
     ) -> None:
+        self.evaluator, problem = evaluator, evaluator.problem
         self.name, self.path, self.problem = name, os.path.realpath(name), problem
         if obstacle := obstacle_to_owning(name):
             raise _refusal(f"cannot write {name}: {obstacle}")
@@ -107,6 +109,7 @@ class FileTable(Lines):
                 self.length, self.checksum = self.length + len(data), crc32(data, self.checksum)
 
     def _use(self, layout: Layout | None) -> None:
+        self.columns = Columns(self.problem, None, layout.headings if layout else ())
         self.layout, ours = layout, self.columns.all(self.width, self.further)
         self.listed, self.places = {*self.columns.picked, *self.further}, None
         if layout is not None and (found := places_of(ours, layout.headings)) != [
@@ -120,6 +123,7 @@ class FileTable(Lines):
         assert table.layout is not None
         self.width = len(self.problem.linear) + table.numbers.shape[1] - self.problem.variables - 1
         headings = table.layout.headings
+        self.columns = Columns(self.problem, None, headings)
         if self.problem.simulation is not None:
             ours = set[int]().union(*places_of(self.columns.all(self.width, ()), headings))
             others = [one for place, one in enumerate(headings) if place not in ours and one]
@@ -215,6 +219,7 @@ class FileTable(Lines):
             return
         if self.places is not None:
             raise _refusal(f"{self.name} has too few columns for the constraints' values")
+        self.columns = Columns(self.problem, self.evaluator.widths)
         layout = replace(
             self.layout or Layout([]), headings=self.columns.all(width, self.further + new)
         )

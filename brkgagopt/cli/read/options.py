@@ -1,5 +1,6 @@
 """The options that the user gave, read by the table, each with its place in the input."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from ...errors import suggestion
 from .grammar import Clause, parse_arguments, parse_file, plain_dashes
 from .option_table import OPTIONS, Option
 from .source import MOST_INPUT_BYTES, InputError, Source, Word, read_source
-from .value_types import Text
+from .value_types import Optional, Text
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Options:
 
     def values(self) -> dict[str, Any]:
         return {flag: entry.value for flag, entry in self.entries.items()}
+
+    @property
+    def asks_for_front(self) -> bool:
+        return "--front" in self or len(self.get("--objective", ())) > 1
 
     def word(self, flag: str, index: int = 0) -> Word:
         """One of the option's values, or its flag where it has none."""
@@ -98,6 +103,17 @@ def _take_file_name(clauses: list[Clause]) -> str | None:
         most = 0 if clause.flag is None else _find_option(clause.flag).value_type.most
         if len(clause.values) > most:
             return clause.values.pop(int(most)).text
+    # In `--maximize input` the word is no objective.
+    options = [(_find_option(one.flag), one.values) for one in clauses if one.flag is not None]
+    is_whole = any(option.flag == "-md" for option, _ in options)
+    for option, words in sorted(options, key=lambda one: one[0].flag != "--maximize"):
+        if isinstance(option.value_type, Optional) and words:
+            is_file = os.path.exists(words[-1].text) or words[-1].text == "-"
+            if is_file and option.flag == "--maximize":
+                return words.pop().text
+    for option, words in options[::-1]:
+        if isinstance(option.value_type, Optional) and words and not is_whole:
+            return words.pop().text
     return None
 
 

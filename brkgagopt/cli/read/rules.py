@@ -8,7 +8,7 @@ from .options import Options
 from .source import InputError
 
 CONSTRAINT_FLAGS = ("--ineq", "--eq", "--linear", "--require")
-OUTPUT_FLAGS = ("-of", "--json", "--report", "--plot", "--checkpoint", "--evaluations")
+OUTPUT_FLAGS = ("-of", "--json", "--report", "--plot", "--checkpoint", "--evaluations", "--front")
 _KNOWN = "the table of --known"
 _STOP_RULES = ("-ov", "-it", "-fe")
 _LIMITS = ("--max-evals", "--time-limit")
@@ -52,6 +52,20 @@ _CONFLICTS = [
     ("--evaluations", "--runs", "a table holds one run"),
     ("--compare", "--runs", "it checks the records of one run"),
 ]
+
+_NOT_FOR_FRONTS = {
+    "--slack": "the papers' F is for one objective",
+    "-ov": "it has no one value to reach; stop by -fe or --time-limit",
+    "--noisy": "it would keep the luckiest values; return a mean of several samples",
+    "--roots": "choose one of the two",
+    "--least-squares": "return each sum of squares as an objective",
+    "--runs": "fronts have no one value to summarise; run each seed by itself",
+    "--compare": "its records are no trace of improvements",
+    **dict.fromkeys(
+        ("--paper-trace", "-p", "-pe", "-pm", "-rho", "-hs", "-he", "-mp"),
+        "it has a search of its own, without parameters",
+    ),
+}
 
 
 def let_command_line_win(given: Options, note: Callable[[str], None]) -> None:
@@ -100,6 +114,9 @@ def check_combination(given: Options) -> None:
     for flag, other, reason in _CONFLICTS:
         if flag in given and other in given:
             raise given.error(flag, f"{flag} does not go with {other}: {reason}")
+    for flag, reason in _NOT_FOR_FRONTS.items() if given.asks_for_front else ():
+        if flag in given:
+            raise given.error(flag, f"{flag} does not go with a front: {reason}")
     if given.get("--workers") == 0:
         raise given.error("--workers", "--workers needs 1 or more, or -1 for all cores")
     if "--roots" in given and given.get("-ov", 0) != 0:
@@ -121,6 +138,10 @@ def check_combination(given: Options) -> None:
         raise InputError(f"{given.path or 'the command line'} lacks {', '.join(missing)}")
 
 
+def named_outputs(given: Options) -> list[str]:
+    return [flag for flag in OUTPUT_FLAGS if isinstance(given.get(flag), str)]
+
+
 def check_outputs(given: Options, module_path: str) -> None:
     taken = {
         "the input file": given.path,
@@ -128,7 +149,7 @@ def check_outputs(given: Options, module_path: str) -> None:
         "the trace of --compare": given.get("--compare"),
         _KNOWN: given.get("--known"),
     }
-    for flag in filter(given.__contains__, OUTPUT_FLAGS):
+    for flag in named_outputs(given):
         path, word = given.get(flag), given.word(flag)
         for role, other in taken.items():
             if (flag, role) == ("--evaluations", _KNOWN):

@@ -181,6 +181,23 @@ class Several(ValueType):
         return self.value_type.describe()
 
 
+@dataclass
+class Optional(ValueType):
+    """Without its words it is a switch."""
+
+    value_type: ValueType
+    fewest: int = 0
+
+    def __post_init__(self) -> None:
+        self.most = self.value_type.most
+
+    def read(self, flag: str, words: Sequence[Word]) -> Any:
+        return self.value_type.read(flag, words) if words else True
+
+    def write(self, value: Any) -> str:
+        return "" if value is True else self.value_type.write(value)
+
+
 class Domain(NamedTuple):
     lower: float
     upper: float

@@ -48,6 +48,7 @@ def describe_settings(
     options = {
         flag: value for flag, value in given.values().items() if flag not in _NOT_PART_OF_THE_RUN
     }
+    options |= {"--front": True} if "--front" in given else {}
     options |= {"--method": tuple(method.name for method in methods), "-sd": keywords["seed"]}
     return {
         "input": write_options(options),

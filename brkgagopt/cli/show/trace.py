@@ -22,10 +22,11 @@ class TraceStyle:
     timed: bool = True
     constrained: bool = False
 
-    def record(self, record: Record) -> str:
+    def record(self, record: Record, further: Iterable[float] = ()) -> str:
+        """A point of a front has further objectives."""
         return (
             f"time: {record.cpu_time if self.timed else 0:.15g}\n"
-            f"best value: {record.fun:.15g}\n"
+            f"best value: {digits((record.fun, *further))}\n"
             f"chromosome: {digits(record.chromosome.tolist())}\n"
             f"solution: {digits(record.solution.tolist())}\n"
         ) + self._violation(record.violation)
@@ -37,8 +38,8 @@ class TraceStyle:
             f"solution: {digits(x, '%f')}\n"
         ) + self._violation(violation)
 
-    def closing_of_roots(self, cpu_time: float, count: int) -> str:
-        return f"time: {cpu_time if self.timed else 0:f}\nroots: {count}\n"
+    def closing_count(self, cpu_time: float, name: str, count: int) -> str:
+        return f"time: {cpu_time if self.timed else 0:f}\n{name}: {count}\n"
 
     def _violation(self, violation: float) -> str:
         return f"violation: {violation:.15g}\n" if self.constrained else ""

@@ -55,8 +55,8 @@ def as_number(returned: Any, fun: Any) -> float:
     if values.size != 1:
         cure = (
             "; for a cost and constraints, return a dict and use --objective and --require "
-            "(objective=, require=); to solve equations, use --roots (find_roots), and to fit, "
-            "--least-squares"
+            "(objective=, require=); for several objectives, use --front (find_front); to solve "
+            "equations, use --roots (find_roots); and to fit, --least-squares"
         )
         raise unusable(fun, returned, "one real number" + cure * (values.size > 1))
     return values.item()
@@ -101,7 +101,8 @@ def kept_outputs(returned: Any) -> dict[str, Any] | None:
 
 def require_width(fun: Any, width: int, expected: int) -> None:
     if width != expected:
+        first = getattr(fun, "leaves_out", 0)
         raise ReturnValueError(
-            f"{function_name(fun)} returned {width} values, but {expected} were expected; "
-            "it must return the same number at every point"
+            f"{function_name(fun)} returned {first + width} {'objectives' if first else 'values'}, "
+            f"but {first + expected} were expected; it must return the same number at every point"
         )

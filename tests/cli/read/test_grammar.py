@@ -49,6 +49,8 @@ def values(kind):
             return numbers(kinds.ANY_NUMBER) | st.sampled_from(["S235", "cast iron"])
         case kinds.Limits():
             return st.dictionaries(values(kinds.Text()), intervals.map(tuple), min_size=1)
+        case kinds.Optional():
+            return st.just(True) | values(kind.value_type)
         case kinds.Several():
             return st.lists(values(kind.value_type), min_size=1, max_size=3).map(tuple)
     exceptions = st.lists(st.builds(lambda span, two: (span, *two), spans, intervals), max_size=3)

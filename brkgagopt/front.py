@@ -1,0 +1,180 @@
+"""The public function `find_front`."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .errors import ForeignArgumentError, SettingError, suggestion
+from .methods.base import Method, Search
+from .methods.hybrid import Hybrid
+from .monitor import Monitor, Progress
+from .problem.arrays import Array
+from .problem.definition import Argument, OnError
+from .report import Sheet
+from .result import Front
+from .run.answer import requirements, worst_requirement
+from .run.base import REASONS, Run
+from .run.plan import Plan, make_plan
+from .settings import DEFAULT_TOLERANCE, StopReason
+
+if TYPE_CHECKING:
+    from .methods.front.search import FrontSearch
+
+# The arguments of `minimize` that mean nothing here, and what to do instead.
+REFUSED = {
+    "target": "a front has no one value to reach; stop by max_evals or time_limit",
+    "noisy": "a front would keep the luckiest values; return a mean of several samples",
+    "slack": "the papers' F is for one objective",
+    "jac": "the search for a front takes no gradients",
+}
+
+
+def find_front(
+    fun: Callable[..., Any],
+    bounds: Any,
+    *,
+    args: Any = (),
+    objective: Sequence[str] | None = None,
+    require: Mapping[str, Any] | None = None,
+    maximize: bool | str | Sequence[bool] | Sequence[str] = False,
+    method: str | Method = "hybrid",
+    x0: Any = None,
+    constraints: Any = (),
+    tolerance: float = DEFAULT_TOLERANCE,
+    integrality: Any = None,
+    log: Any = None,
+    seed: "int | np.random.Generator | np.random.RandomState | None" = None,
+    max_evals: int | None = None,
+    max_generations: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Progress], Any] | None = None,
+    vectorized: bool = False,
+    workers: Any = None,
+    batch_size: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    evaluations: bool | str | os.PathLike[str] | None = None,
+    known: Any = None,
+    call_timeout: float | None = None,
+    on_error: OnError = "raise",
+    argument: Argument = "array",
+    monitor: Monitor | None = None,
+    **refused: Any,
+) -> Front:
+    """Find the trade-offs: the feasible points at which no objective gains unless another loses.
+
+    The arguments that are not listed here are those of `minimize`.
+
+    Parameters
+    ----------
+    fun
+        Returns a number for each of two or more objectives, or a dict of outputs. If it is
+        vectorised, it returns an array with a row for each point, or a tuple of columns.
+    objective
+        Where `fun` returns a dict, the names of the outputs to trade off.
+    maximize
+        A flag for each objective, one for all, or the names of those to maximise. Plain numbers
+        are called f1, f2 and so on.
+    callback
+        Its `Progress` has the point that is best in the first objective.
+
+    Returns
+    -------
+    Front
+        `x` and `fun` have a point and a row of values for each trade-off, 1,000 at most.
+    """
+    refuse_single(refused)
+    return FrontFinding(make_plan(locals() | {"front": True})).execute()
+
+
+def refuse_single(arguments: dict[str, Any]) -> None:
+    for name, value in arguments.items():
+        if name not in REFUSED:
+            hint = suggestion(name, find_front.__annotations__)
+            raise TypeError(f"find_front() got an unexpected keyword argument {name!r}{hint}")
+        if value is not None and value is not False:
+            raise ForeignArgumentError(name, REFUSED[name])
+
+
+class FrontFinding(Run[Front]):
+    task = "search for a front"
+    search: "FrontSearch"
+    most_guides = 0  # the archive is offered every known point
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        method = plan.method
+        if not isinstance(method, Hybrid) or replace(method, batch_size=None) != Hybrid():
+            raise SettingError("method", "a front has a search of its own, without parameters")
+
+    def start_search(self, method: Method) -> Search:
+        from .methods.front.search import FrontSearch
+
+        return FrontSearch(self.evaluator, self.seed)
+
+    def own_settings(self) -> dict[str, Any]:
+        return {}
+
+    def improved(self) -> None:
+        """Only the final front gets records."""
+        self.evaluator.reported = self.evaluator.improvements
+
+    def conclude(self, reason: StopReason) -> Front:
+        from .methods.front.archive import VIOLATION, knee
+
+        archive, problem = copy(self.search.archive), self.problem
+        assert problem.objectives is not None
+        rows, signs = archive.answer(), archive.signs
+        names = problem.objectives.named(self.evaluator.widths)
+        points = archive.points(rows).reshape(-1, problem.variables).copy()
+        values = archive.values(rows) if len(rows) else np.empty((0, len(names)))
+        outputs = [archive.outputs.get(str(int(number))) for number in rows[:, :1].ravel()]
+        cut_short = reason in (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED)
+        return Front(
+            x=problem.shown_rows(points),
+            fun=values * signs,
+            violation=rows[:, VIOLATION : VIOLATION + 1].ravel().copy(),
+            objectives=names,
+            maximize=tuple((signs < 0).tolist()),
+            outputs=[
+                own or dict(zip(names, row, strict=True))
+                for own, row in zip(outputs, (values * signs).tolist(), strict=True)
+            ]
+            if problem.objectives.are_outputs
+            else None,
+            knee=knee(values) if len(rows) else None,
+            table=self._table(rows, outputs),
+            _sheet=Sheet(tolerance=problem.tolerance),
+            success=len(archive.front) > 0 and not cut_short,
+            message=REASONS[reason] + self._tally(len(archive.front), rows),
+            **self.common_fields(reason),
+        )
+
+    def _tally(self, count: int, rows: Array) -> str:
+        evaluator = self.evaluator
+        if count:
+            return f" with a front of {count:,} point{'s' * (count > 1)}"
+        if len(rows):
+            outputs = rows[0, 3 + self.problem.variables :].tolist()
+            cause = worst_requirement(requirements(evaluator, outputs))
+            return f" without a feasible point (violation {rows[0, 1]:.3g}){cause}"
+        if 0 < evaluator.calls == evaluator.failed_count:
+            return ", and every call failed"
+        return " without finding finite values" if evaluator.calls else " before the first value"
+
+    def _table(self, rows: Array, outputs: list[Any]) -> dict[str, Any]:
+        """The front in the columns of a table of evaluations, so that it can be known later."""
+        from .tables.layout import CALL, STATUS
+        from .tables.writing import MemoryTable
+
+        problem, table = self.problem, MemoryTable(self.problem, {})
+        rows, first = rows.copy(), 2 + problem.variables
+        if len(rows) and len(problem.linear):
+            rows[:, -len(problem.linear) :] += problem.linear.offset
+        for row, named in zip(rows.tolist(), outputs, strict=True):
+            table.add(row[2:first], row[first], row[first + 1 :], row[1], "ok", named, 0)
+        columns = table.columns(self.evaluator.widths if len(rows) else None)
+        return {name: one for name, one in columns.items() if name not in (CALL, STATUS, "seconds")}

@@ -1,0 +1,204 @@
+"""Proposes points for a front: screened by a model where that pays, and else bred as they come."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ...evaluation.evaluator import Evaluator
+from ...evaluation.stopping import Stop
+from ...evaluation.store import name_of
+from ...problem.arrays import Array
+from ...settings import StopReason
+from ..blas import OneThread
+from ..scalings import Scalings
+from .archive import VIOLATION, Archive, extent
+from .breeding import Breeder
+from .screening import Screen
+from .selection import Gains
+
+# One model proposes this share of the calls so far, within limits: few while each call teaches
+# much, and more where our own time would show.
+PROPOSAL_SHARE, FEWEST, MOST = 0.04, 3, 32
+# This share of the models is centred on an end of the front.
+END_SHARE = 0.15
+# Neither the model nor plain breeding gets less than this share of the calls. With a smaller one,
+# pieces of a front stay unfound.
+LEAST_SHARE = 0.25
+# What a step leaves of the earlier rewards.
+MEMORY = 0.95
+# A point that misses an equality is corrected as long as that shrinks its violation so much.
+CORRECTION = 0.7
+# So many draws of known points, and twenty for each that is known, show that no other is left.
+MOST_IDLE_DRAWS = 20_000
+
+
+class FrontSearch:
+    saved: ClassVar[tuple[str, ...]] = ("archive", "rng", "rewards", "spent", "near_misses")
+    findings: ClassVar[tuple[str, ...]] = ("archive",)
+
+    def __init__(self, evaluator: Evaluator, seed: int) -> None:
+        self.evaluator, self.rng = evaluator, np.random.default_rng(seed)
+        self.archive = evaluator.archive = Archive(evaluator)
+        evaluator.eager = True
+        evaluator.store.grid_size = evaluator.problem.settings_count or np.inf
+        self.scalings = Scalings(evaluator)
+        self.breeders = [Breeder(cube, self.rng) for cube in self.scalings.cubes]
+        # Of the screened points and of the plain ones, both fading.
+        self.rewards, self.spent = np.array([1e-9, 0]), np.ones(2)
+        self.near_misses = np.empty((0, 0))
+        self._chosen: dict[bytes, Array] = {}
+
+    def learn(self, points: Array, scores: Array) -> None:
+        """The archive has been offered them all."""
+
+    def step(self) -> None:
+        evaluator, archive = self.evaluator, self.archive
+        self._absorb()
+        self._chosen = {}
+        self.population = np.vstack([archive.front, archive.runners_up])
+        lacking = self._design_size() - archive.offered
+        if lacking > 0 or not len(self.population):
+            self._explore(lacking)
+        else:
+            self._advance()
+        evaluator.end_generation()
+
+    def _absorb(self) -> Array:
+        new = self.archive.absorb()
+        if len(self.archive.front) and self.archive.values(self.archive.front).min() == -np.inf:
+            raise Stop(StopReason.UNBOUNDED)
+        return new
+
+    def _design_size(self) -> int:
+        """Enough points for a linear model."""
+        size = self.scalings[0].size
+        return int(min(1.5 * size + 4, size + 10, 100))
+
+    def _explore(self, lacking: int) -> None:
+        """A Latin hypercube in each plausible scaling."""
+        evaluator, rng, start = self.evaluator, self.rng, self.evaluator.problem.start
+        count, size = max(lacking, FEWEST), evaluator.batch_size or 1
+        count += -count % size
+        if start is not None:
+            self._choose(start[None], count)
+        priors = self.scalings.priors
+        for cube, own in zip(
+            self.scalings.cubes, rng.multinomial(count, priors / priors.sum()), strict=True
+        ):
+            strata = rng.random((own, cube.size)).argsort(axis=0)
+            self._choose(cube.points((strata + rng.random(strata.shape)) / max(own, 1)), count)
+        self._fill_at_random(count)
+        self._evaluate()
+
+    def _advance(self) -> None:
+        evaluator, archive = self.evaluator, self.archive
+        usual = min(max(FEWEST, int(PROPOSAL_SHARE * archive.offered)), MOST)
+        count = evaluator.batch_size or usual
+        with OneThread(), np.errstate(all="ignore"):
+            front = self._set_scale()
+            corrected = self._correct(count)
+            rates = self.rewards / self.spent
+            share = np.clip(rates[0] ** 2 / (rates @ rates or 1), LEAST_SHARE, 1 - LEAST_SHARE)
+            wanted = len(corrected) + self.rng.binomial(count - len(corrected), share)
+            self._screen(front, wanted, usual)
+            screened = len(self._chosen)
+            self._breed(count)
+        self._evaluate()
+        new = self._absorb()[-len(self._chosen) :]
+        with np.errstate(all="ignore"):
+            gains = Gains(self._normalise(archive.values(new)), front).lengths()
+        is_promising = archive.is_defined(new) & (gains > 0)
+        rewards = np.where(is_promising & archive.is_feasible(new), gains, 0)
+        self.rewards = MEMORY * self.rewards + [rewards[:screened].sum(), rewards[screened:].sum()]
+        self.spent = MEMORY * self.spent + [screened, len(new) - screened] + 1e-3
+        if (evaluator.floor == evaluator.ceiling).any():
+            before = np.append(corrected, np.full(len(new), np.inf))[: len(new)]
+            is_nearer = (new[:, VIOLATION] < CORRECTION * before) & (np.arange(len(new)) < screened)
+            self.near_misses = new[is_promising & ~archive.is_feasible(new) & is_nearer]
+
+    def _set_scale(self) -> Array:
+        """From the front's range, or the population's where that is none. Returns the front."""
+        archive = self.archive
+        values, everyone = archive.values(archive.front), archive.values(self.population)
+        self.least, span = extent(values if len(values) else everyone)
+        wider = np.ptp(everyone, axis=0)
+        self.span = np.where(span > 0, span, np.where(wider > 0, wider, 1))
+        return self._normalise(values)
+
+    def _normalise(self, values: Array) -> Array:
+        return np.asarray(((values - self.least) / self.span).clip(-1e9, 1e9))
+
+    def _centre(self) -> Array:
+        """The point of the front that lies in a random direction, or one of its ends."""
+        archive, rng = self.archive, self.rng
+        if len(archive.front) < 3:
+            return np.asarray(
+                self.population[int(min(10, len(self.population)) * rng.random() ** 3)]
+            )
+        values = self._normalise(archive.values(archive.front))
+        if rng.random() < END_SHARE:
+            scores = values[:, rng.integers(values.shape[1])] + 1e-6 * values.sum(axis=1)
+        else:
+            scores = (values - rng.dirichlet(np.ones(values.shape[1]))).max(axis=1)
+        return np.asarray(archive.front[scores.argmin()])
+
+    def _breeder_at(self, row: Array) -> Breeder:
+        return self.breeders[self.scalings.draw(self.archive.points(row[None])[0].copy(), self.rng)]
+
+    def _correct(self, count: int) -> list[float]:
+        """Move the near misses onto the equalities. Returns the violations that they had."""
+        violations, misses, self.near_misses = [], self.near_misses[:count], self.near_misses[:0]
+        for row in misses:
+            screen = Screen(self.archive, self._breeder_at(row), row, self._normalise)
+            if screen.is_usable:
+                keys = screen.projected(screen.keys[:1].copy())[0]
+                violations += [row[VIOLATION]] * self._choose(screen.cube.points(keys), count)
+        return violations
+
+    def _screen(self, front: Array, count: int, most: int) -> None:
+        for _ in range(-((len(self._chosen) - count) // most)):
+            centre = self._centre()
+            screen = Screen(self.archive, self._breeder_at(centre), centre, self._normalise)
+            if screen.is_usable:
+                wanted = min(most, count - len(self._chosen))
+                keys, values = screen.best(self.population, front, wanted)
+                self._choose(screen.cube.points(keys), count)
+                front = np.vstack([front, values])
+            self.evaluator.poll()
+
+    def _breed(self, count: int) -> None:
+        for _ in range(3):
+            if (lacking := count - len(self._chosen)) > 0:
+                rows = self.population
+                breeder, centre = self._breeder_at(rows[0]), self._centre()
+                mates = np.vstack([centre, rows[self.rng.integers(len(rows), size=lacking + 20)]])
+                keys = breeder.cube.keys(self.archive.points(mates))
+                children = breeder.children(keys[: 1 + lacking], keys, 4 * lacking)
+                self._choose(breeder.cube.points(children), count)
+        self._fill_at_random(count)
+
+    def _fill_at_random(self, count: int) -> None:
+        cube, idle = self.scalings[0], 0
+        store = self.evaluator.store
+        while len(self._chosen) < min(count, store.grid_size - len(store.rows)):
+            if not self._choose(cube.points(self.rng.random((count + 20, cube.size))), count):
+                idle += count + 20
+                self.evaluator.wait()
+            if idle > MOST_IDLE_DRAWS + 20 * len(store.rows):
+                break
+        if not self._chosen:
+            is_done = len(store.rows) >= store.grid_size
+            raise Stop(StopReason.COMPLETED if is_done else StopReason.STALLED)
+
+    def _choose(self, points: Array, count: int) -> int:
+        """Add those to the batch that are new, up to that size. Returns how many were added."""
+        before, paid = len(self._chosen), self.evaluator.store.rows
+        for point in self.evaluator.mapping.rounded(points):
+            if len(self._chosen) >= count:
+                break
+            if (name := name_of(point)) not in paid:
+                self._chosen[name] = point
+        return len(self._chosen) - before
+
+    def _evaluate(self) -> None:
+        self.evaluator.scores(np.array(list(self._chosen.values())))
