@@ -34,6 +34,7 @@ def least_squares(
     bounds: Any,
     *,
     args: Any = (),
+    jac: Callable[..., Any] | bool | str | None = None,
     objective: str | None = None,
     require: Mapping[str, Any] | None = None,
     method: str | Method = "hybrid",
@@ -63,7 +64,7 @@ def least_squares(
     """Find the lowest sum of the squares of the residuals that `fun` returns, in a box.
 
     The arguments are those of `minimize`, and `target` is a sum of squares. `objective` names
-    the output that holds the residuals.
+    the output that holds the residuals. `jac` gives a row of derivatives for each residual.
 
     Returns
     -------

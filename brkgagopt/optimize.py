@@ -54,6 +54,7 @@ def minimize(
     bounds: Any,
     *,
     args: Any = (),
+    jac: Callable[..., Any] | bool | str | None = None,
     objective: str | None = None,
     require: Mapping[str, Any] | None = None,
     method: str | Method = "hybrid",
@@ -102,6 +103,10 @@ def minimize(
         output that has limits.
     args
         Further arguments, for `fun` alone.
+    jac
+        A function ``jac(x, *args)`` for the gradient, or True where `fun` returns (value,
+        gradient). The constraints' own `jac` are then used too. All are checked against
+        differences.
     method
         "hybrid", "brkga", "cgrasp" or "genocop", or a `Hybrid`, `Brkga`, `Cgrasp` or `Genocop`
         with that method's parameters.
@@ -180,6 +185,8 @@ class Minimization(Run[Result]):
         super().__init__(plan)
         if slack is not None and (plan.problem.noisy or plan.problem.keeps_feasible):
             raise SettingError("slack", "F needs an exact f at every point, feasible or not")
+        if slack is not None and plan.problem.jac is not None:
+            raise SettingError("jac", "the papers' F takes no gradients; leave out one of the two")
         if slack is not None and plan.problem.has_orders:
             raise SettingError("slack", "the papers' F is not for orders; leave it out")
         if slack is not None and plan.known is not None:

@@ -31,6 +31,8 @@ class Outcome(Mapping[str, Any]):
     time: float
     cpu_time: float
     failed_count: int = 0
+    # How many of the calls brought their derivatives.
+    njev: int = field(default=0, repr=False)
     failed_at: Any = field(default=None, repr=False)
     evaluations: dict[str, Any] | None = field(default=None, repr=False)
     # What the report needs to know of the problem.

@@ -28,6 +28,7 @@ def find_roots(
     *,
     count: int | None = None,
     args: Any = (),
+    jac: Callable[..., Any] | bool | str | None = None,
     method: str | Method = "hybrid",
     x0: Any = None,
     tolerance: float | None = None,
@@ -61,6 +62,8 @@ def find_roots(
     ----------
     count
         Stop at this many roots. Without it, the search goes on to the limits.
+    jac
+        Gives a row of derivatives for each residual.
     tolerance
         The largest residual that a root may have. By default each residual is judged by its own
         slope, so its units do not matter.

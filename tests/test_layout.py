@@ -29,7 +29,7 @@ LAYERS = [
     ["problem"],
     ["result", "monitor", "files"],
     ["settings", "problem.arrays", "report"],
-    ["errors"],
+    ["errors", "system"],
     # The core shares these headers with the other methods.
     ["methods.ranking", "methods.twister"],
 ]

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..methods import resolve_method
 from ..monitor import Progress
 from ..optimize import minimize
 from ..problem.bounds import read_bounds
+from ..problem.constraints import read_constraints
 from ..settings import StopReason, default_budget
 
+_WITHOUT_GRADIENTS = ("noisy", "slack", "objective", "vectorized")
 _STOPPED_BY_CALLBACK = {
     "success": False,
     "status": 99,
@@ -38,7 +41,7 @@ def scipy_method(
 ) -> Any:
     """For ``scipy.optimize.minimize(..., method=brkgagopt.scipy_method)``.
 
-    `options` are keywords of `minimize`, or SciPy's `maxfev`. Derivatives are not used. Without
+    `options` are keywords of `minimize`, or SciPy's `maxfev`. Hessians are not used. Without
     bounds every variable is unlimited, and a start outside them is moved inside.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning
@@ -69,6 +72,14 @@ def scipy_method(
         else:
             callback(best.x)
 
+    # SciPy's caller may have a gradient at hand without asking for it to be used.
+    is_plain = not any(
+        options.get(name) is not None and options[name] is not False for name in _WITHOUT_GRADIENTS
+    )
+    functions, linear = read_constraints(constraints, len(x0))
+    is_plain &= not (linear.kept.any() or any(one.kept.any() for one in functions))
+    if is_plain and resolve_method(options.get("method", "hybrid")).takes_gradients:
+        options["jac"] = jac
     result = minimize(
         fun,
         np.column_stack([lower, upper]),

@@ -68,6 +68,8 @@ def _describe_names(problem: Problem) -> dict[str, Any]:
         described["choice of outputs"] = " ".join(
             one.name for one in picked if hasattr(one, "is_column")
         )
+    if problem.jac is not None:
+        described["use of gradients"] = "with jac"
     if problem.objectives is not None:
         maximised = problem.objectives.maximised
         described["direction"] = "maximise " + (

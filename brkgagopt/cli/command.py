@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .. import __version__
+from .. import __version__, system
 from ..errors import BrkgagoptError, CheckpointError, SettingError, TableError
 from ..evaluation.calling.tracebacks import arose_in_a_call, user_traceback
 from ..evaluation.stopping import Signals
@@ -134,7 +134,7 @@ def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
         if sink is None or sink.failure is None:
             status = _sum_up(mode, outcome, status, console)
         elif isinstance(sink.failure, BrokenPipeError):
-            status = SIGNALLED + signal.SIGPIPE
+            status = system.BROKEN_PIPE_STATUS
         else:
             console.tell(f"error: cannot write {sink.name}: {sink.failure.strerror}")
             status = BAD_INPUT

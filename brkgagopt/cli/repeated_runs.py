@@ -14,6 +14,7 @@ from .show.figure import new_figure, save_figure
 
 _COLUMNS = ("min", "1st Qu.", "median", "mean", "3rd Qu.", "max", "std. dev.")
 _MEASURES = {"time": "seconds to success", "nfev": "calls to success"}
+_WITHOUT_TARGET = {"time": "seconds", "nfev": "calls", "fun": "best value"}
 
 
 def _cell(number: float, measure: str) -> str:
@@ -34,7 +35,7 @@ class Runs(Mode[Experiment]):
         self.finished = 0
         # Without a target every run succeeds, and the values are what tells them apart.
         untargeted = "target" not in self.request.keywords
-        self.measures = _MEASURES | ({"fun": "best value"} if untargeted else {})
+        self.measures = _WITHOUT_TARGET if untargeted else _MEASURES
 
     def search(self, keywords: dict[str, Any]) -> Experiment:
         """All methods' runs together. Raises the first error of any, once all have ended."""

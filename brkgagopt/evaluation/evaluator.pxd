@@ -41,6 +41,13 @@ cdef class Evaluator(Tally):
     # Under noise, by point, the outputs of the samples at the last few points.
     cdef readonly dict sampled_outputs
     cdef bint keeps_residuals
+    # Set for the replay of an old journal, which needs the path of its release.
+    cdef public bint as_released
+    # By point, the calls that should bring their derivatives, and then their values and those.
+    cdef dict wanted_slopes
+    cdef bint has_slopes
+    cdef public long long slope_calls
+    cdef public int slope_checks  # how many they have passed, or -1 once one has failed
     cdef object linear_offset  # as in LinearRows, or None
 
     cdef readonly tuple known_widths
@@ -71,6 +78,7 @@ cdef class Evaluator(Tally):
     cdef Py_ssize_t lacking(self, bytes row) except -1
     cdef Score rescore(self, const double *x, bytes row) except *
     cdef int offer_to_archive(self, double value, dict outputs) except -1
+    cdef int note_slopes(self, double value) except -1
     cdef int note_sample(self) except -1
     cdef int watch_gaps(self, const double *row) except -1
     cdef int note_best(self, const double *row, Py_ssize_t lacking, bint with_residuals) except -1

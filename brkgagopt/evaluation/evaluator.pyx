@@ -5,13 +5,13 @@ from libc.limits cimport LLONG_MAX
 from libc.math cimport isnan
 from libc.string cimport memcpy, memset
 
-from brkgagopt.evaluation.scoring cimport Merit, better
+from brkgagopt.evaluation.scoring cimport Merit, better, level_of
 from brkgagopt.evaluation.store cimport Journal
 
 import numpy as np
 
 from ..settings import StopReason
-from .calling.missing import MASKED
+from .calling.missing import MASKED, SLOPES
 from .calling.returns import require_width
 from .gaps import HOPELESS_CALLS, SUSPICIOUS_CALLS, Gaps, changed_mask
 from .stopping import Detour, Stop
@@ -20,6 +20,8 @@ from .store import name_of, without_residuals
 SKIPPING = "This call failed and is skipped. Later ones are only counted."
 # More residuals than this go in the journal only where the method has asked for them.
 cdef Py_ssize_t FEW_RESIDUALS = 1000
+# A larger Jacobian stays out of the journal, and a resume then takes another path.
+cdef Py_ssize_t MOST_KEPT_SLOPES = 20_000
 # No limit on calls ends a search that asks for known points alone, but this many of them do.
 cdef long long MOST_IDLE_POINTS = 100_000
 # A noisy search compares the measurements of this many points at most.
@@ -32,6 +34,7 @@ cdef inline const double *numbers_of(bytes row) noexcept:
 
 cdef class Evaluator(Tally):
     saved = (*Tally.saved, "best_constraints", "best_outputs")
+    saved += ("decades", "slope_calls", "slope_checks")
 
     def __init__(self, problem, limits, Caller caller):
         self.problem, self.caller, self.scorer = problem, caller, Scorer(problem)
@@ -42,6 +45,7 @@ cdef class Evaluator(Tally):
         if problem.is_fit and np.isinf(problem.upper - problem.lower).any():
             self.unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower))
         self.outside_outputs, self.sampled_outputs = {}, {}
+        self.wanted_slopes, self.has_slopes = {}, problem.jac is not None
         self.linear_offset = problem.linear.offset if np.any(problem.linear.offset) else None
         self.reframe(None, np.empty(0))
         if not problem.functions:
@@ -66,6 +70,36 @@ cdef class Evaluator(Tally):
         self.residuals_at_best = residuals
         if residuals is not None and self.scorer.gaps < 0 and np.isfinite(residuals).all():
             self.scorer.gaps = np.count_nonzero(residuals == MASKED)
+
+    @property
+    def decades(self):
+        """The sign of the values that are scored by their logarithms, or 0."""
+        return self.scorer.decades
+
+    @decades.setter
+    def decades(self, int decades):
+        self.scorer.decades, self.has_levels = decades, decades != 0
+
+    def rescale(self, int decades):
+        self.decades = decades
+        if self.has_value():
+            self.best.value = level_of(self.sign * self.best_value, decades)
+
+    @property
+    def uses_slopes(self):
+        return self.has_slopes and self.slope_checks >= 0
+
+    def with_slopes(self, point, evaluate):
+        """What `evaluate` returns, and the value and the derivatives from its call at `point`.
+
+        Those have a row for f and for each of the functions' outputs, or are None.
+        """
+        name = self.mapping.rounded(point).tobytes()
+        self.wanted_slopes[name] = None
+        try:
+            return evaluate(), *(self.wanted_slopes.get(name) or (float("nan"), None))
+        finally:
+            self.wanted_slopes.pop(name, None)
 
     @property
     def merit(self):
@@ -142,7 +176,7 @@ cdef class Evaluator(Tally):
         cdef double[:, ::1] view = table
         for i in range(points.shape[0]):
             row = rows[i]
-            view[i, 0] = self.scorer.sign * numbers_of(row)[0]
+            view[i, 0] = level_of(self.sign * numbers_of(row)[0], self.scorer.decades)
             if width:
                 self.rescore(&points[i, 0], row)
                 memcpy(&view[i, 1], &self.scorer.outputs[0], width * sizeof(double))
@@ -186,6 +220,9 @@ cdef class Evaluator(Tally):
         names, new = list(map(name_of, self.mapping.rounded(batch))), {}
         for i in range(count):
             row = self.store.rows.get(names[i])
+            if self.wanted_slopes:
+                self.load(points + i * self.size)
+                row = None if self.loaded() in self.wanted_slopes else row
             if row is None or whole and self.lacking(row):
                 new[names[i]] = i
             else:
@@ -262,6 +299,8 @@ cdef class Evaluator(Tally):
         cdef double began = perf_counter() if self.logs else 0
         try:
             self.caller.call(&self.point[0])
+            if self.wanted_slopes and self.loaded() in self.wanted_slopes:
+                self.caller.differentiate(&self.point[0])
             self.outputs = self.caller.outputs
             if self.known_widths is None:
                 self.widths = self.caller.widths
@@ -285,7 +324,10 @@ cdef class Evaluator(Tally):
             places = [i for i in range(count) if journal.answered(first + i) is None]
             for i in places:
                 journal.put(first + i, Evaluation(batch[i].tobytes()))
-        for part in self.backend.evaluate(batch if places is None else batch[places], self.wait):
+        sent = batch if places is None else batch[places]
+        if self.wanted_slopes:
+            sent = np.column_stack([sent, [one.tobytes() in self.wanted_slopes for one in sent]])
+        for part in self.backend.evaluate(sent, self.wait):
             self.learn_widths(part)
             if part.skipped is not None and not (self.failed_count or has_warned):
                 has_warned = True
@@ -328,6 +370,8 @@ cdef class Evaluator(Tally):
             entry = Evaluation(self.loaded(), kept, seconds, False, self.outputs)
             if self.residuals > FEW_RESIDUALS and need != RESIDUALS and not self.has_merit:
                 entry.row = without_residuals(kept, 8 * self.residuals)
+            if self.has_slopes and self.outputs and self.outputs[SLOPES].size > MOST_KEPT_SLOPES:
+                entry.outputs = None
             journal.put(self.calls, entry)
             journal.shorten(self.calls, 8 * self.residuals)
         if self.logs and (entry is None or not entry.is_logged):
@@ -359,6 +403,8 @@ cdef class Evaluator(Tally):
             raise changed_mask()
         if self.takes_estimates and self.outputs is not None:
             self.note_sample()
+        if self.has_slopes and self.outputs is not None:
+            self.note_slopes(row[0])
         if self.archive is not None:
             self.offer_to_archive(row[0], self.outputs)
         if self.count(&self.point[0], score, row[0], self.scorer.violation):
@@ -372,6 +418,12 @@ cdef class Evaluator(Tally):
         row = [self.scorer.violation, *[self.point[i] for i in range(self.variables)], value]
         row += [self.scorer.outputs[i] for i in range(self.scorer.floor.shape[0])]
         self.archive.offer(row, outputs)
+        return 0
+
+    cdef int note_slopes(self, double value) except -1:
+        self.slope_calls += 1
+        if self.loaded() in self.wanted_slopes:
+            self.wanted_slopes[self.loaded()] = value, self.outputs[SLOPES]
         return 0
 
     cdef int note_sample(self) except -1:
@@ -391,7 +443,7 @@ cdef class Evaluator(Tally):
 
     cdef int note_best(self, const double *row, Py_ssize_t lacking, bint with_residuals) except -1:
         cdef Py_ssize_t i, end = self.scorer.floor.shape[0]
-        self.best_outputs = self.outputs
+        self.best_outputs = None if self.has_slopes else self.outputs
         if end > self.residuals:
             self.best_constraints = [self.scorer.outputs[i] for i in range(self.residuals, end)]
         if not with_residuals:
@@ -413,8 +465,9 @@ cdef class Evaluator(Tally):
             outputs[-linear:] = (self.linear_offset + outputs[-linear:]).tolist()
         status = "undefined" if isnan(value) or isnan(scorer.violation) else "ok"
         status = "failed" if scorer.failed else "withheld" if scorer.withheld else status
+        named = None if self.has_slopes else self.outputs
         for log in self.logs:
-            log.add(point, value, outputs, scorer.violation, status, self.outputs, seconds)
+            log.add(point, value, outputs, scorer.violation, status, named, seconds)
         return 0
 
     cdef int learn_widths(self, part) except -1:

@@ -1,3 +1,6 @@
+from libc.math cimport log, log1p
+
+
 # How a point ranks: by violation, then by value, lower being better. The violation is 0 within
 # the tolerance, the value is negated when maximising, and NaN or +inf makes both infinite.
 # An array of scores is a C-contiguous (count, 2) array of doubles.
@@ -15,6 +18,16 @@ cdef inline double gain_between(Score old, Score new) noexcept nogil:
     return min(old.violation - new.violation or old.value - new.value, 1e300)
 
 
+# The value as the methods see it: as it is, or by its logarithm where it has the sign `decades`.
+# Values of the other sign lie beyond the logarithm of the least double.
+cdef inline double level_of(double value, int decades) noexcept nogil:
+    if not decades:
+        return value
+    if decades * value > 0:
+        return decades * log(decades * value)
+    return -decades * (745 + log1p(-decades * value))
+
+
 # Replaces the score by one number, computed from the point, f and the outputs.
 cdef class Merit:
     cdef double of(
@@ -25,6 +38,7 @@ cdef class Merit:
 cdef class Scorer:
     cdef object problem
     cdef double sign, tolerance
+    cdef int decades
     cdef readonly Merit merit
     cdef const double[::1] entries  # the linear rows, in CSR form
     cdef const Py_ssize_t[::1] columns, row_starts

@@ -59,7 +59,7 @@ cdef class Scorer:
             score = Score(self.violation + 1e-300, 1e300)
         else:
             score.violation = 0 if self.violation <= self.tolerance else self.violation
-            score.value = self.sign * row[0]
+            score.value = level_of(self.sign * row[0], self.decades)
         if score.value < INFINITY and score.violation < INFINITY:
             return score
         return Score(INFINITY, INFINITY)

@@ -6,9 +6,11 @@ cdef class Tally:
     cdef public bint eager  # report and test the target after each batch, not each generation
     cdef public long long replay_until  # the calls that an earlier process has counted
     cdef bint has_merit
+    cdef bint has_levels  # whether scores hold logarithms, which may have lost the last digits
+    cdef double sign
     cdef const Py_ssize_t[::1] unbounded  # the variables of a fit that have no limit, or None
 
-    cdef public double target  # on the score's scale
+    cdef public double target  # negated when maximising
     cdef public double time_limit
     cdef public long long max_calls
     cdef long long max_generations

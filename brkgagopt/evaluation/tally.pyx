@@ -58,7 +58,7 @@ cdef class Tally:
     )
 
     def __init__(self, limits, double sign, double tolerance):
-        self.tolerance = tolerance
+        self.sign, self.tolerance = sign, tolerance
         self.target = NAN if limits.target is None else sign * limits.target
         self.max_calls = limits.max_evals or LLONG_MAX
         self.max_generations = limits.max_generations or LLONG_MAX
@@ -104,7 +104,10 @@ cdef class Tally:
         if self.takes_estimates and self.best.value < INFINITY:
             return False
         if self.improvements and not better(score, self.best):
-            return False
+            if not self.has_levels or better(self.best, score) or score.value == INFINITY:
+                return False
+            if not self.sign * value < self.sign * self.best_value:
+                return False
         if self.unbounded is not None and self.is_far_copy(point, score):
             return False
         self.progress_at_call, self.improved_at_generation = self.calls, self.generations
@@ -190,7 +193,8 @@ cdef class Tally:
 
     cpdef bint reached_target(self) noexcept:
         cdef double stderr = self.best_stderr if self.takes_estimates else 0
-        return self.would_reach_target(self.best.value, self.best_violation, stderr)
+        cdef double value = self.sign * self.best_value if self.has_levels else self.best.value
+        return self.would_reach_target(value, self.best_violation, stderr)
 
     cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept:
         return value + SURE_DEVIATIONS * stderr <= self.target and violation <= self.tolerance

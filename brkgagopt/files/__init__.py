@@ -1,11 +1,11 @@
 """Writing files so that a failure loses nothing."""
 
 import os
-import re
-import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
+
+from .. import system
 
 # Where standard output really is. The command keeps it apart from what the user's code prints.
 standard_output = 1
@@ -20,8 +20,7 @@ def stream_behind(path: str) -> int | None:
     name = os.path.join(os.getcwd(), path)  # abspath would cancel `link/..`
     for _ in range(_MOST_LINKS):
         folder = os.path.realpath(os.path.dirname(name))
-        is_descriptor = re.fullmatch(rf"/proc/{os.getpid()}(/task/\d+)?/fd", folder)
-        if is_descriptor and (number := os.path.basename(name)).isdigit():
+        if system.holds_descriptors(folder) and (number := os.path.basename(name)).isdigit():
             return standard_output if int(number) == 1 else int(number)
         if not os.path.islink(name):
             break
@@ -41,7 +40,10 @@ def is_ordinary(path: str) -> bool:
 def obstacle_to_writing(path: str, replaced: bool = True) -> str | None:
     """Why the file cannot be written, as far as that shows without touching it."""
     if (stream := stream_behind(path)) is not None:
-        return None if os.path.exists(f"/proc/self/fd/{stream}") else "it is not open"
+        with suppress(OSError, OverflowError):
+            os.fstat(stream)
+            return None
+        return "it is not open"
     folder = os.path.dirname(path) or "."
     if os.path.isdir(path):
         return "it is a folder"
@@ -71,14 +73,11 @@ def _create_like(draft: str, path: str) -> int:
     with suppress(FileNotFoundError):
         os.remove(draft)
     old = os.stat(path) if os.path.exists(path) else None
-    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if old else 0o666)
+    descriptor = system.open_descriptor(
+        draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if old else 0o666
+    )
     if old:
-        # Only root may give a file away, and some file systems have no modes.
-        for owner in ((-1, old.st_gid), (old.st_uid, -1)):
-            with suppress(OSError):
-                os.fchown(descriptor, *owner)
-        with suppress(OSError):
-            os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+        system.copy_owner_and_mode(descriptor, old)
     return descriptor
 
 
@@ -97,7 +96,7 @@ def replacing(path: str) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole and on disk."""
     if not is_ordinary(path):
         stream = stream_behind(path)
-        with open(path if stream is None else os.dup(stream), "wb") as device:
+        with open(path if stream is None else system.binary_copy(stream), "wb") as device:
             yield device
         return
     path = os.path.realpath(path)

@@ -37,10 +37,13 @@ class Method(Checked):
     # Such a method never leaves the linear equalities, rounding aside.
     keeps_linear_equalities: ClassVar[bool] = False
     handles_noise: ClassVar[bool] = False
+    takes_gradients: ClassVar[bool] = False
 
     def admit(self, problem: Problem) -> None:
         if problem.noisy and not self.handles_noise:
             raise SettingError("noisy", f"{self.name} trusts every value; use hybrid, the default")
+        if problem.jac is not None and not self.takes_gradients:
+            raise SettingError("jac", f"{self.name} takes no gradients; use hybrid, the default")
         parts: list[Any] = [
             *problem.functions,
             *[problem.linear] * (not self.keeps_linear_equalities),

@@ -5,13 +5,16 @@ on a larger machine. Its idle threads also spin on the cores that the workers ne
 """
 
 import threading
+from contextlib import suppress
 from typing import Any
 
 import scipy.linalg  # noqa: F401 (loads SciPy's own BLAS, so that it is found)
 from threadpoolctl import ThreadpoolController
 
 # They are set directly, because a controller's `limit` takes three times as long.
-_LIBRARIES = ThreadpoolController().select(user_api="blas").lib_controllers
+_LIBRARIES: list[Any] = []
+with suppress(OSError, TypeError):  # the system may not say which libraries are loaded
+    _LIBRARIES = ThreadpoolController().select(user_api="blas").lib_controllers
 # The limit is the whole process's, so runs in other threads take turns at setting it.
 _turn = threading.RLock()
 

@@ -1,6 +1,5 @@
 """SciPy's `milp`, in a form that the time limit and Ctrl-C can end."""
 
-import ctypes
 import os
 import pickle
 import re
@@ -15,6 +14,7 @@ from typing import Any, cast
 
 from scipy.optimize import milp
 
+from .. import system
 from ..errors import WorkerError
 from ..problem.arrays import Array
 
@@ -51,7 +51,7 @@ def _silenced() -> Iterator[None]:
             yield
         finally:
             if usual is not None:
-                ctypes.CDLL(None).fflush(None)
+                system.flush_c_output()
                 os.dup2(usual, 1)
                 caught.seek(0)
                 with suppress(OSError), open(usual, "wb") as output:

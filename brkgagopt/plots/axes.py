@@ -9,6 +9,7 @@ from ..problem.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 INSTALL = "install brkgagopt with its `plot` extra, or run: pip install matplotlib"
 
@@ -31,6 +32,16 @@ def spans_decades(values: Array) -> bool:
     """Over less than two decades, a log axis may get a single label."""
     positive = values[values > 0]
     return bool(positive.size and values.min() >= 0 and positive.max() > 100 * positive.min())
+
+
+def label_plainly(axis: "Axis", counts: Array) -> None:
+    """Over few decades a log axis labels its minor ticks as 3 × 10¹, and those overlap."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axis.set_minor_formatter(NullFormatter())
+    if counts.max() < 1000 * counts.min():
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if counts.max() < 1e4 else (1, 3)))
+        axis.set_major_formatter(lambda count, _: f"{count:,.10g}")
 
 
 def fit_y_scale(ax: "Axes", values: Array) -> None:

@@ -7,13 +7,22 @@ import numpy as np
 
 from ..errors import SettingError
 from ..experiment import Experiment
+from ..settings import StopReason
 from .axes import fit_y_scale, given_or_new, spans_decades
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Experiments: TypeAlias = Experiment | Mapping[str, Experiment]
-_LABELS = {"time": "seconds to success", "nfev": "calls to success", "fun": "best value"}
+_LABELS = {"time": "seconds", "nfev": "calls", "fun": "best value"}
+
+
+def _label(experiments: Experiments, measure: str) -> str:
+    """A run without a goal ends at a limit, which is no time to success."""
+    every = [experiments] if isinstance(experiments, Experiment) else experiments.values()
+    reasons = {run.stop_reason for one in every for run in one.runs if run.success}
+    has_goal = reasons <= {StopReason.TARGET, StopReason.COMPLETED}
+    return _LABELS[measure] + " to success" * (has_goal and measure != "fun")
 
 
 def _by_name(experiments: Experiments, measure: str) -> dict[str, tuple[list[float], int]]:
@@ -38,7 +47,7 @@ def time_to_target(
     for name, (values, runs) in named.items():
         label = f"{name}: {len(values)} of {runs}"
         ax.plot(values, (np.arange(len(values)) + 0.5) / max(runs, 1), ".-", lw=1, label=label)
-    ax.set(xlabel=_LABELS[measure], ylabel="share of runs")
+    ax.set(xlabel=_label(experiments, measure), ylabel="share of runs")
     if spans_decades(pooled := np.concatenate([values for values, _ in named.values()])):
         ax.set_xscale("log" if pooled.min() > 0 else "linear")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
@@ -57,7 +66,7 @@ def box_plot(
     labels = [f"{name}\n{runs - len(values)} failed" for name, (values, runs) in named.items()]
     columns = [values for values, _ in named.values()]
     ax.boxplot(columns, tick_labels=labels)
-    ax.set(ylabel=_LABELS[measure])
+    ax.set(ylabel=_label(experiments, measure))
     fit_y_scale(ax, np.concatenate(columns))
     ax.grid(alpha=0.3, axis="y")
     return ax

@@ -7,7 +7,7 @@ import numpy as np
 from ..problem.arrays import Array
 from ..result import Result
 from ..settings import DEFAULT_TOLERANCE
-from .axes import fit_y_scale, given_or_new
+from .axes import fit_y_scale, given_or_new, label_plainly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,9 @@ def _columns(ax: "Axes", result: Result, label: str) -> Array:
     rows[:, 0] = rows[:, 0].clip(min=1)  # a known point precedes the first call
     ax.set(xlabel="calls", ylabel=label, xscale="log" if len(rows) else "linear")
     ax.grid(alpha=0.3)
-    if not len(rows):
+    if len(rows):
+        label_plainly(ax.xaxis, rows[:, 0])
+    else:
         ax.text(0.5, 0.5, "no finite value", ha="center", transform=ax.transAxes)
     columns: Array = rows.T
     return columns

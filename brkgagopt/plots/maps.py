@@ -56,6 +56,7 @@ def contour_map(
     contours: bool = True,
     calls: Any = None,
     args: Any = (),
+    jac: Any = None,
     objective: str | None = None,
     require: Any = None,
     constraints: Any = (),
@@ -73,6 +74,7 @@ def contour_map(
     problem = make_problem(
         fun, bounds, args=args, constraints=constraints, integrality=integrality,
         log=log, vectorized=vectorized, argument=argument, objective=objective, require=require,
+        jac=jac is True,
     )  # fmt: skip
     if not can_map(problem):
         raise SettingError(
@@ -162,7 +164,16 @@ def _draw_calls(ax: "Axes", calls: Any, with_scale: bool) -> None:
 
 
 def _add_scale(ax: "Axes", drawn: Any, levels: Array) -> None:
-    ax.figure.colorbar(drawn, ax=ax, ticks=levels, format="%.12g", label="value")
+    """All labels have one notation, and the digits that tell them apart."""
+    sizes = np.abs(levels[levels != 0])
+    if sizes.min() >= 1e-4 and sizes.max() < 1e7:
+        labels = [f"{level:.12g}" for level in levels]
+    else:
+        for digits in range(17):
+            if len({*(labels := [f"{level:.{digits}e}" for level in levels])}) == len(levels):
+                break
+        labels = [f"{level:.{max(digits, 1)}e}" if level else "0" for level in levels]
+    ax.figure.colorbar(drawn, ax=ax, label="value").set_ticks(levels.tolist(), labels=labels)
 
 
 def _draw_contours(ax: "Axes", problem: Problem) -> None:

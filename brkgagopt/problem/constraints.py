@@ -22,6 +22,8 @@ class VectorFunction:
     ceiling: Array
     # The outputs that must hold wherever the objective is called.
     kept: Mask = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    # Its Jacobian, and the arguments of that.
+    jac: Any = None
 
     @property
     def picks_output(self) -> bool:
@@ -74,8 +76,9 @@ def read_constraints(
             )
         elif hasattr(constraint, "fun"):
             sides = _sides(constraint.lb, constraint.ub)
+            jac = _jacobian(getattr(constraint, "jac", None), ())
             functions.append(
-                VectorFunction(_callable(constraint.fun), (), *_kept(constraint, *sides))
+                VectorFunction(_callable(constraint.fun), (), *_kept(constraint, *sides), jac=jac)
             )
         else:
             matrix = constraint.A if hasattr(constraint, "A") else _identity(variables)
@@ -115,7 +118,12 @@ def _from_dict(constraint: Mapping[str, Any]) -> VectorFunction:
     # SciPy unpacks an array here, though not among the objective's args.
     if isinstance(args, np.ndarray) and args.ndim and not can_take(fun, 2):
         args = tuple(args)
-    return VectorFunction(fun, as_arguments(args), *sides)
+    jac = _jacobian(constraint.get("jac"), as_arguments(args))
+    return VectorFunction(fun, as_arguments(args), *sides, jac=jac)
+
+
+def _jacobian(jac: Any, args: tuple[Any, ...]) -> Any:
+    return (jac, args) if callable(jac) else None
 
 
 def can_take(fun: Any, count: int) -> bool:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 Argument = Literal["array", "list"]
 OnError = Literal["raise", "skip"]
+# SciPy's ways to say that there is no gradient.
+DIFFERENCES = ("2-point", "3-point", "cs")
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,9 @@ class Problem:
     log_is_open: "Mask | None" = None
     # What is called first, if the objective and the requirements are picked from its outputs.
     simulation: tuple[Any, tuple[Any, ...]] | None = None
+    # The derivatives of the objective or the residuals: a function and its arguments, or the
+    # `Paired` function that returns both.
+    jac: Any = None
     # Those of a front.
     objectives: "Objectives | None" = None
 
@@ -172,6 +177,7 @@ def make_problem(
     objective: Any = None,
     require: Any = None,
     front: bool = False,
+    jac: Any = None,
 ) -> Problem:
     if on_error not in ("raise", "skip"):
         raise SettingError("on_error", f"must be 'raise' or 'skip', not {on_error!r}")
@@ -229,6 +235,12 @@ def make_problem(
         check_parameters("fun", fun, problem.args)
         for function in functions:
             check_parameters("constraints", function.fun, function.args)
+    if not (jac is None or jac is False or (isinstance(jac, str) and jac in DIFFERENCES)):
+        from .gradients import obstacle_to_gradients, with_gradients
+
+        if obstacle := obstacle_to_gradients(problem, objective is not None):
+            raise SettingError("jac", obstacle)
+        problem = with_gradients(problem, jac, as_arguments(args))
     if objective is None and require is None and not front:
         return problem
     from .named import with_objectives, with_outputs

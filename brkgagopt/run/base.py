@@ -229,7 +229,11 @@ class Run(Generic[OutcomeT]):
         if self.plan.workers is not None:
             from ..evaluation.parallel import open_workers
             from ..evaluation.parallel.batches import Batches
+            from ..evaluation.parallel.isolated import require_supervision
 
+            # A cluster's workers may have another system.
+            if isinstance(self.plan.workers, int):
+                require_supervision(self.problem)
             pool = cleanup.enter_context(closing(open_workers(self.plan.workers, self.warn)))
             on_idle = self._suggest_batch_size if isinstance(self.plan.method, Hybrid) else None
             return cleanup.enter_context(closing(Batches(self.problem, pool, on_idle)))
@@ -301,6 +305,7 @@ class Run(Generic[OutcomeT]):
         return {
             "stop_reason": reason,
             "nfev": evaluator.calls,
+            "njev": evaluator.slope_calls,
             "nit": evaluator.generations,
             "nan_count": evaluator.nan_count,
             "failed_count": evaluator.failed_count,

@@ -10,6 +10,7 @@ from zlib import crc32
 
 import numpy as np
 
+from .. import system
 from ..errors import TableError
 from ..evaluation.evaluator import Evaluator
 from ..files import obstacle_to_owning, replacing
@@ -209,7 +210,9 @@ class FileTable(Lines):
 
     def _open(self) -> None:
         with self._failures_named():
-            self.descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND, 0o666)
+            self.descriptor = system.open_descriptor(
+                self.path, os.O_RDWR | os.O_CREAT | os.O_APPEND
+            )
 
     def make_room(self, width: int, new: list[str]) -> None:
         """Write the header. Earlier calls get the columns of outputs that were not known then."""
@@ -231,7 +234,8 @@ class FileTable(Lines):
                 lines = [mark.join(row[:-3] + more + row[-3:]) for row in rows]
                 text = layout.newline.join([layout.line(layout.headings), *lines, ""])
                 draft.write(text.encode(layout.encoding))
-            self._close()
+                draft.flush()
+                self._close()  # Windows replaces no open file
             self._open()
         self.width, self.further, self.length, self.checksum = width, self.further + new, 0, 0
         self._use(layout)

@@ -28,6 +28,7 @@ class _Replay(Monitor):
         twin.monitor, twin.callback, twin.limits = self, None, Limits(max_evals=2**62)
         twin.evaluator = evaluator = Evaluator(run.problem, twin.limits, run.evaluator.caller)
         evaluator.listener, evaluator.widths, twin.store = twin, content["widths"], evaluator.store
+        evaluator.as_released = True
         evaluator.batch_size, evaluator.pause_at = run.evaluator.batch_size, 0
         self.journal = evaluator.backend = OldJournal(content, run.evaluator.in_batches, self._mark)
         twin.search, self.state_fits = released_search(twin, content)

@@ -56,9 +56,14 @@ def read_functions(
         (flag, word) for flag in _FLOORS if flag in given for word in given.entries[flag].words
     ]
     functions = [user.function(word) for _, word in [("-ft", given.word("-ft")), *named]]
+    if isinstance(given.get("--gradient"), str):
+        functions.append(user.function(given.word("--gradient")))
     argument = "array"
     if "--variables" not in given:
         functions, argument = _with_argument(given, user, functions, note)
+    calling: dict[str, Any] = {"argument": argument}
+    if "--gradient" in given:
+        calling["jac"] = given.get("--gradient") is True or functions.pop()
     keeps = "--keep-feasible" in given
     # These have the attributes of SciPy's constraints, without the time that its import takes.
     constraints = [
@@ -73,6 +78,4 @@ def read_functions(
                 kept = unequal if unequal.any() or "--ineq" in given else True
                 rows = SimpleNamespace(A=rows.A, lb=rows.lb, ub=rows.ub, keep_feasible=kept)
         constraints.append(rows)
-    return functions[0], {"argument": argument} | (
-        {"constraints": constraints} if constraints else {}
-    )
+    return functions[0], calling | ({"constraints": constraints} if constraints else {})

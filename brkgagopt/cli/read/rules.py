@@ -57,6 +57,7 @@ _NOT_FOR_FRONTS = {
     "--slack": "the papers' F is for one objective",
     "-ov": "it has no one value to reach; stop by -fe or --time-limit",
     "--noisy": "it would keep the luckiest values; return a mean of several samples",
+    "--gradient": "its search takes no gradients",
     "--roots": "choose one of the two",
     "--least-squares": "return each sum of squares as an objective",
     "--runs": "fronts have no one value to summarise; run each seed by itself",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO
 
-from ... import files
+from ... import files, system
 from .progress import ProgressLine
 from .trace import Sink
 
@@ -59,7 +59,7 @@ def open_console() -> Iterator[Console]:
             os.fstat(descriptor)
         except OSError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
-    console = Console(Sink("standard output", os.dup(1)))
+    console = Console(Sink("standard output", system.binary_copy(1)))
     os.dup2(2, 1)
     files.standard_output = console.output.descriptor
     diverted: Any = _AboveProgress(sys.stderr, console.progress)
@@ -69,8 +69,7 @@ def open_console() -> Iterator[Console]:
     finally:
         console.progress.close()
         if "ctypes" in sys.modules:
-            # What C code has printed may still wait in its buffer.
-            sys.modules["ctypes"].CDLL(None).fflush(None)
+            system.flush_c_output()
         os.dup2(console.output.descriptor, 1)
         files.standard_output = 1
         os.close(console.output.descriptor)

@@ -15,7 +15,7 @@ from ..read.options import Options, write_options
 from ..read.rules import OUTPUT_FLAGS
 
 FORMAT_VERSION = 1
-_NO_DATA = ("constraints", "checkpoint")
+_NO_DATA = ("constraints", "checkpoint", "jac")
 _NOT_PART_OF_THE_RUN = (*OUTPUT_FLAGS, "--compare", "--no-map", "--no-time", "--quiet")
 
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
+from ... import system
 from ...evaluation.stopping import Signals
 from ...evaluation.tally import request_interrupt
 from ...files import is_ordinary, stream_behind
@@ -62,9 +63,11 @@ class Reporter(Monitor):
             if stream == self.console.output.descriptor:
                 self.shows_records = True
             elif stream is not None:
-                self.file = Sink(path, os.dup(stream))
+                self.file = Sink(path, system.binary_copy(stream))
             elif path is not None:
-                self.file = Sink(path, os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666))
+                self.file = Sink(
+                    path, system.open_descriptor(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+                )
                 if os.path.isfile(path):
                     os.ftruncate(self.file.descriptor, len(kept))
         except OSError as error:

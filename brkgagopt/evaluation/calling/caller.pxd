@@ -9,6 +9,7 @@ cdef class Caller:
     cdef tuple functions
     cdef tuple simulation  # the function and its arguments, where the others pick its outputs
     cdef object returned  # by the simulation, until the next call
+    cdef object derivatives
     cdef object guarded  # the problem, if some constraints come before the objective
     cdef bint as_list, is_fit
     cdef list last_list
@@ -27,6 +28,7 @@ cdef class Caller:
     cdef dict outputs  # the simulation's, or None
 
     cdef int call(self, const double *x) except -1
+    cdef int differentiate(self, const double *x) except -1  # after its call
     cdef object argument(self, const double *x)
     cdef double call_objective(self, const double *x) except? -1
     cdef double call_native(self) except? -1

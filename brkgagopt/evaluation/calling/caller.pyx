@@ -52,6 +52,10 @@ cdef class Caller:
         self.widths = None if self.functions else ()
         self.guarded = problem if problem.keeps_feasible else None
         self.row = np.zeros(1)
+        if problem.jac is not None:
+            from .derivatives import Derivatives
+
+            self.derivatives = Derivatives(problem)
         self.compiled = compiled_objective(problem)
         if self.compiled is not None:
             self.native = <Native><size_t>self.compiled.address
@@ -63,12 +67,17 @@ cdef class Caller:
         return nullcontext() if self.compiled is None else caught_for(self)
 
     def append_rows(self, const double[:, ::1] points, list rows, list seconds, list outputs):
-        """Where a function raises, `rows` keeps those of the points before."""
+        """Where a function raises, `rows` keeps those of the points before.
+
+        A further column of `points` says which of them should bring their derivatives.
+        """
         cdef Py_ssize_t i
         with self.watching():
             for i in range(points.shape[0]):
                 began = perf_counter()
                 self.call(&points[i, 0])
+                if points.shape[1] > self.variables and points[i, self.variables]:
+                    self.differentiate(&points[i, 0])
                 seconds.append(perf_counter() - began)
                 rows.append(np.array(self.row))
                 outputs.append(self.outputs)
@@ -95,6 +104,7 @@ cdef class Caller:
     cdef int call(self, const double *x) except -1:
         cdef double value = 0
         cdef Py_ssize_t i
+        self.outputs = None
         if self.guarded is not None:
             self.call_functions(x)
             value = self.call_objective(x) if self.is_allowed(x) else WITHHELD
@@ -113,6 +123,11 @@ cdef class Caller:
             for i in range(1, 1 + <Py_ssize_t>self.widths[0]):
                 value += self.row[i] * self.row[i]
         self.row[0] = value
+        return 0
+
+    cdef int differentiate(self, const double *x) except -1:
+        point = np.array(<double[:self.variables]><double *>x)
+        self.outputs = self.derivatives.at(point, np.array(self.row), self.widths)
         return 0
 
     cdef bint is_allowed(self, const double *x) except -1:

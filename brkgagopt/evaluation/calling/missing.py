@@ -33,3 +33,7 @@ def may_be_called(problem: Problem, points: Array, outputs: list[Array]) -> Mask
             holds = (part.floor <= values) & (values <= part.ceiling)
             allowed &= (holds | ~part.kept | (part.floor == part.ceiling)).all(axis=1)
     return allowed
+
+
+# With derivatives there are no named outputs, so a call's derivatives travel as one of this name.
+SLOPES = "slopes"

@@ -9,6 +9,7 @@ import numpy as np
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from .backend import Backend, Part
+from .derivatives import Derivatives
 from .missing import WITHHELD, may_be_called
 from .returns import as_reals, as_residuals, unusable
 
@@ -35,8 +36,13 @@ class Vectorized(Backend):
         ]
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
-        began = time.perf_counter()
+        """A further column of `points` says which of them should bring their derivatives."""
+        began, (points, flags) = time.perf_counter(), np.hsplit(points, [self.problem.variables])
         table = self._rows(points)
+        if self.problem.jac is not None:
+            self.outputs, derivatives = [None] * len(points), Derivatives(self.problem)
+            for k in np.flatnonzero(flags).tolist():
+                self.outputs[k] = derivatives.at(points[k], table[k], self.widths or (), k)
         seconds = [(time.perf_counter() - began) / len(points)] * len(points)
         return [Part(0, table, seconds, self.widths, outputs=self.outputs)]
 

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import WorkerError
+from ... import system
+from ...errors import SettingError, WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
@@ -40,6 +41,18 @@ def make_caller(problem: Problem) -> Caller | Vectorized:
     return Vectorized(problem) if problem.vectorized else Caller(problem)
 
 
+def _setting(problem: Problem) -> str:
+    return "on_error" if problem.skips_errors else "call_timeout"
+
+
+def require_supervision(problem: Problem) -> None:
+    if problem.is_isolated and not system.can_supervise():
+        raise SettingError(
+            _setting(problem),
+            "needs Linux; elsewhere, let the function catch the failure and return NaN",
+        )
+
+
 def _end(line: Connection, process: "subprocess.Popen[bytes]") -> None:
     line.close()
     with suppress(subprocess.TimeoutExpired):
@@ -55,8 +68,8 @@ class Isolated(Backend):
         self.widths: tuple[int, ...] | None = None
         self.skipped: str | None = None
         self.outputs: list[Any] = []  # of the last rows
-        name = "on_error" if problem.skips_errors else "call_timeout"
-        packed = pack(partial(make_caller, problem), name)
+        require_supervision(problem)
+        packed = pack(partial(make_caller, problem), _setting(problem))
         self.line, theirs = Pipe()
         with theirs:
             # Ctrl-C is the parent's business, and closing the line ends all that it has started.
@@ -94,7 +107,8 @@ class Isolated(Backend):
                 raise WorkerError(NO_DASK_WORKER) from error
         if not self.problem.skips_errors or isinstance(error, KeyboardInterrupt):
             raise error
-        self.skipped = self.skipped or f"{text}the point: {self.problem.spelt(points[0])}"
+        point = self.problem.spelt(points[0, : self.problem.variables])
+        self.skipped = self.skipped or f"{text}the point: {point}"
         self.outputs = [None]
         return np.array([[FAILED]])
 

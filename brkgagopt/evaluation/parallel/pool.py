@@ -2,18 +2,17 @@
 
 import gc
 import os
-import signal
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
 from loky import BrokenProcessPool
 
+from ... import system
 from .pickling import Payload
 from .workers import ExecutorWorkers
 
@@ -47,22 +46,10 @@ def _away_from_namesakes() -> Iterator[None]:
         os.environ["PYTHONPATH"] = listed
 
 
-@contextmanager
-def _ctrl_c_deferred() -> Iterator[None]:
-    """New processes inherit the mask, so Ctrl-C cannot break their start with a traceback."""
-    resource_tracker.ensure_running()  # loky would start it later, which lifts the mask
-    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
-
-
 def _serve(parent: int, folder: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it, even after a kill -9."""
     os.chdir(folder)
-    signal.signal(signal.SIGINT, lambda _number, _frame: None)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+    system.leave_ctrl_c_to_parent()
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -88,7 +75,7 @@ class LocalPool(ExecutorWorkers):
             pool = loky.ProcessPoolExecutor(
                 self.count, initializer=_serve, initargs=(os.getpid(), here), env=environment
             )
-            with _ctrl_c_deferred():
+            with system.ctrl_c_deferred():
                 first = pool.submit(int)  # starts the processes
         first.add_done_callback(lambda _: own.update(set(threading.enumerate()) - earlier))
         return pool

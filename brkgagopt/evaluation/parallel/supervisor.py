@@ -4,8 +4,6 @@ A runner that hangs or dies is killed with all that it has started, and a new on
 The code is never loaded before a fork, which the threads that it starts would not survive.
 """
 
-import ctypes
-import glob
 import itertools
 import os
 import pickle
@@ -18,28 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from ... import system
 from ...errors import CallTimeoutError, WorkerError
 from .generators import renew, states
 from .pickling import Raised
 
-_SET_CHILD_SUBREAPER = 36
 POLL_SECONDS = 0.1
-
-
-def _kill_descendants() -> None:
-    """Orphans come to this process, so it reaches even those that have left their group."""
-    while True:
-        children = []
-        for path in glob.glob("/proc/[0-9]*/stat"):
-            with suppress(OSError), open(path, "rb") as file:
-                if int(file.read().rpartition(b")")[2].split()[1]) == os.getpid():
-                    children.append(int(path.split("/")[2]))
-        if not children:
-            return
-        for child in children:
-            with suppress(OSError):
-                os.kill(child, signal.SIGKILL)
-                os.waitpid(child, 0)
 
 
 def _run(packed: bytes, stream: int, line: Connection) -> None:
@@ -69,7 +51,7 @@ def _run(packed: bytes, stream: int, line: Connection) -> None:
 
 def _fork_runner(packed: bytes, stream: int, parent: Connection) -> tuple[int, Connection]:
     ours, theirs = Pipe()
-    if runner := os.fork():
+    if runner := system.fork():
         theirs.close()
         return runner, ours
     try:
@@ -125,13 +107,13 @@ def _supervise(parent: Connection, packed: bytes, timeout: float | None, stream:
                 request = parent.recv_bytes()
         except WorkerError as error:
             line.close()
-            _kill_descendants()
+            system.kill_descendants()
             parent.send(error)
 
 
 def serve(parent: Connection) -> None:
-    ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    system.adopt_orphans()
     os.set_inheritable(parent.fileno(), False)
     with suppress(EOFError, OSError):
         _supervise(parent, *parent.recv())
-    _kill_descendants()
+    system.kill_descendants()

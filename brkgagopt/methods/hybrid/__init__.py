@@ -23,6 +23,7 @@ class Hybrid(PopulationParameters):
     name: ClassVar[str] = "hybrid"
     chooses_scales: ClassVar[bool] = True
     handles_noise: ClassVar[bool] = True
+    takes_gradients: ClassVar[bool] = True
 
     population: int = 40
     mutant_fraction: float = 0.2

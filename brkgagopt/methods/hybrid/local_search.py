@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...problem.arrays import Array
-from ..cube import Cube, Found, Score
+from ..cube import NO_SCORE, Cube, Found, Score
 from ..local.descent import descend
+from ..local.gradients import CHECKS, check_derivatives
 from ..local.integers import IntegerSteps
 from ..local.resolution import DESCENTS_PER_LOOK, RoundingProbe
 from ..local.squares import descend_on_squares, residuals_of
@@ -25,6 +26,9 @@ DESCENT_CALLS, DESCENT_GRADIENTS = 1500, 20
 MOST_CLOSER_LOOKS = 5
 # The share of a round that a leading descent may take.
 LEADING_SHARE = 0.6
+# L-BFGS-B rescales its steps at once, so with gradients one length suits every start.
+GRADIENT_STEP = 0.25
+UNSCORED = (1e308, 1e308)
 
 
 class LocalSearch:
@@ -52,10 +56,14 @@ class LocalSearch:
         # A copy, because each descent has a resolution of its own.
         cube, state, rounding = copy(self.state.scalings[scaling]), self.state, self.rounding
         before, is_first = state.best, not rounding.descents[scaling]
-        found = self._descend(cube, *rounding.before(scaling, cube, *start), first_step, curvature)
-        # A steep start hides roughness, which shows where the first descent has ended.
-        if is_first and not cube.x_resolution and len(cube.real) and found[1] < start[1]:
-            found = rounding.look(scaling, cube, *found, np.random.default_rng(scaling))
+        if state.has_gradients:
+            found = self._descend_on_gradients(cube, start)
+        else:
+            start_here = rounding.before(scaling, cube, *start)
+            found = self._descend(cube, *start_here, first_step, curvature)
+            # A steep start hides roughness, which shows where the first descent has ended.
+            if is_first and not cube.x_resolution and len(cube.real) and found[1] < start[1]:
+                found = rounding.look(scaling, cube, *found, np.random.default_rng(scaling))
         keys, score = found
         # The steps that suit the rounding change with the size of the values and of the slopes.
         for _ in range(MOST_CLOSER_LOOKS):
@@ -75,6 +83,23 @@ class LocalSearch:
         self.state.pools[scaling].adopt(keys, score)
         return keys, score
 
+    def _descend_on_gradients(self, cube: Cube, start: Found) -> Found:
+        """They are checked at the first start, and where the first leading descents end."""
+        evaluator = cube.evaluator
+        if not evaluator.slope_checks and start[1] != NO_SCORE:
+            check_derivatives(cube, start[0])
+        keys, score = self._descend(cube, *start, GRADIENT_STEP)
+        if evaluator.uses_slopes and evaluator.slope_checks < CHECKS and score <= self.state.best:
+            check_derivatives(cube, keys)
+            if not evaluator.uses_slopes:
+                keys, score = self._descend(cube, keys, score)
+        return keys, NO_SCORE if score == UNSCORED else score
+
+    def start_at(self, cube: Cube, keys: Array) -> Found:
+        """With gradients, the descent's own first call scores the start."""
+        is_free = self.state.has_gradients and len(cube.real) == cube.size
+        return self.integers.start_at(cube, keys, UNSCORED if is_free else None)
+
     def pause(self, scaling: int, keys: Array, score: Score, curvature: "Array | None") -> None:
         if self.paused is None or list(score) < self.paused[2]:
             self.paused = [scaling, keys, list(score), curvature]
@@ -91,7 +116,7 @@ class LocalSearch:
             return descend_on_squares(cube, keys, score, min(first_step, SQUARES_STEP), residuals)
         first_step = min(first_step, FIRST_STEP) if cube.mapping.is_warped else first_step
         fits = 0 < len(cube.real) <= MOST_NEWTON_VARIABLES and cube.size <= 1000
-        if not (fits and self.reals_are_unconstrained):
+        if not (fits and self.reals_are_unconstrained) or self.state.has_gradients:
             return descend(cube, keys, score, first_step)
         if score[0] > 0:
             return keys, score

@@ -1,5 +1,6 @@
 """The hybrid's population: where descents start, and where every improver's result goes."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,8 +19,11 @@ MOST_COMPARED = 16
 class Pool:
     saved: ClassVar[tuple[str, ...]] = ("population",)
 
-    def __init__(self, cube: Cube, population: Population) -> None:
-        self.cube, self.population = cube, population
+    def __init__(
+        self, cube: Cube, population: Population, watch: Callable[[Array], None] | None = None
+    ) -> None:
+        """`watch` gets the scores of the points that are drawn at random."""
+        self.cube, self.population, self.watch = cube, population, watch or (lambda _: None)
 
     # The population swaps its buffers, so scalings of them are never kept.
     @property
@@ -33,6 +37,9 @@ class Pool:
     def elite(self) -> Array:
         """The elite's keys, best first."""
         return self.keys[self.population.ranking[: self.population.elite_count]]
+
+    def elite_scores(self) -> Array:
+        return self.scores[self.population.ranking[: self.population.elite_count]]
 
     def elite_member(self, rank: int) -> tuple[Array, Score]:
         slot = self.population.ranking[min(rank, self.population.elite_count - 1)]
@@ -53,7 +60,8 @@ class Pool:
         if start is not None:
             points[0], keys[0] = start, self.cube.keys(start)
         slots = np.flatnonzero(self.scores[:, 1] == np.inf) if keeps else np.arange(len(keys))
-        self._write(slots, keys[slots], self.cube.evaluator.scores(points[slots]))
+        self._write(slots, keys[slots], scores := self.cube.evaluator.scores(points[slots]))
+        self.watch(scores[slots > 1])
 
     def renew(self) -> None:
         self.population.scatter(0)
@@ -78,6 +86,7 @@ class Pool:
         self.scores[first:] = NO_SCORE
         population.rank()
         scores = self.cube.scores(new)
+        self.watch(scores[len(new) - population.mutant_count :])
         slots = np.array(population.ranking[first:])
         self._write(slots, new, scores)
         order = np.lexsort(scores.T[::-1])

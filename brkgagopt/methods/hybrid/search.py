@@ -8,7 +8,7 @@ import numpy as np
 from ...evaluation.scoring import Repulsion
 from ...evaluation.store import MOST_POINTS, name_of
 from ...problem.arrays import Array
-from ..cube import as_score
+from ..cube import NO_SCORE, as_score
 from .descents import open_search
 from .local_search import SHORT_STEP, LocalSearch
 from .shares import LEAST_COST, Shares
@@ -43,6 +43,7 @@ class HybridSearch:
 
     def learn(self, points: Array, scores: Array) -> None:
         state, self.local.paused = self.state, None
+        self._rescale(state.evaluator.decades)
         if len(points):
             leader = min(pool.leading_score() for pool in state.pools)
             self.follows_up |= as_score(scores[0]) < leader
@@ -57,12 +58,30 @@ class HybridSearch:
         cube = state.scalings[scaling]
         self.local.descend(scaling, (cube.best_keys(), state.best), SHORT_STEP)
 
+    def _rescale(self, decades: int) -> None:
+        """Only the populations outlast a change of the values' scale."""
+        state = self.state
+        if decades != state.values.decades:
+            for pool in state.pools:
+                state.values.convert(pool.scores, decades)
+            state.values.decades, state.best_descent = decades, list(NO_SCORE)
+            state.evaluator.rescale(decades)
+            self.local = LocalSearch(state)
+            self.shares = Shares(self.local)
+
+    def review_scale(self) -> None:
+        state, cube = self.state, self.state.scalings[0]
+        if (decades := state.values.wanted()) != state.values.decades:
+            self._rescale(decades)
+            state.pools[0].adopt(cube.best_keys(), state.best)
+
     def step(self) -> None:
         state = self.state
+        self.review_scale()
         if self.follows_up:
             self.follow_up()
         elif not self.opened:
-            open_search(self.local, self.start)
+            open_search(state, self.start, self._reviewed)
             self.opened = True
         # The likeliest scaling gets its descent before the others get their populations.
         elif self.founded < (len(state.pools) if any(self.shares.spent) else 1):
@@ -72,6 +91,10 @@ class HybridSearch:
         else:
             self._take_turn()
         state.evaluator.end_generation()
+
+    def _reviewed(self) -> LocalSearch:
+        self.review_scale()
+        return self.local
 
     def _take_turn(self) -> None:
         state, evaluator, shares = self.state, self.state.evaluator, self.shares

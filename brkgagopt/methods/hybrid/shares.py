@@ -6,10 +6,13 @@ from typing import ClassVar
 
 from ..cube import Score, is_progress
 from ..local.squares import residuals_of
-from .descents import Descents, Hops, Resumptions, Scans
+from .descents import Descents, Resumptions, Scans
+from .exchanges import Exchanges
+from .hops import Hops
 from .improver import Improver
 from .local_search import LocalSearch
 from .restarts import Climbs, Evolutions, FreshClimbs, NarrowCma, Roundings, WideCma
+from .screenings import Screenings
 from .substitutions import Substitutions
 
 # The shares before anything is learned: in a box, under constraints, with integers too, and for a
@@ -25,6 +28,8 @@ SHARES: dict[type[Improver], tuple[float, float, float, float]] = {
     FreshClimbs: (0.07, 0.05, 0.05, 0.05),
     Resumptions: (0.5, 0.5, 0.5, 0.5),
     Roundings: (0.85, 0.85, 0.85, 0.85),
+    Screenings: (0.05, 0.05, 0.05, 40.0),
+    Exchanges: (30.0, 30.0, 30.0, 30.0),
     Substitutions: (20.0, 60.0, 60.0, 20.0),
 }
 # A share is multiplied by one of these, by how many others have done better on their own.
@@ -33,6 +38,9 @@ BY_RANK = (5.0, 1.5, 0.6, 0.4, 0.3)
 WEIGHT_OF_REWARD = 15.0
 # A turn takes time even without calls, so it is never free.
 LEAST_COST = 20
+# With gradients a descent takes far fewer calls, so hops get this many times their share. The
+# improvers that cannot use them start as if they had had that share of a turn.
+GRADIENT_FACTOR, GRADIENT_WAIT = 20, 0.2
 
 
 class Shares:
@@ -48,6 +56,13 @@ class Shares:
         self.spent = [0.0] * len(self.improvers)
         self.rewards = [0.0] * len(self.improvers)
         self.column: int | None = None
+        if self.state.has_gradients:
+            self.spent = [
+                0
+                if isinstance(one, Descents | Hops)
+                else GRADIENT_WAIT * self.state.turn_calls / SHARES[type(one)][0]
+                for one in self.improvers
+            ]
         if has_choices:
             # The others see an order in the items, so they wait for their first turn too.
             self.spent[:-1] = [
@@ -75,6 +90,8 @@ class Shares:
             constrained = state.constrained * (1 + bool(state.scalings[0].integer.any()))
             self.column = 3 if residuals_of(state.evaluator) and constrained < 2 else constrained
         share, own = SHARES[type(improver)][self.column], improver.standing
+        if state.has_gradients and isinstance(improver, Hops):
+            share = GRADIENT_FACTOR * SHARES[Hops][0]
         rank = self._rank(own)
         factor = BY_RANK[min(rank, len(BY_RANK) - 1)] if own[1] < math.inf else 1
         factor = improver.adjusted(factor, self._rank)

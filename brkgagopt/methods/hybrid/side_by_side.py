@@ -1,6 +1,7 @@
 """The hybrid for a batch size: its improvers work side by side, and share every round."""
 
 from collections import Counter, deque
+from contextlib import suppress
 from functools import partial
 
 from ...evaluation.rounds import Lane, Rounds
@@ -12,14 +13,23 @@ from .shares import LEAST_COST
 MOST_IDLE_JOBS = 30
 
 
+class _Rescaled(Exception):
+    """Ends an epoch, whose lanes hold scores on the old scale of the values."""
+
+
 class SideBySide(HybridSearch):
     def step(self) -> None:
         # Whose turn each lane takes. The opening and the filling belong to no improver.
         self.owners: dict[Lane, int] = {}
         self.busy = Counter[int]()
-        Rounds(self.state.evaluator).play_epoch(self._fill)
+        self.review_scale()
+        with suppress(_Rescaled):
+            Rounds(self.state.evaluator).play_epoch(self._fill)
 
     def _fill(self, rounds: Rounds) -> None:
+        values = self.state.values
+        if values.wanted() != values.decades:
+            raise _Rescaled
         if self.follows_up:
             rounds.start(lambda _: self.follow_up())
         if not self.founded:
@@ -40,7 +50,7 @@ class SideBySide(HybridSearch):
         opens_at_centre = not self.opened and self.start is None
         if not self.opened:
             start, self.start, self.opened = self.start, None, True
-            rounds.start(lambda _: open_search(self.local, start))
+            rounds.start(lambda _: open_search(self.state, start, lambda: self.local))
         self.founded = len(self.state.pools)
         rounds.start(lambda _: self._found_all(opens_at_centre))
 

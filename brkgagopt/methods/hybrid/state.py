@@ -10,10 +10,11 @@ from ...evaluation.evaluator import Evaluator
 from ..cube import NO_SCORE, Score
 from ..scalings import Scalings
 from .population import Pool
+from .value_scale import ValueScale
 
 
 class SharedState:
-    saved: ClassVar[tuple[str, ...]] = ("rng", "pools", "best_descent")
+    saved: ClassVar[tuple[str, ...]] = ("rng", "pools", "best_descent", "idle_descents", "values")
 
     def __init__(
         self,
@@ -27,16 +28,27 @@ class SharedState:
         self.size, self.constrained = self.scalings[0].size, evaluator.constrained
         self.turn_calls = 20 * min(max(self.size, 5), 50)
         self.rng = np.random.default_rng(seed)
+        self.values = ValueScale(evaluator)
         self.pools = tuple(
-            Pool(cube, make_population(self.size, (seed + number) % 2**32))
+            Pool(
+                cube,
+                make_population(self.size, (seed + number) % 2**32),
+                None if number else self.values.add,
+            )
             for number, cube in enumerate(self.scalings.cubes)
         )
         # The best score that a descent has reached from a start that owes nothing to the others.
         self.best_descent = list(NO_SCORE)
+        # How many such descents in a row have not improved that.
+        self.idle_descents = 0
 
     @property
     def best(self) -> Score:
         return self.scalings[0].best
+
+    @property
+    def has_gradients(self) -> bool:
+        return self.evaluator.uses_slopes and self.evaluator.merit is None
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**32))

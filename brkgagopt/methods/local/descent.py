@@ -1,4 +1,4 @@
-"""Local descent on finite differences, by SciPy's SLSQP or, for many variables, L-BFGS-B."""
+"""Local descent by SciPy's SLSQP or, for many variables, L-BFGS-B."""
 
 import math
 from collections import deque
@@ -61,6 +61,8 @@ class _Descent:
         self.size = len(cube.real)
         self.box = Bounds(np.zeros(self.size), np.ones(self.size))
         self.iterations = 100 + 10 * min(self.size, 50)
+        if self.probe.is_exact:
+            self.iterations += 20 * self.size
         self.trail: deque[float] = deque(maxlen=WINDOW)
         self.previous: Array | None = None
         self.origin = self.scale = 1.0
@@ -82,7 +84,7 @@ class _Descent:
         norms[flat] = 1
         self.origin, self.scale = float(values[0]), self.first_step / float(norms[0])
         self.trail.clear()
-        if not probe.constrained and self.size <= MOST_SQP_VARIABLES:
+        if not probe.constrained and self.size <= MOST_SQP_VARIABLES and not probe.is_exact:
             self._sqp(x, [], precision=1e-18)
         elif not probe.constrained:
             self._quasi_newton(self._value, self._gradient, x)

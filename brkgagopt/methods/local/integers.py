@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
+from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
 from ..cube import NO_SCORE, Cube, Found, Score, as_score, is_progress
 from ..milp import solve_milp
@@ -27,7 +28,8 @@ LONGEST_STEP = 1e6
 # What a violation costs in a programme, beside an objective whose largest slope is 1.
 PRICE_OF_VIOLATION = 1e4
 MOST_STEPS = 20
-CALLS_PER_PROGRAMME = 300
+# A programme takes about as long as our own work for so many calls. The first ones are not limited.
+CALLS_PER_PROGRAMME, FREE_PROGRAMMES = 300, 20
 
 
 def can_step(cube: Cube) -> bool:
@@ -152,19 +154,28 @@ class LinearModel:
 
 
 class IntegerSteps:
-    saved: ClassVar[tuple[str, ...]] = ("stepped",)
+    saved: ClassVar[tuple[str, ...]] = ("stepped", "total_work")
 
     def __init__(self) -> None:
         # Steps are worth their programmes from a point that beats all their results.
         self.stepped = list(NO_SCORE)
         # What the programmes have cost, counted in calls.
-        self.work = 0
+        self.work = self.total_work = 0
+
+    def has_time(self, evaluator: Evaluator) -> bool:
+        """Once a point is feasible, the programmes must not outweigh the calls."""
+        is_free = evaluator.as_released or evaluator.best["violation"] > 0
+        return is_free or self.total_work <= evaluator.calls + FREE_PROGRAMMES * CALLS_PER_PROGRAMME
+
+    def _charge(self) -> None:
+        self.work += CALLS_PER_PROGRAMME
+        self.total_work += CALLS_PER_PROGRAMME
 
     def start_at(self, cube: Cube, keys: Array, score: Score | None, held: Any = ()) -> Found:
         """These keys and their score, unless their integers keep a descent from the linear rows."""
         if can_step(cube) and (nearest := repair(cube, keys, held)) is not None:
             keys, score = nearest, None
-            self.work += CALLS_PER_PROGRAMME
+            self._charge()
         return keys, score or as_score(cube.scores(keys[None])[0])
 
     def improve(
@@ -178,7 +189,7 @@ class IntegerSteps:
             model = LinearModel(cube, keys, score)
             found = model.probe.keys, model.probe.score
             for radius in RADII:
-                self.work += CALLS_PER_PROGRAMME
+                self._charge()
                 if (stepped := model.step(radius)) is None:
                     break
                 stepped = descend(cube, *stepped)

@@ -83,8 +83,9 @@ cdef class Probe:
 
 
 cdef class Differences(Probe):
-    """f, the outputs and their finite differences, as functions of the real variables' keys.
+    """f, the outputs and their slopes, as functions of the real variables' keys.
 
+    The slopes are finite differences, unless the user supplies derivatives.
     Call them inside `with one_thread`.
     """
 
@@ -96,12 +97,15 @@ cdef class Differences(Probe):
     cdef object row, known_slopes
     cdef double shortest
     cdef public bint central
+    cdef readonly bint is_exact  # whether the slopes are the user's own
     cdef long trials, first_trials_taken, repeats
 
     def __init__(self, cube, keys, score, outputs=False):
         super().__init__(cube, keys, score, outputs)
         self.axes = self.moving = cube.real
         self.one_thread = OneThread()
+        self.is_exact = self.evaluator.uses_slopes and (outputs or not self.evaluator.has_merit)
+        self.central = self.is_exact
         self.forward_step, self.central_step = cube.forward_step, cube.central_step
         self.shortest = max(SHORTEST_BACKTRACK, cube.x_resolution / 30)
         self.at = np.array(keys)
@@ -136,7 +140,9 @@ cdef class Differences(Probe):
         self.known_slopes = None
         # Where line searches keep taking their first trial, the gradient there joins its batch.
         # So it does for the leading descent, where a round has room for it.
-        if self.trials == 1 and (
+        if self.is_exact:
+            self.call_with_slopes()
+        elif self.trials == 1 and (
             self.first_trials_taken >= TRUSTED_STREAK
             or (self.evaluator.batch_size > size and not better(self.evaluator.best, self.best))
         ):
@@ -164,7 +170,9 @@ cdef class Differences(Probe):
 
     def sharpen(self):
         """Use central differences from now on: twice the calls, and far smaller errors."""
-        self.central, self.known_slopes, self.trials = True, None, 0
+        self.central, self.trials = True, 0
+        if not self.is_exact:
+            self.known_slopes = None
 
     cpdef double distance(self, const double[::1] x):
         """How far x is from the point last asked for, on its farthest axis."""
@@ -176,6 +184,29 @@ cdef class Differences(Probe):
 
     cdef useful(self, rows):
         return rows[:, 2:] if self.with_outputs else rows[:, 1:]
+
+    def rows_here(self):
+        return self.rows(np.array([self.at]))
+
+    cdef int call_with_slopes(self) except -1:
+        evaluator, mapping, at = self.evaluator, self.mapping, np.asarray(self.at)
+        rows, value, table = evaluator.with_slopes(mapping.points(at[None])[0], self.rows_here)
+        self.row, problem = self.useful(rows)[0], evaluator.problem
+        if table is None:
+            if not np.isfinite(self.row).all():
+                self.known_slopes = np.zeros((len(self.row), len(self.moving)))
+            return 0
+        if self.with_outputs and self.with_linear and len(problem.linear):
+            table = np.vstack([table, problem.linear.dense()])
+        with np.errstate(all="ignore"):
+            slopes = table[:len(self.row), mapping.free[self.moving]]
+            slopes[0] *= -1 if problem.maximize else 1
+            if evaluator.decades:
+                value = -value if problem.maximize else value
+                slopes[0] /= abs(value) + (evaluator.decades * value <= 0)
+            slopes *= mapping.slopes(at)[self.moving]
+        self.known_slopes = np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, 0))
+        return 0
 
     cdef int differentiate(self, bint with_centre) except -1:
         cdef Py_ssize_t i, j, size = self.axes.shape[0], count = size * (1 + self.central)

@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 
 from ...problem.arrays import Array
 from ..cube import NO_SCORE, Cube
+from ..local.gradients import CHECKS, check_derivatives
 from ..local.probe import Differences, Settled
 from ..local.squares import Residuals, SquaresDescent
 
@@ -27,6 +28,8 @@ def polish(cube: Cube, keys: Array, weighs: bool, least_disparity: float = 0) ->
 
     Nothing is done unless the slopes are `least_disparity` times apart.
     """
+    if cube.evaluator.uses_slopes and cube.evaluator.slope_checks < CHECKS:
+        check_derivatives(cube, keys)
     for number in range(MOST_ROUNDS if len(cube.real) else 0):
         descent = SquaresDescent(cube, keys, NO_SCORE, Residuals(*np.zeros((3, 0))))
         # Near a multiple root the slopes drown in the rounding of forward differences.
