@@ -9,7 +9,7 @@ from ...evaluation.scoring import Repulsion
 from ...evaluation.store import MOST_POINTS, name_of
 from ...problem.arrays import Array
 from ..cube import NO_SCORE, as_score
-from .descents import open_search
+from .improvers.descents import open_search
 from .local_search import SHORT_STEP, LocalSearch
 from .shares import LEAST_COST, Shares
 from .state import SharedState

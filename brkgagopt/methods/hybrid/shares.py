@@ -6,14 +6,14 @@ from typing import ClassVar
 
 from ..cube import Score, is_progress
 from ..local.squares import residuals_of
-from .descents import Descents, Resumptions, Scans
-from .exchanges import Exchanges
-from .hops import Hops
-from .improver import Improver
+from .improvers.base import Improver
+from .improvers.descents import Descents, Resumptions, Scans
+from .improvers.exchanges import Exchanges
+from .improvers.hops import Hops
+from .improvers.restarts import Climbs, Evolutions, FreshClimbs, NarrowCma, Roundings, WideCma
+from .improvers.screenings import Screenings
+from .improvers.substitutions import Substitutions
 from .local_search import LocalSearch
-from .restarts import Climbs, Evolutions, FreshClimbs, NarrowCma, Roundings, WideCma
-from .screenings import Screenings
-from .substitutions import Substitutions
 
 # The shares before anything is learned: in a box, under constraints, with integers too, and for a
 # sum of squares. docs/benchmarks.md says how the figures here were tuned.

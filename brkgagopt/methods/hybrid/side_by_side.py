@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from ...evaluation.rounds import Lane, Rounds
-from .descents import open_search
+from .improvers.descents import open_search
 from .search import HybridSearch
 from .shares import LEAST_COST
 

@@ -28,7 +28,7 @@ class SharedState:
         self.size, self.constrained = self.scalings[0].size, evaluator.constrained
         self.turn_calls = 20 * min(max(self.size, 5), 50)
         self.rng = np.random.default_rng(seed)
-        self.values = ValueScale(evaluator)
+        self.values = ValueScale(evaluator, self.scalings[0].mapping.is_warped)
         self.pools = tuple(
             Pool(
                 cube,

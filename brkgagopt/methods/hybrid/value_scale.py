@@ -43,7 +43,9 @@ def levels_of(values: Array, decades: int) -> Array:
 class ValueScale:
     saved: ClassVar[tuple[str, ...]] = ("sample", "decades")
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, is_warped: bool) -> None:
+        """Where the sampled variables span decades, so does any power of them."""
+        self.is_warped = is_warped
         self.evaluator, self.sample = evaluator, np.empty(0)
         # As in the evaluator, for the scores that the search holds.
         self.decades = 0
@@ -58,6 +60,8 @@ class ValueScale:
 
     def is_suspect(self, scores: Array) -> bool:
         if not self.is_open or self.evaluator.as_released or self.decades:
+            return False
+        if self.is_warped and scores[:, 1].min() > 0:
             return False
         sizes = [abs(value) for value in scores[:, 1].tolist() if value < 1e300] or [1.0]
         least, most = min(sizes), max(sizes)
@@ -77,11 +81,16 @@ class ValueScale:
         return self._judged[2]
 
     def _judge(self, best: float) -> int:
+        if best > 0 and self.is_warped:
+            return 0
         if best > 0:
-            # A penalty makes one large gap between neighbours, and an exponential many.
-            logarithms = np.log(np.unique(self.sample[self.sample > 0]))
-            gaps = np.sort(np.diff(logarithms))
-            return int(len(gaps) > FEWEST_SAMPLES and gaps[len(gaps) // 2] * len(gaps) > SPREAD)
+            # A penalty makes one large gap between neighbours, and an exponential many. They must
+            # be among the lowest values too, or only the walls of an ordinary basin are steep.
+            gaps = np.diff(np.log(np.unique(self.sample[self.sample > 0])))
+            if len(gaps) <= FEWEST_SAMPLES:
+                return 0
+            lowest = gaps[: max(len(gaps) // 4, FEWEST_SAMPLES)]
+            return int(min(np.median(gaps), np.median(lowest) / 2) * len(gaps) > SPREAD)
         below = np.sort(self.sample[self.sample <= 0])
         depth = DEPTH if len(below) == len(self.sample) else DEPTH_BESIDE_POSITIVES
         is_deep = len(below) >= FEWEST_SAMPLES and best < depth * float(below[len(below) // 2])

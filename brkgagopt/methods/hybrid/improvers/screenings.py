@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..cube import NO_SCORE, as_score
-from .improver import Improver
-from .local_search import LocalSearch
+from ...cube import NO_SCORE, as_score
+from ..local_search import LocalSearch
+from .base import Improver
 
 SAMPLES = 200
 # It waits for so many descents without progress, which show that more of them are of little use.

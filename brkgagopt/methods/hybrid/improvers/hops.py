@@ -4,11 +4,11 @@ from bisect import bisect
 
 import numpy as np
 
-from ...problem.arrays import Array
-from ..cube import NO_SCORE, Cube, is_progress, mirrored
+from ....problem.arrays import Array
+from ...cube import NO_SCORE, Cube, is_progress, mirrored
+from ..local_search import FIRST_STEP, SHORT_STEP, LocalSearch
+from .base import Improver, Rank
 from .descents import advantage_of_descents
-from .improver import Improver, Rank
-from .local_search import FIRST_STEP, SHORT_STEP, LocalSearch
 
 BLOCK, SOME, ALL = range(3)
 # Where a uniform draw passes from one kind of hop to the next. Where descents lead among many

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...problem.arrays import Array
-from ..cube import NO_SCORE, Found, Score, as_score, is_progress
-from ..local import model
-from ..local.squares import residuals_of
-from ..local.trend import follow_trend
-from .improver import Improver, Rank
-from .local_search import FIRST_STEP, LONG_STEP, SHORT_STEP, LocalSearch
-from .scan import scan
-from .state import SharedState
+from ....problem.arrays import Array
+from ...cube import NO_SCORE, Found, Score, as_score, is_progress
+from ...local import model
+from ...local.squares import residuals_of
+from ...local.trend import follow_trend
+from ..local_search import FIRST_STEP, LONG_STEP, SHORT_STEP, LocalSearch
+from ..scan import scan
+from ..state import SharedState
+from .base import Improver, Rank
 
 MUTANT, CHILD, CROSS = range(3)
 STARTS = (MUTANT, CHILD, CROSS)

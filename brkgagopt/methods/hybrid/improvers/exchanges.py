@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...problem.arrays import Array, Indices
-from ..cube import Cube, as_score, is_progress
-from .improver import Improver, Rank
-from .local_search import FIRST_STEP, LocalSearch
+from ....problem.arrays import Array, Indices
+from ...cube import Cube, as_score, is_progress
+from ..local_search import FIRST_STEP, LocalSearch
+from .base import Improver, Rank
 
 MOST_SWITCHES, MOST_REMEMBERED = 300, 5000
 # So many exchanges get a call each, and then a descent, the best first, until one of them gains.
@@ -35,7 +35,8 @@ class Exchanges(Improver):
         super().__init__(local)
         cube, self.waiting = self.state.scalings[0], np.empty((0, 0))
         self.gates = {} if cube.evaluator.as_released or cube.evaluator.merit else find_gates(cube)
-        # Checksums of the settings that have had a descent, and the elite's mark when it last had no new exchange.
+        # Checksums of the settings that have had a descent, and the elite's mark when it last
+        # had no new exchange.
         self.tried: list[float] = []
         self.source: list[float] = []
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ..cube import NO_SCORE, mirrored
-from .improver import Improver, Rank
-from .local_search import SHORT_STEP, LocalSearch
-from .samplers.cma import Cma
-from .samplers.evolution import DifferentialEvolution
-from .samplers.lattice import MOST_LATTICE_VARIABLES, Lattice
-from .samplers.moves import Moves
-from .samplers.sampler import MOST_KEYS, Sampler
+from ...cube import NO_SCORE, mirrored
+from ..local_search import SHORT_STEP, LocalSearch
+from ..samplers.cma import Cma
+from ..samplers.evolution import DifferentialEvolution
+from ..samplers.lattice import MOST_LATTICE_VARIABLES, Lattice
+from ..samplers.moves import Moves
+from ..samplers.sampler import MOST_KEYS, Sampler
+from .base import Improver, Rank
 
 WIDE_SIGMA, REGION_SIGMA, SHAPED_SIGMA = 0.2, 0.03, 1e-3
 WIDE_GROWTH, WIDE_RUNS_PER_ROUND, ROUNDS_PER_TREND = 2.5, 6, 8

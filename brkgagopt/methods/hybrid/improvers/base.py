@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import ClassVar
 
-from ..cube import NO_SCORE
-from .local_search import LocalSearch
+from ...cube import NO_SCORE
+from ..local_search import LocalSearch
 
 # How many improvers have done better than a score on their own.
 Rank = Callable[[list[float]], int]

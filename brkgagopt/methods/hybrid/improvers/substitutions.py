@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...problem.arrays import Array, Mask
-from ..cube import NO_SCORE, Cube, Found, as_score, is_progress
-from ..local.neighbours import sweep
-from .improver import Improver, Rank
-from .local_search import FIRST_STEP, LocalSearch
+from ....problem.arrays import Array, Mask
+from ...cube import NO_SCORE, Cube, Found, as_score, is_progress
+from ...local.neighbours import sweep
+from ..local_search import FIRST_STEP, LocalSearch
+from .base import Improver, Rank
 
 MOST_REMEMBERED = 2000
 
