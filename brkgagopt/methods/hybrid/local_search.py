@@ -51,6 +51,7 @@ class LocalSearch:
         start: Found,
         first_step: float,
         curvature: "Array | None" = None,
+        turns: int = 1,
     ) -> Found:
         """Descend as far as the problem's structure allows, and give the population the result."""
         # A copy, because each descent has a resolution of its own.
@@ -60,7 +61,7 @@ class LocalSearch:
             found = self._descend_on_gradients(cube, start)
         else:
             start_here = rounding.before(scaling, cube, *start)
-            found = self._descend(cube, *start_here, first_step, curvature)
+            found = self._descend(cube, *start_here, first_step, curvature, turns)
             # A steep start hides roughness, which shows where the first descent has ended.
             if is_first and not cube.x_resolution and len(cube.real) and found[1] < start[1]:
                 found = rounding.look(scaling, cube, *found, np.random.default_rng(scaling))
@@ -111,6 +112,7 @@ class LocalSearch:
         score: Score,
         first_step: float = FIRST_STEP,
         curvature: "Array | None" = None,
+        turns: int = 1,
     ) -> Found:
         if residuals := residuals_of(self.state.evaluator):
             return descend_on_squares(cube, keys, score, min(first_step, SQUARES_STEP), residuals)
@@ -129,7 +131,9 @@ class LocalSearch:
         scaling, (keys, score) = self.state.scalings.number_of(cube), newton.found
         if scaling is not None and score <= self.state.best and cube.is_coarse_at(keys):
             return keys, score
-        newton.advance(newton.breadth * (DESCENT_CALLS - DESCENT_GRADIENTS * (cube.size + 2)))
+        newton.advance(
+            newton.breadth * (turns * DESCENT_CALLS - DESCENT_GRADIENTS * (cube.size + 2))
+        )
         keys, score = newton.found
         if scaling is not None and not newton.finished:
             self.pause(scaling, keys, score, newton.curvature)

@@ -14,6 +14,9 @@ BLOCK, SOME, ALL = range(3)
 # Where a uniform draw passes from one kind of hop to the next. Where descents lead among many
 # variables, those are coupled, and most hops move them all.
 KIND_EDGES, COUPLED_KIND_EDGES = (0.3, 0.6), (0.1, 0.2)
+# They then get a larger share, and descend for longer, because their first steps only climb down
+# from the walls that the move has met.
+COUPLED_FACTOR, COUPLED_TURNS = 3, 2
 # This share of such hops also goes part of the way to the population's mean, which in a funnel of
 # minima lies nearer to the bottom than they do. Its random part is smaller.
 PULLED_SHARE, PULL, PULLED_NOISE = 0.7, (0.2, 0.6), 0.7
@@ -65,6 +68,8 @@ class Hops(Improver):
             factor *= max(advantage, 1)
         if not rank(self.best_elsewhere):
             factor = max(factor, advantage**2.5)
+        if self.is_coupled and not state.has_gradients:
+            factor *= COUPLED_FACTOR
         return max(factor, 1)  # much of their work is on the others' results
 
     def turn(self) -> None:
@@ -92,7 +97,8 @@ class Hops(Improver):
             pull = rng.uniform(*PULL) * (state.pools[scaling].keys.mean(axis=0) - home)
             keys = home + PULLED_NOISE * (keys - home) + pull
         keys = mirrored(keys)
-        found, score = self.local.descend(scaling, self.local.start_at(cube, keys), SHORT_STEP)
+        start, turns = self.local.start_at(cube, keys), COUPLED_TURNS if self.is_coupled else 1
+        found, score = self.local.descend(scaling, start, SHORT_STEP, turns=turns)
         same = not (is_progress(score, before, 1e-6) or is_progress(before, score, 1e-6))
         came_back = same or np.abs(found - home).max() < 0.2 * np.abs(keys - home).max()
         if not came_back:
