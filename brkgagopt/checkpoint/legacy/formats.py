@@ -45,7 +45,7 @@ def _add_improvers(shares: dict[str, Any], whole: dict[str, Any]) -> None:
     shares["improvers"] += [{"dips": {}}, exchanges]
     shares["spent"] += [0.0, 0.0]
     shares["rewards"] += [0.0, 0.0]
-    whole |= {"idle_descents": 0, "total_work": 0}
+    whole |= {"idle_descents": 0, "programmes": 0}
 
 
 def _rename(part: Any, store: dict[str, Any]) -> None:

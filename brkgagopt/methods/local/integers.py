@@ -28,8 +28,10 @@ LONGEST_STEP = 1e6
 # What a violation costs in a programme, beside an objective whose largest slope is 1.
 PRICE_OF_VIOLATION = 1e4
 MOST_STEPS = 20
-# A programme takes about as long as our own work for so many calls. The first ones are not limited.
-CALLS_PER_PROGRAMME, FREE_PROGRAMMES = 300, 20
+# What a programme costs the improver that asks for it.
+CALLS_PER_PROGRAMME = 300
+# One takes some 10 ms. After the first few, so many calls per programme keep our own time short.
+FREE_PROGRAMMES, LEAST_SPACING = 25, 800
 
 
 def can_step(cube: Cube) -> bool:
@@ -154,22 +156,22 @@ class LinearModel:
 
 
 class IntegerSteps:
-    saved: ClassVar[tuple[str, ...]] = ("stepped", "total_work")
+    saved: ClassVar[tuple[str, ...]] = ("stepped", "programmes")
 
     def __init__(self) -> None:
         # Steps are worth their programmes from a point that beats all their results.
         self.stepped = list(NO_SCORE)
         # What the programmes have cost, counted in calls.
-        self.work = self.total_work = 0
+        self.work = self.programmes = 0
 
     def has_time(self, evaluator: Evaluator) -> bool:
         """Once a point is feasible, the programmes must not outweigh the calls."""
         is_free = evaluator.as_released or evaluator.best["violation"] > 0
-        return is_free or self.total_work <= evaluator.calls + FREE_PROGRAMMES * CALLS_PER_PROGRAMME
+        return is_free or self.programmes <= FREE_PROGRAMMES + evaluator.calls / LEAST_SPACING
 
     def _charge(self) -> None:
         self.work += CALLS_PER_PROGRAMME
-        self.total_work += CALLS_PER_PROGRAMME
+        self.programmes += 1
 
     def start_at(self, cube: Cube, keys: Array, score: Score | None, held: Any = ()) -> Found:
         """These keys and their score, unless their integers keep a descent from the linear rows."""

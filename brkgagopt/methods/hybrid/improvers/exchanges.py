@@ -42,12 +42,7 @@ class Exchanges(Improver):
 
     @property
     def has_work(self) -> bool:
-        state = self.state
-        return (
-            len(self.gates) > 1
-            and (len(self.waiting) > 0 or self.source != self._mark())
-            and self.local.integers.has_time(state.evaluator)
-        )
+        return len(self.gates) > 1 and (len(self.waiting) > 0 or self.source != self._mark())
 
     def _mark(self) -> list[float]:
         return list(self.state.pools[0].elite_scores().clip(max=1e300).sum(axis=0).tolist())
