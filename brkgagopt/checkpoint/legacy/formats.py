@@ -41,7 +41,7 @@ def _add_improvers(shares: dict[str, Any], whole: dict[str, Any]) -> None:
     """The state of those that came later, before their first turns."""
     for one in shares["improvers"]:
         one |= {"is_coupled": False} if "best_elsewhere" in one else {}
-    exchanges = {"waiting": np.empty((0, 0)), "tried": [], "source": []}
+    exchanges = {"waiting": np.empty((0, 0)), "tried": [], "expanded": []}
     shares["improvers"] += [{"dips": {}}, exchanges]
     shares["spent"] += [0.0, 0.0]
     shares["rewards"] += [0.0, 0.0]

@@ -38,9 +38,6 @@ class Pool:
         """The elite's keys, best first."""
         return self.keys[self.population.ranking[: self.population.elite_count]]
 
-    def elite_scores(self) -> Array:
-        return self.scores[self.population.ranking[: self.population.elite_count]]
-
     def elite_member(self, rank: int) -> tuple[Array, Score]:
         slot = self.population.ranking[min(rank, self.population.elite_count - 1)]
         return self.keys[slot].copy(), as_score(self.scores[slot])

@@ -3,13 +3,14 @@
 import numpy as np
 
 from ....problem.arrays import Array, Indices
-from ...cube import Cube, as_score, is_progress
+from ...cube import Cube, as_score
 from ..local_search import FIRST_STEP, LocalSearch
 from .base import Improver, Rank
 
 MOST_SWITCHES, MOST_REMEMBERED = 300, 5000
-# So many exchanges get a call each, and then a descent, the best first, until one of them gains.
-SCREENED = 60
+# So many exchanges of a good point get a call each. The best few get their descents at once, and
+# the others when no good point is left to try.
+SCREENED, PROMISING, MOST_WAITING = 60, 4, 300
 
 
 def find_gates(cube: Cube) -> dict[int, Indices]:
@@ -29,47 +30,53 @@ def find_gates(cube: Cube) -> dict[int, Indices]:
 class Exchanges(Improver):
     """Two switches trade places together with what they gate, so the point stays a good one."""
 
-    saved = ("waiting", "tried", "source")
+    saved = ("waiting", "tried", "expanded")
 
     def __init__(self, local: LocalSearch) -> None:
         super().__init__(local)
-        cube, self.waiting = self.state.scalings[0], np.empty((0, 0))
+        cube = self.cube = self.state.scalings[0]
         self.gates = {} if cube.evaluator.as_released or cube.evaluator.merit else find_gates(cube)
-        # Checksums of the settings that have had a descent, and the elite's mark when it last
-        # had no new exchange.
+        # A row is the group of an exchange among its point's, its score, and its keys.
+        self.waiting = np.empty((0, 0))
+        # Checksums of the settings that have had a descent, and of those whose exchanges are known.
         self.tried: list[float] = []
-        self.source: list[float] = []
+        self.expanded: list[float] = []
 
     @property
     def has_work(self) -> bool:
-        return len(self.gates) > 1 and (len(self.waiting) > 0 or self.source != self._mark())
+        return len(self.gates) > 1 and (len(self.waiting) > 0 or len(self._homes()) > 0)
 
-    def _mark(self) -> list[float]:
-        return list(self.state.pools[0].elite_scores().clip(max=1e300).sum(axis=0).tolist())
+    def _homes(self) -> Array:
+        """The good points whose exchanges are not known, the best first."""
+        if not self.state.evaluator.has_value():
+            return np.empty((0, 0))
+        homes = np.vstack([self.cube.best_keys(), self.state.pools[0].elite()])
+        return np.asarray(homes[~np.isin(self.cube.integer_checksums(homes), self.expanded)])
 
     def adjusted(self, factor: float, rank: Rank) -> float:
         return 1
 
     def turn(self) -> None:
-        cube = self.state.scalings[0]
-        if not len(self.waiting):
-            self._screen(cube)
+        if (not len(self.waiting) or self.waiting[0, 0] > 0) and len(homes := self._homes()):
+            self._screen(homes[0])
             return
         row, self.waiting = self.waiting[0], self.waiting[1:]
-        before, checksum = self.state.best, cube.integer_checksums(row[None, 2:].copy())[0]
-        self.tried = [*self.tried[-MOST_REMEMBERED:], float(checksum)]
-        start = self.local.integers.start_at(cube, row[2:].copy(), as_score(row))
-        if is_progress(before, self.local.descend(0, start, FIRST_STEP)[1], 1e-5):
-            self.waiting = self.waiting[:0]
+        keys = row[3:].copy()
+        if (checksum := float(self.cube.integer_checksums(keys[None])[0])) not in self.tried:
+            self.tried = [*self.tried[-MOST_REMEMBERED:], checksum]
+            start = self.local.integers.start_at(self.cube, keys, as_score(row[1:]))
+            self.local.descend(0, start, FIRST_STEP)
 
-    def _screen(self, cube: Cube) -> None:
-        """The new exchanges of the best point that has any."""
-        for home in (cube.best_keys(), *self.state.pools[0].elite()):
-            if len(keys := self._new_exchanges(cube, home)):
-                scores = cube.scores(keys)
-                self.waiting = np.hstack([scores, keys])[np.lexsort(scores.T[::-1])]
-                return
-        self.source = self._mark()
+    def _screen(self, home: Array) -> None:
+        checksum = float(self.cube.integer_checksums(home[None])[0])
+        self.expanded = [*self.expanded[-MOST_REMEMBERED:], checksum]
+        self.tried = [*self.tried[-MOST_REMEMBERED:], checksum]
+        keys = self._new_exchanges(self.cube, home)
+        scores = self.cube.scores(keys)
+        groups = np.lexsort(scores.T[::-1]).argsort() // PROMISING
+        rows = np.column_stack([groups, scores, keys])
+        rows = np.vstack([self.waiting.reshape(-1, rows.shape[1]), rows])
+        self.waiting = rows[np.lexsort(rows.T[2::-1])[:MOST_WAITING]]
 
     def _new_exchanges(self, cube: Cube, home: Array) -> Array:
         whole, gates = cube.mapping.rounded(cube.point(home))[cube.free], self.gates
