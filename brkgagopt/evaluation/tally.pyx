@@ -28,7 +28,7 @@ cdef double TICK_SECONDS = 0.05
 # Improvements less than 1% of the calls apart share a row, so these rows hold 10^18 calls.
 cdef double HISTORY_SPACING = 1.01
 cdef Py_ssize_t HISTORY_ROWS = 4096
-# A run with a target and no limit gives up where it gets nowhere: see docs/stopping.md.
+# A run with a target and no limit gives up where it gets nowhere: see docs/python.md.
 cdef long long BARREN_CALLS = 100_000
 cdef long long STALL_CALLS = 1_000_000
 cdef long long STALL_GENERATIONS = 200

@@ -28,6 +28,8 @@ class Paired:
 def obstacle_to_gradients(problem: Problem, names_outputs: bool) -> str:
     if problem.noisy:
         return "the search under noise takes no gradients"
+    if problem.has_orders:
+        return "the search among orders takes no gradients"
     if names_outputs:
         return "it does not go with named outputs; give the constraints as functions"
     return "it does not go with keep_feasible" if problem.keeps_feasible else ""

@@ -1,4 +1,4 @@
-"""The file of --json. docs/output.md describes the format."""
+"""The file of --json. docs/command.md describes the format."""
 
 import json
 import math

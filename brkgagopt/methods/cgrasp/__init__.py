@@ -1,4 +1,4 @@
-"""Continuous GRASP. docs/cgrasp.md explains it."""
+"""Continuous GRASP. docs/papers.md explains it."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""Genocop and Genocop II. docs/genocop.md explains them."""
+"""Genocop and Genocop II. docs/papers.md explains them."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -39,8 +39,8 @@ WEIGHT_OF_REWARD = 15.0
 # A turn takes time even without calls, so it is never free.
 LEAST_COST = 20
 # With gradients a descent takes far fewer calls, so hops get this many times their share. The
-# improvers that cannot use them start as if they had had that share of a turn.
-GRADIENT_FACTOR, GRADIENT_WAIT = 20, 0.2
+# improvers that cannot use them start as if they had spent that share of a turn.
+GRADIENT_FACTOR, GRADIENT_WAIT = 20, 0.3
 
 
 class Shares:
@@ -57,12 +57,8 @@ class Shares:
         self.rewards = [0.0] * len(self.improvers)
         self.column: int | None = None
         if self.state.has_gradients:
-            self.spent = [
-                0
-                if isinstance(one, Descents | Hops)
-                else GRADIENT_WAIT * self.state.turn_calls / SHARES[type(one)][0]
-                for one in self.improvers
-            ]
+            wait = GRADIENT_WAIT * self.state.turn_calls
+            self.spent = [0 if isinstance(one, Descents | Hops) else wait for one in self.improvers]
         if has_choices:
             # The others see an order in the items, so they wait for their first turn too.
             self.spent[:-1] = [

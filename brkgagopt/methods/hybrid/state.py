@@ -48,7 +48,8 @@ class SharedState:
 
     @property
     def has_gradients(self) -> bool:
-        return self.evaluator.uses_slopes and self.evaluator.merit is None
+        evaluator = self.evaluator
+        return evaluator.uses_slopes and evaluator.merit is None and len(self.scalings[0].real) > 0
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**32))

@@ -1,1 +1,1 @@
-"""The default method's search where a variable is an order. docs/orders.md explains it."""
+"""The default method's search where a variable is an order. docs/hybrid.md explains it."""
