@@ -189,7 +189,9 @@ def make_problem(
         raise SettingError("argument", f"must be 'array' or 'list', not {argument!r}")
     if vectorized and argument == "list":
         raise SettingError("argument", "a vectorised function gets an array, never a list")
-    if isinstance(maximize, str | list | tuple) and not front:
+    if not front and isinstance(
+        maximize, list | tuple if objective is None else str | list | tuple
+    ):
         from .objectives import read_direction
 
         maximize = read_direction(objective, maximize)
