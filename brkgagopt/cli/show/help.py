@@ -48,7 +48,7 @@ def reference_page() -> str:
         "",
         "<!-- Written by `make docs` from the option table. -->",
         "",
-        "Every option works in the [input file](input.md) and on the command line; the command",
+        "Every option works in the [input file](command.md) and on the command line; the command",
         "line wins. An option that the chosen method cannot honour is an error.",
     ]
     for title, options in GROUPS.items():
