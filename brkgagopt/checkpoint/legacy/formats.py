@@ -40,7 +40,8 @@ def todays_state(content: dict[str, Any]) -> dict[str, Any]:
 def _add_improvers(shares: dict[str, Any], whole: dict[str, Any]) -> None:
     """The state of those that came later, before their first turns."""
     for one in shares["improvers"]:
-        one |= {"is_coupled": False} if "best_elsewhere" in one else {}
+        if "best_elsewhere" in one:
+            one |= {"is_coupled": False, "walker": np.empty(0), "walked_best": [], "rises": []}
     exchanges = {"waiting": np.empty((0, 0)), "tried": [], "expanded": []}
     shares["improvers"] += [{"dips": {}}, exchanges]
     shares["spent"] += [0.0, 0.0]

@@ -1,11 +1,12 @@
 """Wales and Doye's basin hopping: move a good point a little, and descend."""
 
 from bisect import bisect
+from statistics import median
 
 import numpy as np
 
 from ....problem.arrays import Array
-from ...cube import NO_SCORE, Cube, is_progress, mirrored
+from ...cube import NO_SCORE, Cube, Found, as_score, is_progress, mirrored
 from ..local_search import FIRST_STEP, SHORT_STEP, LocalSearch
 from .base import Improver, Rank
 from .descents import advantage_of_descents
@@ -20,9 +21,12 @@ COUPLED_FACTOR, COUPLED_TURNS = 3, 2
 # This share of such hops also goes part of the way to the population's mean, which in a funnel of
 # minima lies nearer to the bottom than they do. Its random part is smaller.
 PULLED_SHARE, PULL, PULLED_NOISE = 0.7, (0.2, 0.6), 0.7
-# A size's factor after a hop that has left its basin, and after one that has come back. With
-# gradients it is cheap to come back.
-SHRINKAGE, GROWTH, GRADIENT_GROWTH = 0.93, 1.5, 1.15
+# A size's factor after a hop that has left its basin, and after one that has come back.
+SHRINKAGE, GROWTH = 0.93, 1.5
+# The same for a walk, where it is cheap to come back.
+WALK_PULLED_SHARE, WALK_GROWTH = 0.9, 1.15
+# A walk's temperature is this share of the median of its recent rises.
+TEMPERATURE, MOST_RISES = 0.3, 20
 MOST_REMEMBERED = 500
 # A hop among integers moves one of them, or more often two.
 STEP_COUNTS = (1, 2, 2, 2, 2, 2)
@@ -34,7 +38,7 @@ Moves = tuple[tuple[int, int], ...]
 class Hops(Improver):
     """Each kind of move learns the size at which it just leaves the basin."""
 
-    saved = ("sizes", "tried", "best_elsewhere", "is_coupled")
+    saved = ("sizes", "tried", "best_elsewhere", "is_coupled", "walker", "walked_best", "rises")
     is_repeatable = True
 
     def __init__(self, local: LocalSearch) -> None:
@@ -44,7 +48,9 @@ class Hops(Improver):
         self.tried: list[float] = []
         # The best score of a hop that has left its basin.
         self.best_elsewhere = list(NO_SCORE)
-        self.is_coupled = self.state.has_gradients
+        self.is_coupled = False
+        # The score and the point where a walk stands. It moves to a best point that others find.
+        self.walker, self.walked_best, self.rises = np.empty(0), list[float](), list[float]()
         self._neighbourhoods: dict[tuple[int, bytes], _Neighbourhood] = {}
 
     @property
@@ -63,12 +69,12 @@ class Hops(Improver):
             not rank(self.standing),
         )
         is_wide = leads and advantage >= 1 and not state.constrained
-        self.is_coupled = state.has_gradients or (is_wide and not state.evaluator.as_released)
+        self.is_coupled = is_wide and not state.evaluator.as_released
         if leads:
             factor *= max(advantage, 1)
         if not rank(self.best_elsewhere):
             factor = max(factor, advantage**2.5)
-        if self.is_coupled and not state.has_gradients:
+        if self.is_coupled:
             factor *= COUPLED_FACTOR
         return max(factor, 1)  # much of their work is on the others' results
 
@@ -77,23 +83,47 @@ class Hops(Improver):
         cube = self.state.scalings[scaling]
         if self.state.rng.random() < min(0.85, 2 * cube.integer.mean()):
             self._hop_on_integers(scaling, cube)
+        elif self.state.has_gradients:
+            self._walk(scaling, cube)
         else:
             self._hop(scaling, cube)
 
     def _hop(self, scaling: int, cube: Cube) -> None:
-        state, rng, size = self.state, self.state.rng, cube.size
+        state, rng = self.state, self.state.rng
         kind = bisect(COUPLED_KIND_EDGES if self.is_coupled else KIND_EDGES, rng.random())
-        home, before = cube.best_keys(), state.best
+        home = cube.best_keys(), state.best
         # The best point may be a dead end, so some hops leave from another good minimum.
         if rng.random() < 0.5:
-            home, before = state.pools[scaling].elite_member(int(4 * rng.random()))
+            home = state.pools[scaling].elite_member(int(4 * rng.random()))
+        self._hop_from(scaling, home, kind, PULLED_SHARE * self.is_coupled, GROWTH)
+
+    def _walk(self, scaling: int, cube: Cube) -> None:
+        """With gradients there are hops enough for a chain, by Metropolis's rule."""
+        state = self.state
+        if self.walked_best != list(state.best):
+            self.walker = np.append(state.best, state.evaluator.best_point)
+        before = as_score(self.walker)
+        home = cube.keys(self.walker[2:]), before
+        keys, score = self._hop_from(scaling, home, ALL, WALK_PULLED_SHARE, WALK_GROWTH)
+        if score[0] == before[0] and is_progress(score, before, 1e-6) and score != NO_SCORE:
+            self.rises = [*self.rises[-MOST_RISES:], score[1] - before[1]]
+        allowed = TEMPERATURE * median(self.rises or [0]) * state.rng.standard_exponential()
+        if score < (before[0], before[1] + allowed):
+            self.walker = np.append(score, cube.point(keys))
+        self.walked_best = list(state.best)
+
+    def _hop_from(
+        self, scaling: int, start: Found, kind: int, pulled_share: float, growth: float
+    ) -> Found:
+        state, rng, (home, before) = self.state, self.state.rng, start
+        cube, size = state.scalings[scaling], state.size
         count = (rng.integers(1, 5), 1 + int(size ** rng.random()), size)[kind]
         axes = rng.permutation(size)[:count]
         if kind == BLOCK:
             axes = (axes[0] + np.arange(len(axes))) % size
         keys = home.copy()
         keys[axes] += self.sizes[kind] * 2 ** rng.uniform(-1, 1) * rng.normal(size=len(axes))
-        if kind == ALL and self.is_coupled and rng.random() < PULLED_SHARE:
+        if kind == ALL and pulled_share and rng.random() < pulled_share:
             pull = rng.uniform(*PULL) * (state.pools[scaling].keys.mean(axis=0) - home)
             keys = home + PULLED_NOISE * (keys - home) + pull
         keys = mirrored(keys)
@@ -103,10 +133,9 @@ class Hops(Improver):
         came_back = same or np.abs(found - home).max() < 0.2 * np.abs(keys - home).max()
         if not came_back:
             self.best_elsewhere = min(self.best_elsewhere, list(score))
-        growth = GRADIENT_GROWTH if state.has_gradients else GROWTH
-        self.sizes[kind] = min(
-            max(self.sizes[kind] * (growth if came_back else SHRINKAGE), 0.01), 0.4
-        )
+        factor = growth if came_back else SHRINKAGE
+        self.sizes[kind] = min(max(self.sizes[kind] * factor, 0.01), 0.4)
+        return found, score
 
     def _hop_on_integers(self, scaling: int, cube: Cube) -> None:
         state, home, tried = self.state, cube.best_keys(), set(self.tried)
