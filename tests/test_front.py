@@ -4,6 +4,7 @@ import csv
 import itertools
 import json
 import math
+import zipfile
 
 import moocore
 import numpy as np
@@ -154,6 +155,15 @@ def test_a_resume_gives_the_same_front(tmp_path, batch_size):
     assert "gold" not in front.table["metal"] and min(front.table["load"]) >= 2 - 1e-6
     with pytest.raises(brkgagopt.CheckpointError, match="direction"):
         find_front(part, PART, max_evals=130, maximize="sag", checkpoint=tmp_path / "saved", **same)
+
+
+def test_a_stored_checkpoint_resumes(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "checkpoints-v3.zip") as samples:
+        saved = samples.extract("front", tmp_path)
+    calls = []
+    front = find_front(lambda x: calls.append(x) or two(x), BOX, max_evals=60, checkpoint=saved)
+    # Two of the calls check the function.
+    assert (front.seed, front.nfev, len(calls)) == (1, 60, 12) and len(front.x) > 10
 
 
 def test_known_rows_join_the_front_and_are_not_paid_again(tmp_path):
