@@ -92,7 +92,12 @@ def brkga_mp_ipr(cost: Cost, items: Any, calls: int, seed: int) -> None:
     )  # fmt: skip
     search = BrkgaMpIpr(Decoder(), Sense.MINIMIZE, seed, len(items), settings)
     search.initialize()
-    search.evolve(calls)
+    for _ in range(calls):
+        # It copies its elite by slot and not by rank, and then does little better than chance.
+        population = search.get_current_population(0)
+        population.chromosomes = [population.chromosomes[slot] for _, slot in population.fitness]
+        population.fitness = [(value, slot) for slot, (value, _) in enumerate(population.fitness)]
+        search.evolve(1)
 
 
 PEERS = {"annealing": annealing, "pymoo GA": pymoo_ga, "BRKGA-MP-IPR": brkga_mp_ipr}
