@@ -29,7 +29,7 @@ SHARES: dict[type[Improver], tuple[float, float, float, float]] = {
     Resumptions: (0.5, 0.5, 0.5, 0.5),
     Roundings: (0.85, 0.85, 0.85, 0.85),
     Screenings: (0.05, 0.05, 0.05, 40.0),
-    Exchanges: (30.0, 30.0, 30.0, 30.0),
+    Exchanges: (100.0, 100.0, 100.0, 100.0),
     Substitutions: (20.0, 60.0, 60.0, 20.0),
 }
 # A share is multiplied by one of these, by how many others have done better on their own.

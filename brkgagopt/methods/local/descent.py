@@ -162,6 +162,11 @@ class _Descent:
     def _limits(self, norms: Array) -> tuple[Array, Array]:
         floor, ceiling = self.cube.evaluator.floor, self.cube.evaluator.ceiling
         margin = np.minimum(self.margin * norms, (ceiling - floor) / 4)
+        evaluator, rows = self.cube.evaluator, len(self.linear)
+        # A switch that is off leaves no room inside its rows, and SLSQP fails without any.
+        if rows and self.cube.integer.any() and evaluator.eager and not evaluator.as_released:
+            loosened = -np.minimum(margin[-rows:], evaluator.problem.tolerance / 4)
+            margin[-rows:] = np.where(self.linear.kept, margin[-rows:], loosened)
         return floor + margin, ceiling - margin
 
     def _sides(self, norms: Array, may_be_equal: Mask, left_out: Any = ()) -> list[dict[str, Any]]:

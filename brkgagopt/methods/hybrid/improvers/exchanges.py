@@ -60,12 +60,11 @@ class Exchanges(Improver):
         if (not len(self.waiting) or self.waiting[0, 0] > 0) and len(homes := self._homes()):
             self._screen(homes[0])
             return
-        row, self.waiting = self.waiting[0], self.waiting[1:]
-        keys = row[3:].copy()
-        if (checksum := float(self.cube.integer_checksums(keys[None])[0])) not in self.tried:
-            self.tried = [*self.tried[-MOST_REMEMBERED:], checksum]
-            start = self.local.integers.start_at(self.cube, keys, as_score(row[1:]))
-            self.local.descend(0, start, FIRST_STEP)
+        checksums = self.cube.integer_checksums(self.waiting[:, 3:].copy())
+        row, self.waiting = self.waiting[0], self.waiting[checksums != checksums[0]]
+        self.tried = [*self.tried[-MOST_REMEMBERED:], float(checksums[0])]
+        start = self.local.integers.start_at(self.cube, row[3:].copy(), as_score(row[1:]))
+        self.local.descend(0, start, FIRST_STEP)
 
     def _screen(self, home: Array) -> None:
         checksum = float(self.cube.integer_checksums(home[None])[0])
