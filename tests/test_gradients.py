@@ -133,6 +133,11 @@ def test_a_resume_repeats_no_gradient(tmp_path):
     assert (parts.fun, parts.njev, len(calls)) == (whole.fun, whole.njev, 2 * whole.njev)
 
 
+def test_constraints_from_a_generator_still_hold():
+    rules = (LinearConstraint([1, 0], 2, 3) for _ in range(1))
+    assert brkgagopt.scipy_method(rosen, [0, 0], constraints=rules, seed=1, maxfev=200).x[0] > 1.99
+
+
 def test_scipy_hands_its_gradient_on():
     def solve(**options):
         options |= {"seed": 1, "max_evals": 400}

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,7 @@ def scipy_method(
     is_plain = not any(
         options.get(name) is not None and options[name] is not False for name in _WITHOUT_GRADIENTS
     )
+    constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
     functions, linear = read_constraints(constraints, len(x0))
     is_plain &= not (linear.kept.any() or any(one.kept.any() for one in functions))
     if is_plain and resolve_method(options.get("method", "hybrid")).takes_gradients:
