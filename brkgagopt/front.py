@@ -17,7 +17,7 @@ from .problem.definition import Argument, OnError
 from .report import Sheet
 from .result import Front
 from .run.answer import requirements, worst_requirement
-from .run.base import REASONS, Run
+from .run.base import ABORTED, REASONS, Run
 from .run.plan import Plan, make_plan
 from .settings import DEFAULT_TOLERANCE, StopReason
 
@@ -132,7 +132,6 @@ class FrontFinding(Run[Front]):
         points = archive.points(rows).reshape(-1, problem.variables).copy()
         values = archive.values(rows) if len(rows) else np.empty((0, len(names)))
         outputs = [archive.outputs.get(str(int(number))) for number in rows[:, :1].ravel()]
-        cut_short = reason in (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED)
         return Front(
             x=problem.shown_rows(points),
             fun=values * signs,
@@ -148,7 +147,7 @@ class FrontFinding(Run[Front]):
             knee=knee(values) if len(rows) else None,
             table=self._table(rows, outputs),
             _sheet=Sheet(tolerance=problem.tolerance),
-            success=len(archive.front) > 0 and not cut_short,
+            success=len(archive.front) > 0 and reason not in ABORTED,
             message=REASONS[reason] + self._tally(len(archive.front), rows),
             **self.common_fields(reason),
         )

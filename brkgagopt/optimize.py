@@ -16,7 +16,7 @@ from .problem.definition import Argument, OnError
 from .problem.scales import REACH
 from .result import Improvement, Result
 from .run.answer import best_outputs, make_sheet, requirements, worst_requirement
-from .run.base import REASONS, Run
+from .run.base import ABORTED, REASONS, Run
 from .run.plan import Plan, make_plan
 from .settings import DEFAULT_TOLERANCE, StopReason, checked
 
@@ -203,13 +203,12 @@ class Minimization(Run[Result]):
 
     def conclude(self, reason: StopReason) -> Result:
         evaluator = self.evaluator
-        cut_short = (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED)
-        if reason not in cut_short and evaluator.reached_target():
+        if reason not in ABORTED and evaluator.reached_target():
             reason = StopReason.TARGET
-        shortfall = "" if reason in cut_short else self._shortfall()
+        shortfall = "" if reason in ABORTED else self._shortfall()
         has_slacks = self.slack is not None and not evaluator.constrained
         remark = f" (F = {evaluator.best['value']:.3g})" if has_slacks else ""
-        if evaluator.saw_noise and not self.problem.noisy and reason not in cut_short:
+        if evaluator.saw_noise and not self.problem.noisy and reason not in ABORTED:
             remark += NOISE
         best = self.progress()
         history = np.asarray(evaluator.history)[: evaluator.history_length].tolist()
@@ -221,7 +220,7 @@ class Minimization(Run[Result]):
             outputs=best_outputs(evaluator),
             _sheet=make_sheet(evaluator),
             history=tuple(Improvement(int(calls), *rest) for calls, *rest in history),
-            success=reason not in cut_short and not shortfall,
+            success=reason not in ABORTED and not shortfall,
             message=REASONS[reason] + shortfall + remark,
             **self.common_fields(reason),
         )

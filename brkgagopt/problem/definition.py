@@ -120,7 +120,7 @@ class Problem:
 
     def with_residuals(self, is_fit: bool = False) -> "Problem":
         """The problem with its objective read as a function that returns residuals."""
-        if not callable(self.objective) or hasattr(self.objective, "argtypes"):
+        if is_c_function(self.objective):
             raise SettingError("fun", "a C function returns one value, and cannot give residuals")
         if self.keeps_feasible:
             raise SettingError(
@@ -140,6 +140,11 @@ def function_name(fun: Any) -> str:
 
 def is_function(fun: Any) -> bool:
     return callable(fun) or type(fun).__name__ == "LowLevelCallable"
+
+
+def is_c_function(fun: Any) -> bool:
+    """A LowLevelCallable, a ctypes function or a Numba cfunc."""
+    return not callable(fun) or hasattr(fun, "argtypes") or hasattr(fun, "native_name")
 
 
 def check_parameters(name: str, fun: Any, args: tuple[Any, ...]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import ReturnValueError, SettingError
-from .definition import Problem, check_parameters, function_name
+from .definition import Problem, check_parameters, function_name, is_c_function
 from .naming import Named
 
 
@@ -47,7 +47,7 @@ def with_gradients(problem: Problem, jac: Any, args: tuple[Any, ...]) -> Problem
     functions = tuple(replace(one, jac=one.jac and named(*one.jac)) for one in problem.functions)
     if jac is not True:
         return replace(problem, jac=named(jac, args), functions=functions)
-    if not callable(problem.objective) or hasattr(problem.objective, "argtypes"):
+    if is_c_function(problem.objective):
         raise SettingError("jac", "a C function returns one value; give its gradient as a function")
     paired = Paired(problem.objective)
     return replace(problem, objective=paired, jac=paired, functions=functions)

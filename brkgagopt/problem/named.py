@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import SettingError
 from .constraints import VectorFunction
-from .definition import Problem, function_name
+from .definition import Problem, function_name, is_c_function
 from .naming import Named
 from .objectives import read_objectives
 from .outputs import read_objective, read_requirements
@@ -29,7 +29,7 @@ def read_space(bounds: Any, integrality: Any, log: Any, argument: str) -> Space:
 
 def with_names(problem: Problem, space: Space) -> Problem:
     def named(setting: str, fun: Any, args: tuple[Any, ...]) -> Named:
-        if not callable(fun) or hasattr(fun, "argtypes") or hasattr(fun, "native_name"):
+        if is_c_function(fun):
             raise SettingError(setting, "a C function takes an array of floats, and no names")
         return Named(fun, args, space, space.keywords_for(setting, fun, args))
 
@@ -58,7 +58,7 @@ def with_outputs(problem: Problem, objective: Any, require: Any) -> Problem:
 
 def with_objectives(problem: Problem, objective: Any, require: Any, maximize: Any) -> Problem:
     fun, objectives = problem.objective, read_objectives(objective, maximize)
-    if not callable(fun) or hasattr(fun, "argtypes") or hasattr(fun, "native_name"):
+    if is_c_function(fun):
         raise SettingError("fun", "a C function returns one value, and a front needs several")
     if objective is None and require is not None:
         raise SettingError("require", "needs --objective (objective=), the outputs to trade off")

@@ -42,6 +42,8 @@ REASONS = {
     StopReason.INTERRUPTED: "interrupted",
     StopReason.ERROR: "stopped by an error",
 }
+# After these, no result is a success.
+ABORTED = (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED)
 
 NEVER = 2**62
 _this_thread = threading.local()

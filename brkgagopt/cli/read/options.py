@@ -106,10 +106,10 @@ def _take_file_name(clauses: list[Clause]) -> str | None:
     # In `--maximize input` the word is no objective.
     options = [(_find_option(one.flag), one.values) for one in clauses if one.flag is not None]
     is_whole = any(option.flag == "-md" for option, _ in options)
-    for option, words in sorted(options, key=lambda one: one[0].flag != "--maximize"):
-        if isinstance(option.value_type, Optional) and words:
-            is_file = os.path.exists(words[-1].text) or words[-1].text == "-"
-            if is_file and option.flag == "--maximize":
+    for option, words in options:
+        if option.flag == "--maximize" and words:
+            last = words[-1].text
+            if last == "-" or os.path.exists(last):
                 return words.pop().text
     for option, words in options[::-1]:
         if isinstance(option.value_type, Optional) and words and not is_whole:
