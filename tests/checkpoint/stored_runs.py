@@ -1,5 +1,6 @@
 """The runs whose checkpoints and results earlier releases stored in more-checkpoints-v*.zip."""
 
+import itertools
 import math
 import random
 from functools import partial
@@ -7,7 +8,16 @@ from functools import partial
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import rastrigin, total
 
-from brkgagopt import Optimizer, find_roots, least_squares, minimize
+from brkgagopt import (
+    Choice,
+    Integer,
+    Optimizer,
+    Permutation,
+    find_front,
+    find_roots,
+    least_squares,
+    minimize,
+)
 
 BOX = [(-5, 5)] * 4
 RULES = [
@@ -64,4 +74,43 @@ VERSION_2 = VERSION_1 | {
     "fit": partial(least_squares, decay, [(0, 9)] * 2, seed=1, max_evals=300),
     "noisy": partial(minimize, noisy, BOX, noisy=True, seed=1, max_evals=900),
     "told": partial(by_hand, rastrigin, BOX, seed=1, max_evals=123),
+}
+
+
+SPACE = {"metal": Choice(["tin", "zinc", "lead"]), "ribs": Integer(0, 9), "width": (1, 5)}
+
+
+def beam(metal, ribs, width):
+    mass = width * (1 + 0.1 * ribs) * len(metal) + (metal == "lead")
+    return {"mass": mass, "sag": 40 / width / (1 + ribs) / len(metal) ** 2, "label": metal * 2}
+
+
+def tour(order):
+    return total(abs(math.sin(a * a) - math.sin(b * b)) for a, b in itertools.pairwise(order))
+
+
+def with_slopes(x):
+    return rastrigin(x), [2 * v + 20 * math.pi * math.sin(2 * math.pi * v) for v in x - 0.7]
+
+
+def with_added(fun, bounds, max_evals, **settings):
+    """The best point is one that was added, and is still waiting for the search."""
+    with Optimizer(bounds, batch_size=8, max_evals=10**6, **settings) as search:
+        if not search.result.nfev:
+            search.add([1, 1, 1, 1], rastrigin([1, 1, 1, 1]))
+        for _ in range(max_evals - search.result.nfev):
+            search.tell(point := search.ask()[-1], fun(point))
+        if max_evals == 123:
+            search.add([0.7] * 4, 0)
+    return search.result
+
+
+BEAM = {"bounds": SPACE, "require": {"sag": (None, 0.5)}, "seed": 1, "max_evals": 700}
+VERSION_3 = VERSION_2 | {
+    "named": partial(minimize, beam, objective="mass", evaluations=True, **BEAM),
+    "front": partial(find_front, beam, objective=["mass", "sag"], **BEAM),
+    "order": partial(minimize, tour, Permutation(12), seed=1, max_evals=900),
+    "gradient": partial(minimize, with_slopes, BOX, jac=True, seed=1, max_evals=700),
+    "added": partial(with_added, rastrigin, BOX, seed=1, max_evals=123),
+    "brkga order": partial(minimize, tour, Permutation(9), method="brkga", seed=1, max_evals=2500),
 }
