@@ -104,7 +104,7 @@ cdef class Walk(Seeded):
                 self.examined += 1
                 if self.draw_neighbour():
                     return True
-                self.evaluator.poll()
+                self.evaluator.tally.poll()
             if self.moved:
                 break
             self.step /= 2
@@ -194,19 +194,19 @@ cdef class Evolution:
 
     def chromosome(self):
         """The keys of the evaluator's best point, if it was decoded from keys here."""
-        if self.best_keys_number == self.evaluator.improvements:
+        if self.best_keys_number == self.evaluator.tally.improvements:
             return np.array(self.best_keys)
 
     def step(self):
         cdef Population population = self.population
-        cdef long long pause = self.evaluator.calls + CALLS_PER_STEP
+        cdef long long pause = self.evaluator.tally.calls + CALLS_PER_STEP
         if self.next_slot == population.count:
             population.breed()
             self.next_slot = population.elite_count
         if self.walks is not None:
             self.decode_in_step()
         while self.next_slot < population.count:
-            if self.evaluator.calls >= pause:
+            if self.evaluator.tally.calls >= pause:
                 return
             self.decode_alone(self.next_slot)
             self.next_slot += 1
@@ -253,11 +253,11 @@ cdef class Evolution:
 
     cdef void remember_keys(self, Py_ssize_t slot) noexcept:
         memcpy(&self.best_keys[0], &self.population.keys[slot, 0], self.walk.size * sizeof(double))
-        self.best_keys_number = self.evaluator.improvements
+        self.best_keys_number = self.evaluator.tally.improvements
 
     cdef int decode_alone(self, Py_ssize_t slot) except -1:
         cdef Walk walk = self.walk
-        cdef long long before = self.evaluator.improvements
+        cdef long long before = self.evaluator.tally.improvements
         self.decode(slot, walk)
         try:
             self.evaluator.evaluate_at(&walk.point[0], 1, &walk.score)
@@ -266,7 +266,7 @@ cdef class Evolution:
         finally:
             # Also where a limit ends the walk: its best point still gets a record.
             self.write_back(slot, walk)
-            if self.evaluator.improvements > before:
+            if self.evaluator.tally.improvements > before:
                 self.remember_keys(slot)
         return 0
 

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from .evaluation.calling.missing import MASKED
+from .evaluation.residuals import FitTally
 from .evaluation.stopping import Stop
 from .methods.base import Method
 from .monitor import Monitor, Progress
@@ -78,64 +79,68 @@ def least_squares(
 
 class Fitting(Minimization):
     task = "least squares"
+    tally: FitTally
+    tally_type = FitTally
 
     def __init__(self, plan: Plan) -> None:
         from .methods.local.standard_errors import MOST_ROUNDS, Errors, estimated
 
         super().__init__(plan, None)
         count = len(estimated(self.problem)) * (not self.problem.noisy)
-        self.max_calls, self.searching = self.evaluator.max_calls, True
+        self.max_calls, self.searching = self.tally.max_calls, True
         rounds = min(MOST_ROUNDS, int(SPARE_SHARE * self.max_calls / max(count, 1) - 1) // 2)
         self.least_calls, self.last_calls = 3 * count, (1 + 2 * max(rounds, 1)) * count
         if self.last_calls <= MOST_SHARE * self.max_calls:
-            self.evaluator.max_calls -= self.last_calls
+            self.tally.max_calls -= self.last_calls
         self.errors = Errors(np.full(self.problem.variables, np.nan), None, CUT_SHORT)
         self.has_checked_count = False
 
     def improved(self) -> None:
         super().improved()
-        if not self.has_checked_count and self.evaluator.residuals == 1 < self.problem.variables:
+        if (
+            not self.has_checked_count
+            and self.evaluator.scorer.residuals == 1 < self.problem.variables
+        ):
             self.warn(SUMMED)
         self.has_checked_count = True
 
     def tick(self) -> None:
-        evaluator, limit = self.evaluator, self.limits.time_limit
+        tally, limit = self.tally, self.limits.time_limit
         if limit is not None and self.searching:
-            needed = 0.01 + 2 * self.last_calls * evaluator.time / evaluator.calls
-            evaluator.time_limit = limit - min(needed, MOST_SHARE * limit)
+            needed = 0.01 + 2 * self.last_calls * tally.time / tally.calls
+            tally.time_limit = limit - min(needed, MOST_SHARE * limit)
         super().tick()
 
     def _obstacle(self) -> str:
-        evaluator = self.evaluator
-        if evaluator.best["value"] == math.inf or evaluator.best["violation"] > 0:
+        tally = self.tally
+        if tally.best["value"] == math.inf or tally.best["violation"] > 0:
             return "there is no feasible point with a finite sum"
-        if evaluator.best_residuals is None:
+        if tally.best_residuals is None:
             return "the best point is a known one, whose residuals are not"
-        if self.problem.noisy or evaluator.saw_noise:
+        if self.problem.noisy or tally.saw_noise:
             return "noisy residuals have no usable Jacobian"
-        return NO_ROOM if evaluator.calls + self.least_calls > self.max_calls else ""
+        return NO_ROOM if tally.calls + self.least_calls > self.max_calls else ""
 
     def wrap_up(self, reason: StopReason) -> None:
         from .methods.local.standard_errors import estimate_errors
 
-        evaluator = self.evaluator
-        evaluator.max_calls = self.max_calls
-        evaluator.time_limit = self.limits.time_limit or math.inf
-        evaluator.eager = self.searching = False
-        evaluator.store.grid_size = 0
+        evaluator, tally = self.evaluator, self.tally
+        tally.max_calls = self.max_calls
+        tally.time_limit = self.limits.time_limit or math.inf
+        tally.eager = self.searching = False
         # One variable may well have one equation, but that would be solved.
-        is_single = evaluator.residuals == 1 == self.problem.variables
-        if is_single and 1e-12 * evaluator.history[0, 1] < evaluator.best["value"] < math.inf:
+        is_single = evaluator.scorer.residuals == 1 == self.problem.variables
+        if is_single and 1e-12 * tally.history[0, 1] < tally.best["value"] < math.inf:
             self.warn(SUMMED)
         if not (obstacle := self._obstacle()):
             with suppress(Stop):
-                for errors in estimate_errors(evaluator):
+                for errors in estimate_errors(evaluator, tally):
                     self.errors = errors
         if self.errors.reason == CUT_SHORT:
             self.errors = self.errors._replace(reason=obstacle or NO_ROOM)
 
     def conclude(self, reason: StopReason) -> Fit:
-        residuals, (stderr, covariance, cause) = self.evaluator.best_residuals, self.errors
+        residuals, (stderr, covariance, cause) = self.tally.best_residuals, self.errors
         residuals = np.empty(0) if residuals is None else residuals
         covariance = np.broadcast_to(np.nan, 2 * stderr.shape) if covariance is None else covariance
         if (space := self.problem.space) is not None and not space.is_bare:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .errors import ForeignArgumentError, SettingError, suggestion
+from .evaluation.journal import Entry
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress
@@ -120,18 +121,20 @@ class FrontFinding(Run[Front]):
 
     def improved(self) -> None:
         """Only the final front gets records."""
-        self.evaluator.reported = self.evaluator.improvements
+        self.tally.reported = self.tally.improvements
 
     def conclude(self, reason: StopReason) -> Front:
         from .methods.front.archive import VIOLATION, knee
 
         archive, problem = copy(self.search.archive), self.problem
         assert problem.objectives is not None
-        rows, signs = archive.answer(), archive.signs
+        uncounted = [one for one in self.journal.waiting + self.journal.given if one.row]
+        rows, signs = archive.answer(uncounted), archive.signs
         names = problem.objectives.named(self.evaluator.widths)
         points = archive.points(rows).reshape(-1, problem.variables).copy()
         values = archive.values(rows) if len(rows) else np.empty((0, len(names)))
-        outputs = [archive.outputs.get(str(int(number))) for number in rows[:, :1].ravel()]
+        others = {one.name: one for one in uncounted}
+        entries = [self.journal.find(x) or others[self.journal.name(x)] for x in points]
         return Front(
             x=problem.shown_rows(points),
             fun=values * signs,
@@ -139,13 +142,13 @@ class FrontFinding(Run[Front]):
             objectives=names,
             maximize=tuple((signs < 0).tolist()),
             outputs=[
-                own or dict(zip(names, row, strict=True))
-                for own, row in zip(outputs, (values * signs).tolist(), strict=True)
+                entry.outputs or dict(zip(names, row, strict=True))
+                for entry, row in zip(entries, (values * signs).tolist(), strict=True)
             ]
             if problem.objectives.are_outputs
             else None,
             knee=knee(values) if len(rows) else None,
-            table=self._table(rows, outputs),
+            table=self._table(entries),
             _sheet=Sheet(tolerance=problem.tolerance),
             success=len(archive.front) > 0 and reason not in ABORTED,
             message=REASONS[reason] + self._tally(len(archive.front), rows),
@@ -160,20 +163,16 @@ class FrontFinding(Run[Front]):
             outputs = rows[0, 3 + self.problem.variables :].tolist()
             cause = worst_requirement(requirements(evaluator, outputs))
             return f" without a feasible point (violation {rows[0, 1]:.3g}){cause}"
-        if 0 < evaluator.calls == evaluator.failed_count:
+        if 0 < evaluator.tally.calls == evaluator.tally.failed_count:
             return ", and every call failed"
-        return " without finding finite values" if evaluator.calls else " before the first value"
+        return (
+            " without finding finite values" if evaluator.tally.calls else " before the first value"
+        )
 
-    def _table(self, rows: Array, outputs: list[Any]) -> dict[str, Any]:
+    def _table(self, entries: list[Entry]) -> dict[str, Any]:
         """The front in the columns of a table of evaluations, so that it can be known later."""
         from .tables.layout import CALL, STATUS
-        from .tables.writing import MemoryTable
+        from .tables.writing import columns_of
 
-        problem, table = self.problem, MemoryTable(self.problem, {})
-        rows, first = rows.copy(), 2 + problem.variables
-        if len(rows) and len(problem.linear):
-            rows[:, -len(problem.linear) :] += problem.linear.offset
-        for row, named in zip(rows.tolist(), outputs, strict=True):
-            table.add(row[2:first], row[first], row[first + 1 :], row[1], "ok", named, 0)
-        columns = table.columns(self.evaluator.widths if len(rows) else None)
+        columns = columns_of(entries, self.evaluator.scorer)
         return {name: one for name, one in columns.items() if name not in (CALL, STATUS, "seconds")}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .errors import ForeignArgumentError, SettingError, suggestion
+from .evaluation.residuals import FitTally
 from .methods.base import Method, Search, start_search
 from .methods.slack import SlackSearch
 from .monitor import Monitor, Progress
@@ -195,28 +196,28 @@ class Minimization(Run[Result]):
 
     def start_search(self, method: Method) -> Search:
         if self.slack is not None:
-            return SlackSearch(self.evaluator, method, self.seed, self.slack)
+            return SlackSearch(self.evaluator, method, self.seed, self.slack, self.limits.target)
         return start_search(method, self.evaluator, self.seed, self.problem.start)
 
     def own_settings(self) -> dict[str, Any]:
         return {"slack": self.slack}
 
     def conclude(self, reason: StopReason) -> Result:
-        evaluator = self.evaluator
-        if reason not in ABORTED and evaluator.reached_target():
+        evaluator, tally = self.evaluator, self.tally
+        if reason not in ABORTED and tally.reached_target():
             reason = StopReason.TARGET
         shortfall = "" if reason in ABORTED else self._shortfall()
         has_slacks = self.slack is not None and not evaluator.constrained
-        remark = f" (F = {evaluator.best['value']:.3g})" if has_slacks else ""
-        if evaluator.saw_noise and not self.problem.noisy and reason not in ABORTED:
+        remark = f" (F = {tally.best['value']:.3g})" if has_slacks else ""
+        if tally.saw_noise and not self.problem.noisy and reason not in ABORTED:
             remark += NOISE
         best = self.progress()
-        history = np.asarray(evaluator.history)[: evaluator.history_length].tolist()
+        history = tally.history.tolist()
         return Result(
             x=best.x,
             fun=best.fun,
             violation=best.violation,
-            fun_stderr=evaluator.best_stderr if self.problem.noisy else None,
+            fun_stderr=tally.best_stderr if self.problem.noisy else None,
             outputs=best_outputs(evaluator),
             _sheet=make_sheet(evaluator),
             history=tuple(Improvement(int(calls), *rest) for calls, *rest in history),
@@ -226,24 +227,21 @@ class Minimization(Run[Result]):
         )
 
     def _shortfall(self) -> str:
-        evaluator = self.evaluator
-        if 0 < evaluator.calls == evaluator.failed_count:
+        evaluator, tally = self.evaluator, self.tally
+        if 0 < tally.calls == tally.failed_count:
             return ", and every call failed"
-        if (evaluator.calls or evaluator.improvements) and evaluator.best["value"] == math.inf:
-            gaps = evaluator.gaps.describe()
+        if (tally.calls or tally.improvements) and tally.best["value"] == math.inf:
+            gaps = tally.describe_gaps() if isinstance(tally, FitTally) else ""
             return " without finding a finite value" + (gaps and f"; {gaps}")
-        if (
-            evaluator.best_violation > self.problem.tolerance
-            or 0 < evaluator.best["violation"] < math.inf
-        ):
-            cause = worst_requirement(requirements(evaluator, evaluator.best_constraints))
-            return f" without a feasible point (violation {evaluator.best_violation:.3g}){cause}"
-        if not (evaluator.calls or evaluator.improvements):
+        if tally.best_violation > self.problem.tolerance or 0 < tally.best["violation"] < math.inf:
+            cause = worst_requirement(requirements(evaluator, tally.best_constraints))
+            return f" without a feasible point (violation {tally.best_violation:.3g}){cause}"
+        if not (tally.calls or tally.improvements):
             awaited = "finding a feasible start" if self.problem.constrained else "the first value"
             return f" before {awaited}"
-        if self.limits.target is not None and not evaluator.reached_target():
+        if self.limits.target is not None and not tally.reached_target():
             return " before reaching the target"
-        x = np.asarray(evaluator.best_point)[: self.problem.variables]
+        x = np.asarray(tally.best_point)[: self.problem.variables]
         runaway = (np.abs(x) > REACH / 10) & np.isinf(
             np.where(x > 0, self.problem.upper, self.problem.lower)
         )

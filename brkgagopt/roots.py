@@ -128,7 +128,7 @@ class RootFinding(Run[Roots]):
 
     def improved(self) -> None:
         """Only roots get records."""
-        self.evaluator.reported = self.evaluator.improvements
+        self.tally.reported = self.tally.improvements
 
     def _announce(self, root: Array, keys: Array, residuals: Array) -> None:
         squares, largest = float(residuals @ residuals), float(np.abs(residuals).max())

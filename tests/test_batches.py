@@ -140,7 +140,7 @@ def test_no_whole_point_is_paid_for_twice_and_a_small_grid_is_completed():
     assert result.stop_reason == "completed"
     assert len({tuple(point) for point in spy.points}) == result.nfev == 7**3
     every = find_roots(lambda x: 0 * x, [(0, 1)], integrality=True, batch_size=8, max_evals=500)
-    assert (every.nfev, len(every.roots) > 0) == (500, True)
+    assert (every.nfev <= 3, len(every.roots), every.stop_reason) == (True, 2, "completed")
 
 
 def test_roots_without_polish_and_a_count_that_lanes_cannot_pass():

@@ -1,41 +1,133 @@
-"""A backend whose calls are made by the user, in another thread than the search's."""
+"""A run whose calls the user makes. Its search is a lane, which pauses while a batch is open."""
 
-import queue
-from collections.abc import Callable, Iterator
+import os
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
-
+from ..checkpoint.state import capture, restore
 from ..evaluation.calling.backend import Backend, Part
-from ..evaluation.stopping import Detour
+from ..evaluation.journal import Entry
+from ..evaluation.lanes import Lane, pause
+from ..evaluation.stopping import Stop
 from ..problem.arrays import Array
+from ..run.base import Run
+from ..run.plan import Plan
+from ..settings import StopReason
 from .matching import OpenPoints
 
 
-class Exchange(Backend):
-    """The two threads take turns, so only one of them is ever at work."""
+class Exchange(Run[Any], Backend):
+    has_function, gains_from_batches = False, False
 
-    gains_from_batches, outlives_the_run = False, True
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.cleanup, self.process = ExitStack(), os.getpid()
+        # The batch, and which of its points are open.
+        self.batch: list[Entry] = []
+        self.open_points = OpenPoints(self.problem.lower[None][:0], self.problem.lower)
+        # Whether the user may be at work on them. An earlier process may have handed them out.
+        self.is_handed_out = os.path.exists(plan.checkpoint or "")
+        # Each thread that has moved the search on has a lane. Only the last one's is up to date.
+        self.lanes: dict[threading.Thread, Lane] = {}
+        self.thread, self.is_searching = threading.current_thread(), False
 
-    def __init__(self, widths: Array, is_outdated: Callable[[], bool]) -> None:
-        """`widths` are the box's. A batch `is_outdated` if it is better not to hand it out."""
-        self.to_user: queue.SimpleQueue[None] = queue.SimpleQueue()
-        # The answers, which may be none, or None to end the run.
-        self.to_search: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.widths, self.is_outdated = widths, is_outdated
-        self.open = OpenPoints(np.empty((0, len(widths))), widths)
-        # Whether the user may be at work on the open points.
-        self.is_handed_out = False
+    def open_backend(self, cleanup: ExitStack) -> Backend:
+        return self
 
-    def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
-        self.open = OpenPoints(points, self.widths)
-        while self.open.count:
-            if not self.is_handed_out and self.is_outdated():
-                raise Detour
-            self.to_user.put(None)
-            if (answers := self.to_search.get()) is None:
+    def handed_out(self) -> list[Entry]:
+        return [one for one in self.batch if one.row is None]
+
+    def may_take_given(self) -> bool:
+        return super().may_take_given() and not self.is_handed_out
+
+    def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
+        """`answer` finishes the entries themselves, so there are no parts."""
+        self.batch = self.journal.under_way[: len(points)]
+        self.open_points = OpenPoints(points, self.problem.upper - self.problem.lower)
+        if self.checkpoint is not None:
+            self.checkpoint.pending += self.batch
+        while self.open_points.count:
+            if not self.is_handed_out and self._is_outdated():
+                self.batch = []
+                raise Stop(None)
+            pause()
+        return ()
+
+    def _is_outdated(self) -> bool:
+        """By a better point, or on a grid by any. Others wait for the end of the step."""
+        tally, added = self.tally, [one for one in self.journal.given if one.row]
+        if not added or tally.replaying:
+            return False
+        best = min(map(tuple, self.evaluator.scorer.rank(added).tolist()))
+        is_better = best < tally.best_score and not (self.problem.noisy and tally.calls)
+        return is_better or self.journal.grid_size > 0
+
+    def answer(self, place: int, row: Array, outputs: dict[str, Any] | None) -> None:
+        entry = self.batch[place]
+        entry.row, entry.outputs, entry.seconds = row.tobytes(), outputs, float("nan")
+        self.journal.announce(entry)
+        self.is_handed_out = self.open_points.count > 0
+
+    def go_on(self, advances: bool) -> None:
+        """After new results, which are on disk when this returns."""
+        if advances:
+            self.journal.flush()
+            self.advance()
+        if self.checkpoint is not None:
+            self.checkpoint.commit()
+        self.journal.flush()
+
+    def advance(self) -> None:
+        """Let the search run until a batch is open. Its end, or an error, closes the files."""
+        try:
+            if self.outcome is None:
+                self.is_searching = True
+                self._lane().resume()
+        except BaseException:
+            self.close()
+            raise
+        finally:
+            self.is_searching = False
+        if self.outcome is not None:
+            self.close()
+            if self.outcome.stop_reason is StopReason.INTERRUPTED:
                 raise KeyboardInterrupt
-            for place, row, outputs, widths in answers:
-                self.is_handed_out = True
-                yield Part(place, row[None], [np.nan], widths, outputs=[outputs])
-        self.is_handed_out = False
+
+    def _lane(self) -> Lane:
+        """A lane cannot move to another thread, so there the search is replayed from its cache."""
+        thread = threading.current_thread()
+        if thread is not self.thread:
+            content, self.batch = self.snapshots.content(), []
+            self._cancel_lane()
+            self.search, self.thread = self.start_search(self.plan.method), thread
+            self.snapshots.restore(content)
+            self.lanes = {one: lane for one, lane in self.lanes.items() if one.is_alive()}
+        if thread not in self.lanes:
+            self.lanes[thread] = Lane(self.carry_out)
+        return self.lanes[thread]
+
+    def _cancel_lane(self) -> None:
+        if (lane := self.lanes.pop(threading.current_thread(), None)) is not None:
+            lane.cancel()
+
+    def so_far(self) -> Any:
+        """With the results that the search has yet to meet."""
+        before = capture(self.tally)
+        try:
+            for entry in self.journal.waiting:
+                if entry.row is not None:
+                    self.tally.count(entry)
+            self.guidance.offer([one for one in self.journal.given if one.row])
+            return self.conclude(StopReason.INTERRUPTED)
+        finally:
+            restore(self.tally, before)
+
+    def close(self) -> None:
+        if self.process == os.getpid():
+            with self.cleanup:
+                self._cancel_lane()
+                self.lanes.clear()
+                if self.outcome is None:
+                    self.end(StopReason.INTERRUPTED)

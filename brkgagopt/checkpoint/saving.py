@@ -1,58 +1,55 @@
-"""Saves a run, and resumes it. docs/checkpoints.md has the format.
+"""Keeps a run's checkpoint file up to date, and checks that a stored one belongs to the run."""
 
-A checkpoint holds the state between two steps, the journal of the calls since then, and how the run
-stood after the last of those. A resume needs that only where the search leaves the journal's path.
-"""
-
-import math
 import os
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from ..errors import CheckpointError, WorkerError
+from ..evaluation.checking import FunctionCheck, rounding_of, witnesses_in
+from ..evaluation.journal import KEPT_BYTES, Entry, Origin
 from ..evaluation.stopping import Stop
-from ..evaluation.store import Journal
-from ..files import obstacle_to_owning
+from ..files import obstacle_to_owning, replacing
 from ..files.lock import locked
-from .archive import VERSION, damaged, read_archive, write_archive
+from . import legacy
+from .frames import damaged, frame_of, read_file, whole_file
 from .identity import digest_of_source, first_difference
-from .state import capture, capture_latest, count_numbers, restore
-from .witnesses import Witnesses
+from .state import DAMAGE
 
+# So often the standing is written too, and the disk is made to keep the file through a power cut.
 SECONDS_BETWEEN_WRITES = 2.0
-# A huge population is written less often, so that writing takes at most a tenth of the time.
-WORK_PER_WRITE = 10
-CALLS_BETWEEN_STATES = 500
-NUMBERS_COPIED_PER_CALL = 100
-# Thousands of variables or residuals would make a journal of that many calls too large.
-MOST_JOURNAL_NUMBERS = 10**5
+# A call is written at once, unless writing has taken more than this share of the time and these
+# seconds besides. That happens only where a call takes less than about a millisecond.
+WRITING_SHARE, SPARE_SECONDS = 0.1, 0.5
+# The file is written anew when it has grown by this factor, which drops what is outdated.
+MOST_GROWTH = 1.5
 _AFRESH = "restore that, or remove the file or choose another name to start afresh"
 _KEEP_CALLS = "; a new run keeps the old one's calls if it gets their table as --known (known=)"
-_DAMAGE = (KeyError, TypeError, ValueError, IndexError, AttributeError)
+
+
+def _size(entry: Entry) -> int:
+    return 200 + len(entry.point or b"") + len(entry.row or b"")
 
 
 class Checkpoint:
-    """`run` is a `Run`, which lists its state in `saved`."""
+    """A reader of the journal. `run` is a `Run`."""
 
     def __init__(self, path: "str | os.PathLike[str]", run: Any, cleanup: ExitStack) -> None:
-        self.name, self.run, self.evaluator = os.fspath(path), run, run.evaluator
+        self.name, self.run = os.fspath(path), run
         # The user's function may change the current folder.
         self.path = os.path.realpath(self.name)
         if obstacle := obstacle_to_owning(self.name):
             raise CheckpointError(f"cannot write {self.name}: {obstacle}")
         cleanup.enter_context(locked(self.name, CheckpointError))
-        self.stored = read_archive(self.name) if os.path.exists(self.path) else {}
-        self.journal = self.evaluator.store.journal = Journal(is_kept=True)
-        # The calls that a result took after the search. They serve again for the same best point.
-        self.epilogue = Journal(is_kept=True, is_binding=False)
-        self.witnesses, self.source = Witnesses(self.evaluator), digest_of_source(run.problem)
-        self.identity: dict[str, Any] = {}
-        self.state: dict[str, Any] | None = None
-        self.latest: dict[str, Any] = {}
-        # How far the trace is, once the search has ended. A resume takes back the last record.
-        self.trace_at_end: dict[str, Any] | None = None
-        self.due = math.inf
+        self.stored, ends = dict[str, Any](), list[int]()
+        if os.path.exists(self.path):
+            self.stored, ends = read_file(self.name) or (legacy.read_file(self.name), [])
+        # The bytes of its first frame and of all. Appending cannot bring a stale file up to date.
+        self.first_bytes, self.bytes = (ends[0], ends[-1]) if ends else (0, 0)
+        self.is_stale = not ends
+        self.pending: list[Entry] = []
+        self.source, self.identity = digest_of_source(run.problem), dict[str, Any]()
+        self._synced_at = self._busy_until = 0.0
 
     def stored_part(self, name: str) -> dict[str, Any]:
         part = self.stored.get(name)
@@ -60,62 +57,54 @@ class Checkpoint:
 
     def resume(self, identity: dict[str, Any]) -> dict[str, Any]:
         """Check the file, if there is one, and restore the run. Returns the file's content."""
-        self.identity, stored, self.stored = identity, self.stored, {}
+        self.identity, stored, self.stored, run = identity, self.stored, {}, self.run
         if not stored:
             return stored
-        evaluator = self.evaluator
         try:
-            if is_old := stored["version"] < VERSION:
-                from .legacy import formats, replay
-
-                formats.complete_identity(stored)
             if difference := first_difference(stored["identity"], identity):
-                raise self._refusal(
-                    difference,
-                    _KEEP_CALLS * (difference in ("another box", "another set of variables")),
-                )
-            self._check_limits(stored["progress"])
+                has_table = difference in ("another box", "another set of variables")
+                raise self._refusal(difference, _KEEP_CALLS * has_table)
             # The checks may wait for workers, which counts towards the time limit.
-            evaluator.time, evaluator.widths = stored["clocks"]["time"], stored["widths"]
-            if is_old:
-                stored = replay.migrate(stored, self)
-            self.journal.content, self.epilogue.content = stored["journal"], stored["epilogue"]
-            restore(self.witnesses, stored["witnesses"])
-            self._check_function()
-            self.state, self.latest = stored["state"], stored["latest"]
-            if self.state is None:
-                self.catch_up()
-            else:
-                restore(self.run, self.state)
-            evaluator.replay_until = self.latest["evaluator"]["calls"]
-            evaluator.best_residuals = self.latest["best_residuals"]
-            restore(self.run, stored["trace"], ["shown"])
-            restore(self.run, stored, ["inbox"])
-        except _DAMAGE as error:
+            run.tally.time, run.evaluator.widths = stored["clocks"]["time"], stored["widths"]
+            stored = legacy.migrate(stored, run, self.name)
+            self._check_limits(stored)
+            stored["fits"] = run.snapshots.restore(stored)
+        except DAMAGE as error:
             raise damaged(self.name, error) from None
+        notes = stored.setdefault("notes", [])
         if self.source and stored["source"] not in (None, self.source):
-            stored["notes"] = [
-                *stored.get("notes", ()),
+            notes.append(
                 f"the function's source has changed since {self.name} was saved. It gives the same "
-                "values at the points that were checked, so the earlier calls are kept",
-            ]
+                "values at the points that were checked, so the earlier calls are kept"
+            )
         return stored
 
     def _refusal(self, difference: str, more: str = "") -> CheckpointError:
         return CheckpointError(f"{self.name} comes from a run with {difference}; {_AFRESH}{more}")
 
-    def _check_limits(self, progress: dict[str, int]) -> None:
-        limits = self.run.limits
-        for unit, limit in (("calls", limits.max_evals), ("generations", limits.max_generations)):
-            if limit is not None and progress[unit] > limit:
+    def _check_limits(self, stored: dict[str, Any]) -> None:
+        limits, standing = self.run.limits, stored["standing"]
+        calls = standing["tally"]["calls"] + sum(
+            one.call > standing["last_call"] and one.origin == Origin.SEARCH and bool(one.row)
+            for one in stored["later"]
+        )
+        for unit, count, limit in (
+            ("calls", calls, limits.max_evals),
+            ("generations", standing["tally"]["generations"], limits.max_generations),
+        ):
+            if limit is not None and count > limit:
                 raise CheckpointError(
-                    f"{self.name} has made {progress[unit]:,} {unit}, which is beyond the limit "
+                    f"{self.name} has made {count:,} {unit}, which is beyond the limit "
                     f"of {limit:,}; a resume may only raise the limits"
                 )
 
-    def _check_function(self) -> None:
+    def check_function(self, stored: dict[str, Any]) -> None:
+        evaluator, best = self.run.evaluator, stored["standing"]["tally"]["best_point"]
+        witnesses = witnesses_in(stored["journal"] + stored["later"], best, evaluator)
+        if not witnesses:
+            return
         try:
-            change = self.witnesses.find_change() if self.run.has_function else None
+            change = FunctionCheck(evaluator, rounding_of(witnesses)).find_change(witnesses)
         except Stop:
             return  # no time is left for any call
         except WorkerError:
@@ -128,65 +117,70 @@ class Checkpoint:
             values = f"{change.fresh:.15g} where it gave {change.stored:.15g}"
             raise self._refusal(f"another function (it now gives {values})")
 
-    def take_state(self) -> int:
-        """Between two steps. Returns the call at which the next is due."""
-        evaluator = self.evaluator
-        self.state = capture(self.run)
-        self.witnesses.renew(self.journal)
-        self.journal.keep(evaluator.calls)
-        per_call = evaluator.problem.variables + 1 + sum(evaluator.widths or ())
-        usual = min(CALLS_BETWEEN_STATES, MOST_JOURNAL_NUMBERS // per_call)
-        worthwhile = count_numbers(self.state) // max(NUMBERS_COPIED_PER_CALL, per_call)
-        return int(evaluator.calls + max(usual, worthwhile))
+    def flush(self) -> None:
+        """Write the pending calls, if there is time for that."""
+        if not self.pending:
+            return
+        if self._has_time():
+            self.write()
+        elif len(self.pending) * _size(self.pending[-1]) > KEPT_BYTES:
+            self.pending, self.is_stale = [], True
 
-    def take_latest(self) -> dict[str, Any]:
-        """What can be saved in the middle of a step."""
-        evaluator, search = self.evaluator, self.run.search
-        if not evaluator.replaying and self.trace_at_end is None:
-            self.latest = capture_latest(evaluator, search)
-        return self.latest
+    def tick(self) -> None:
+        if self._is_standing_due() and self._has_time():
+            self.write(with_standing=True)
 
-    def catch_up(self) -> None:
-        """Take the counts, the best point and the findings from after the last counted call."""
-        search, findings = self.run.search, self.latest["findings"]
-        restore(search, findings, findings)
-        restore(self.evaluator, self.latest["evaluator"])
+    def commit(self) -> None:
+        """Write the pending entries, and wait until the disk has them."""
+        self.write(self._is_standing_due(), syncs=True)
 
-    def _trace(self) -> dict[str, Any]:
-        run = self.run
-        return {"shown": run.shown, "monitor": run.monitor.save() if run.monitor else {}}
+    def _is_standing_due(self) -> bool:
+        return time.monotonic() >= self._synced_at + SECONDS_BETWEEN_WRITES
 
-    def end_search(self) -> None:
-        self.take_latest()
-        self.trace_at_end = self._trace()
+    def _has_time(self) -> bool:
+        return time.monotonic() >= self._busy_until - SPARE_SECONDS / WRITING_SHARE
 
-    def is_due(self) -> bool:
-        return time.monotonic() >= self.due
-
-    def write(self) -> None:
-        began, evaluator, run = time.monotonic(), self.evaluator, self.run
-        self.witnesses.renew(self.journal)
-        tally = self.take_latest()["evaluator"]
-        early = sum(
-            call > tally["calls"] and bool(one.row) for call, one in self.journal.entries.items()
-        )
-        write_archive(
-            self.path,
-            {
-                "identity": self.identity,
+    def write(self, with_standing: bool = False, syncs: bool = False) -> None:
+        began, run = time.monotonic(), self.run
+        is_whole = self.is_stale or self.bytes > MOST_GROWTH * self.first_bytes
+        is_whole = is_whole or not self._is_as_written()
+        content = {"later": self.pending, "widths": run.evaluator.widths}
+        if is_whole or with_standing:
+            self._synced_at = began
+            content |= {
                 "source": self.source,
-                "progress": {"calls": tally["calls"] + early, "generations": tally["generations"]},
-                "clocks": {"time": evaluator.time, "cpu_time": run.cpu_time},
-                "widths": evaluator.widths,
-                "state": self.state,
-                "journal": self.journal.content,
-                "latest": self.latest,
-                "trace": self.trace_at_end or self._trace(),
-                "epilogue": self.epilogue.content,
-                "witnesses": capture(self.witnesses),
-                "inbox": capture(run.inbox),
-                "tables": run.tables.save(),
-            },
-        )
-        ended = time.monotonic()
-        self.due = ended + max(SECONDS_BETWEEN_WRITES, WORK_PER_WRITE * (ended - began))
+                "clocks": {"time": run.tally.time, "cpu_time": run.cpu_time},
+                "standing": run.snapshots.standing(),
+                **run.tables.save(),
+            }
+        self.is_stale = True  # until the write is known to be whole
+        try:
+            if is_whole:
+                self._replace(content | run.snapshots.content())
+            else:
+                self._append(frame_of(content), syncs or with_standing)
+        except OSError as error:
+            raise CheckpointError(f"cannot write {self.name}: {error.strerror}") from None
+        self.pending, self.is_stale = [], False
+        self._busy_until = max(self._busy_until, began) + (time.monotonic() - began) / WRITING_SHARE
+
+    def _replace(self, content: dict[str, Any]) -> None:
+        naming = getattr(self.run.journal.naming, "__name__", None)
+        pieces = whole_file({"identity": self.identity, "naming": naming} | content)
+        with replacing(self.path) as file:
+            file.writelines(pieces)
+        self.first_bytes = self.bytes = sum(map(len, pieces))
+
+    def _append(self, pieces: list[Any], syncs: bool) -> None:
+        with open(self.path, "ab") as file:
+            file.writelines(pieces)
+            file.flush()
+            if syncs:
+                os.fsync(file.fileno())
+        self.bytes += sum(map(len, pieces))
+
+    def _is_as_written(self) -> bool:
+        """Nothing may follow a torn frame, and a file that has been removed must come back."""
+        with suppress(OSError):
+            return os.path.getsize(self.path) == self.bytes
+        return False

@@ -1,7 +1,8 @@
 """Copies the state of a search into plain data, and back.
 
 An object lists its state in `saved`. The attributes are restored in that order, so a property
-early in the list can build the parts that come later.
+early in the list can build the parts that come later. The lists may change from one release to the
+next, because a state that does not fit them is only a lost cache. Those of `brkga` must stay.
 """
 
 from collections.abc import Iterable
@@ -9,6 +10,9 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+
+# What restoring raises for data that do not fit.
+DAMAGE = (KeyError, TypeError, ValueError, IndexError, AttributeError)
 
 
 def _is_cython_view(value: Any) -> bool:
@@ -19,9 +23,9 @@ def _is_tuple_of_parts(value: Any) -> bool:
     return isinstance(value, tuple) and len(value) > 0 and hasattr(value[0], "saved")
 
 
-def capture(value: Any) -> Any:
-    if hasattr(value, "saved"):
-        return {name: capture(getattr(value, name)) for name in value.saved}
+def capture(value: Any, names: Iterable[str] | None = None) -> Any:
+    if (names := getattr(value, "saved", None) if names is None else names) is not None:
+        return {name: capture(getattr(value, name)) for name in names}
     if _is_tuple_of_parts(value):
         return list(map(capture, value))
     if hasattr(value, "bit_generator"):
@@ -29,14 +33,9 @@ def capture(value: Any) -> Any:
     return np.array(value) if _is_cython_view(value) else deepcopy(value)
 
 
-def capture_latest(evaluator: Any, search: Any) -> dict[str, Any]:
-    """What holds even in the middle of a step."""
-    findings = {name: capture(getattr(search, name)) for name in getattr(search, "findings", ())}
-    residuals = evaluator.best_residuals
-    return {"evaluator": capture(evaluator), "best_residuals": residuals, "findings": findings}
-
-
 def restore(owner: Any, state: dict[str, Any], names: Iterable[str] | None = None) -> None:
+    if names is None and state.keys() != set(owner.saved):
+        raise KeyError(f"{type(owner).__name__} has another state")
     for name in owner.saved if names is None else names:
         current, stored = getattr(owner, name), state[name]
         if hasattr(current, "saved"):

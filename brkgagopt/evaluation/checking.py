@@ -3,14 +3,15 @@
 Code cannot be compared instead: a mended bug would count as a change, and edited data not.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..problem.arrays import Array, Mask
-from .calling.missing import FAILED_BITS, WITHHELD_BITS, has_bits
 from .evaluator import Evaluator
+from .journal import Entry, Origin
 
 # A noisy value agrees where it is within this many deviations of the mean of up to so many calls.
 DEVIATIONS, SAMPLES = 6, 4
@@ -29,12 +30,33 @@ class Change:
     fresh: float
 
 
-def rounding_of(rows: Array) -> Callable[[Array], Array]:
+def without_residuals(entry: Entry, evaluator: Evaluator) -> Array:
+    count = 0 if entry.is_short else evaluator.scorer.residuals
+    return np.delete(np.frombuffer(entry.row or b""), slice(1, 1 + count))
+
+
+def witnesses_in(entries: list[Entry], best: Array, evaluator: Evaluator) -> list[Witness]:
+    """The run's own calls: the first, the best, and some that are spread over the others."""
+    # A known row may be rounded, unless it has been checked, and so has its seconds.
+    own = [one for one in entries if one.origin != Origin.GIVEN or one.seconds >= 0]
+    own = [one for one in own if one.point and math.isfinite(one.value)]
+    name = evaluator.journal.name(best)
+    # Twice as many as are needed, because some of them may be at one point.
+    spread = own[:: -1 - len(own) // (2 * MOST_WITNESSES)]
+    chosen = [*own[:1], *[one for one in own if one.name == name][-1:], *spread]
+    variables = evaluator.problem.variables
+    return [
+        (np.frombuffer(one.point or b"")[:variables].copy(), without_residuals(one, evaluator))
+        for one in {(one.name, one.row): one for one in chosen}.values()
+    ]
+
+
+def rounding_of(witnesses: list[Witness]) -> Callable[[Array], Array]:
     """How far another Python or machine may move a row, most visibly where terms cancel.
 
     The first two rows may both be such places, so the others help to tell how large the terms are.
     """
-    sizes = np.abs(np.nan_to_num(rows, posinf=0, neginf=0))
+    sizes = np.abs(np.nan_to_num([row for _, row in witnesses], posinf=0, neginf=0))
     least = 1e-12 * np.maximum(sizes[:2].max(axis=0), np.quantile(sizes, 0.9, axis=0))
     return lambda row: least + 1e-9 * np.abs(np.nan_to_num(row))
 
@@ -45,8 +67,8 @@ class FunctionCheck:
     def __init__(self, evaluator: Evaluator, rounding: Callable[[Array], Array]) -> None:
         self.evaluator, self.rounding = evaluator, rounding
         self.is_noisy = evaluator.problem.noisy
-        # The last whole row at each point.
-        self.rows: dict[bytes, Array] = {}
+        # By name, the last call at each point.
+        self.entries: dict[int, Entry] = {}
 
     def find_change(self, witnesses: Iterable[Witness]) -> Change | None:
         agreeing, changes = 0, []
@@ -65,13 +87,13 @@ class FunctionCheck:
         """The stored and the fresh number that differ, if any do."""
         samples: list[Array] = []
         while len(samples) < (SAMPLES if self.is_noisy else 2):
-            row = self.evaluator.uncounted_row(point)
-            if has_bits(row[0], FAILED_BITS) or has_bits(row[0], WITHHELD_BITS):
+            entry = self.evaluator.call_uncounted(point)
+            if entry.status in ("failed", "withheld"):
                 return None
-            self.rows[point.tobytes()] = row
-            samples.append(np.delete(row, slice(1, 1 + self.evaluator.residuals)))
+            self.entries[entry.name] = entry
+            samples.append(without_residuals(entry, self.evaluator))
             if samples[-1].shape != stored.shape:
-                return float(stored[0]), float(row[0])
+                return float(stored[0]), entry.value
             self.is_noisy |= not np.array_equal(samples[0], samples[-1], equal_nan=True)
             if not (differs := self._differs(stored, np.array(samples))).any():
                 return None

@@ -1,20 +1,17 @@
-"""Lets pieces of a search run side by side, and evaluates their points in rounds of one size.
+"""Lets jobs of a search run side by side, and evaluates their points in rounds of one size.
 
-Each piece runs in a lane: a greenlet, which pauses wherever it asks the evaluator for points. So
-code that is written as a plain loop, SciPy's too, needs no change. Only one lane runs at a time,
-in an order that the values alone decide.
+The jobs run in an order that the values alone decide. Without a batch size a round is whatever one
+job asks for, so that job has no need to pause.
 """
 
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-from greenlet import greenlet
-
-from ..problem.arrays import Array
 from .evaluator import Evaluator
+from .journal import Entry
+from .lanes import Lane, pause
 
-# A paused lane cannot be saved. So an epoch has this many rounds, or calls if that is more, after
+# A paused job cannot be saved. So an epoch has this many rounds, or calls if that is more, after
 # which no long job begins until all have ended.
 EPOCH_ROUNDS, EPOCH_CALLS = 50, 500
 # The gradients of the descents that run side by side should fill no more rounds than this.
@@ -23,35 +20,44 @@ GRADIENT_ROUNDS = 4
 Score = tuple[float, float]
 
 
-class Lane:
-    def __init__(self, job: Callable[["Lane"], object], is_brief: bool) -> None:
-        self.runner, self.is_brief = greenlet(partial(job, self)), is_brief
-        self.points: Array = np.empty((0, 0))
-        self.rows: list[bytes] = []
-        # How many of its points have a place in a round, and how many it has had in all.
-        self.booked = self.calls = 0
-        # The run's best score before this lane first improved it, and after it last did.
+class Job:
+    lane: Lane
+
+    def __init__(self, evaluator: Evaluator, is_brief: bool) -> None:
+        self.tally, self.is_brief = evaluator.tally, is_brief
+        self.entries: list[Entry] = []  # those that have no place in a round yet
+        self.booked = self._repeats = 0
+        # The run's best score before one of its rounds first improved it, and after one last did.
         self.gain: tuple[Score, Score] | None = None
+        self.begin()
 
-    @property
-    def is_waiting(self) -> bool:
-        return self.booked < len(self.points)
+    def begin(self) -> None:
+        """From now until it pauses, all that the tally sees is this job's doing."""
+        self._before = self.tally.calls, self.tally.repeats, self.tally.best_score
 
-    def ask(self, points: Array) -> list[bytes]:
-        self.points, self.rows, self.booked = points, [], 0
-        assert self.runner.parent is not None
-        self.runner.parent.switch()
-        return self.rows
+    def account(self) -> tuple[int, int, tuple[Score, Score]]:
+        """While it runs: its calls, its points that needed none, and its gain."""
+        tally, (calls, repeats, best) = self.tally, self._before
+        gain = self.gain or (best, tally.best_score)
+        return self.booked + tally.calls - calls, self._repeats + tally.repeats - repeats, gain
+
+    def ask(self, entries: list[Entry]) -> None:
+        self.entries, self._repeats = entries, self.account()[1]
+        pause()
+        self.begin()
 
 
 class Rounds:
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator, self.room = evaluator, evaluator.batch_size
-        self.lanes: list[Lane] = []  # the oldest first
-        self._bookings: list[tuple[Lane, Array]] = []
+    def __init__(self, evaluator: Evaluator, size: int) -> None:
+        """`size` is the batch size, or 0."""
+        self.evaluator, self.size = evaluator, size
+        self.room = self.size or 1
+        self.jobs: list[Job] = []  # the oldest first
+        self._bookings: list[tuple[Job, list[Entry]]] = []
+        self._names: set[int] = set()
         # A descent begins with one point, and then waits with a whole gradient in its hands.
         self.most_descents = max(2, GRADIENT_ROUNDS * self.room // max(1, evaluator.size))
-        self._left = max(EPOCH_ROUNDS, EPOCH_CALLS // evaluator.batch_size)
+        self._left = max(EPOCH_ROUNDS, EPOCH_CALLS // self.room)
 
     @property
     def is_ending(self) -> bool:
@@ -60,61 +66,76 @@ class Rounds:
 
     @property
     def takes_jobs(self) -> bool:
-        return self.room > 0 and not (self.is_ending and all(one.is_brief for one in self.lanes))
+        return self.room > 0 and not (self.is_ending and all(one.is_brief for one in self.jobs))
 
-    def start(self, job: Callable[[Lane], object]) -> Lane:
-        """Run the job up to its first points, if it has any."""
-        self.lanes.append(lane := Lane(job, self.is_ending))
-        self._resume(lane)
-        return lane
+    def start(self, work: Callable[[Job], object], is_generation: bool = True) -> Job:
+        """Run it up to its first points. Without a batch size it runs on, and is the epoch."""
+        job = Job(self.evaluator, self.is_ending)
+        if self.size:
+            job.lane = Lane(partial(work, job))
+            self.jobs.append(job)
+            self._resume(job)
+        else:
+            self.room = 0
+            work(job)
+            if is_generation:
+                self.evaluator.end_generation()
+        return job
 
-    def book(self, lane: Lane) -> int:
-        """Put as many of the lane's points in this round as fit, and say how many."""
-        points = lane.points[lane.booked : lane.booked + self.room]
-        if count := len(points):
-            self._bookings.append((lane, points))
-            lane.booked += count
-            lane.calls += count
-            self.room -= count
-        return count
+    def book(self, job: Job) -> int:
+        """Put as many of the job's points in this round as fit, and say how many need a call.
+
+        Another job may have asked for one of them meanwhile, which then takes no room.
+        """
+        journal, names, room, count = self.evaluator.journal, self._names, self.room, 0
+        is_recalled = self.evaluator.method.recalls_points
+        for entry in job.entries:
+            if not self.room:
+                break
+            count += 1
+            self.room -= not (is_recalled and (entry.name in names or journal.answer_for(entry)))
+            names.add(entry.name)
+        if count:
+            self._bookings.append((job, job.entries[:count]))
+            job.entries, job.booked = job.entries[count:], job.booked + room - self.room
+        return room - self.room
 
     def play_epoch(self, fill: Callable[["Rounds"], object]) -> None:
-        """Let `fill` start jobs and book lanes for round after round, until no lane is left."""
+        """Let `fill` start and book jobs for round after round, until none is left."""
         try:
             fill(self)
-            while self.lanes:
+            while self.jobs:
                 self._play()
                 fill(self)
         finally:
-            for lane in self.lanes:
-                lane.runner.throw()
+            self.cancel()
 
-    def _resume(self, lane: Lane) -> None:
-        self.evaluator.defer = lane.ask
+    def cancel(self) -> None:
+        while self.jobs:
+            self.jobs.pop().lane.cancel()
+
+    def _resume(self, job: Job) -> None:
+        self.evaluator.defer = job.ask
         try:
-            lane.runner.switch()
+            job.lane.resume()
         finally:
             self.evaluator.defer = None
-        if lane.runner.dead:
-            self.lanes.remove(lane)
+        if job.lane.is_done:
+            self.jobs.remove(job)
 
     def _play(self) -> None:
         evaluator, bookings = self.evaluator, self._bookings
-        before = self._best()
-        scores, rows = evaluator.rows_at(np.concatenate([points for _, points in bookings]))
+        before = evaluator.tally.best_score
+        scores = evaluator.play([entry for _, entries in bookings for entry in entries])
         evaluator.end_generation()
-        self._bookings, self.room, self._left = [], evaluator.batch_size, self._left - 1
-        after, first = self._best(), 0
+        self._bookings, self.room, self._left = [], self.size, self._left - 1
+        self._names.clear()
+        after, first = evaluator.tally.best_score, 0
         record = (scores == after).all(axis=1).argmax() if after < before else -1
-        for lane, points in bookings:
-            lane.rows += rows[first : first + len(points)]
-            if first <= record < first + len(points):
-                lane.gain = lane.gain[0] if lane.gain else before, after
-            first += len(points)
-        for lane, _ in bookings:
-            if not lane.is_waiting:
-                self._resume(lane)
-
-    def _best(self) -> Score:
-        best = self.evaluator.best
-        return best["violation"], best["value"]
+        for job, entries in bookings:
+            if first <= record < first + len(entries):
+                job.gain = job.gain[0] if job.gain else before, after
+            first += len(entries)
+        for job, _ in bookings:
+            if not job.entries:
+                self._resume(job)

@@ -1,5 +1,7 @@
 from libc.math cimport log, log1p
 
+from brkgagopt.evaluation.journal cimport Entry
+
 
 # How a point ranks: by violation, then by value, lower being better. The violation is 0 within
 # the tolerance, the value is negated when maximising, and NaN or +inf makes both infinite.
@@ -36,25 +38,30 @@ cdef class Merit:
 
 
 cdef class Scorer:
-    cdef object problem
+    cdef readonly object problem
     cdef double sign, tolerance
-    cdef int decades
-    cdef readonly Merit merit
+    cdef public int decades  # the sign of the values that are scored by their logarithms, or 0
+    cdef public Merit merit
     cdef const double[::1] entries  # the linear rows, in CSR form
     cdef const Py_ssize_t[::1] columns, row_starts
+    # How many numbers each vector function returns. None until a call has shown it.
+    cdef readonly tuple widths
+    cdef readonly Py_ssize_t residuals  # how many of a row's outputs are residuals
+    cdef Py_ssize_t row_size
     # The limits on the vector functions' outputs, then on the linear rows'.
-    cdef const double[::1] floor, ceiling
-    # Of the point that was scored last.
+    cdef readonly const double[::1] floor, ceiling
+    # Of the point that was scored last. It has the user's variables, then any of a merit's own.
+    cdef public double[::1] point
     cdef double[::1] outputs
-    cdef double violation
+    cdef readonly double violation
     cdef bint failed, withheld
-    cdef Py_ssize_t masked
+    cdef readonly Py_ssize_t masked
     # A fit's point is undefined if it masks more residuals than this. -1 while that is unknown.
-    cdef Py_ssize_t gaps
+    cdef public Py_ssize_t gaps
 
+    cdef int load(self, Entry entry) except -1
+    cdef Score score_entry(self, Entry entry) except *
     # A row is f, then the outputs of the vector functions, of which the first may be `lacking`.
-    cdef Score score(self, double *point, const double *row, Py_ssize_t lacking) noexcept
-    cdef double measure_violation(
-        self, const double *point, const double *row, Py_ssize_t lacking
-    ) noexcept
-    cdef bint is_failure(self, const double *row) noexcept
+    cdef void measure(self, const double *row, Py_ssize_t lacking) noexcept
+    cdef double measure_violation(self, const double *row, Py_ssize_t lacking) noexcept
+    cdef Score score(self, double value, Merit merit) noexcept

@@ -1,7 +1,24 @@
 from ..problem.arrays import Array
+from ..problem.definition import Problem
 from ..problem.mapping import Mapping
+from .journal import Entry
 
 class Merit: ...
+
+class Scorer:
+    problem: Problem
+    merit: Merit | None
+    widths: tuple[int, ...] | None
+    point: Array
+    floor: Array
+    violation: float
+    decades: int
+    residuals: int
+    masked: int
+    gaps: int
+    def __init__(self, problem: Problem) -> None: ...
+    def rank(self, entries: list[Entry]) -> Array: ...
+    def describe(self, entry: Entry) -> tuple[list[float], list[float], float]: ...
 
 class SlackSquares(Merit):
     optimum: float

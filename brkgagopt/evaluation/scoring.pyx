@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, NAN, exp, fabs, isnan, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcpy
 
 from brkgagopt.problem.mapping cimport Mapping
 
@@ -21,7 +21,7 @@ cdef class Scorer:
         self.sign = -1 if problem.maximize else 1
         self.tolerance, self.gaps = problem.tolerance, -1
         self.floor, self.ceiling, self.outputs = np.empty(0), np.empty(0), np.zeros(1)
-        self.row_starts = np.zeros(1, dtype=np.intp)
+        self.point, self.row_starts = np.zeros(problem.variables), np.zeros(1, dtype=np.intp)
         if len(problem.linear):
             matrix = problem.linear.matrix
             self.entries, self.columns = matrix.data, matrix.indices.astype(np.intp)
@@ -38,35 +38,84 @@ cdef class Scorer:
         self.floor = np.concatenate([*floors, self.problem.linear.floor])
         self.ceiling = np.concatenate([*ceilings, self.problem.linear.ceiling])
         self.outputs = np.zeros(len(self.floor) + 1)  # never empty, so it always has an address
+        self.widths, self.row_size = tuple(widths), 1 + sum(widths)
+        self.residuals = widths[0] if self.problem.objective is None else 0
 
-    cdef bint is_failure(self, const double *row) noexcept:
-        return memcmp(row, &FAILED_BITS, sizeof(double)) == 0
+    cdef int load(self, Entry entry) except -1:
+        """Measure a finished entry. It may come from a file, so its sizes are not trusted."""
+        cdef bytes point = entry.point or b"", row = entry.row or b""
+        cdef Py_ssize_t size = 8 * self.point.shape[0], lacking = self.residuals * entry.is_short
+        if len(row) != 8 * (self.row_size - lacking) and entry.status != "failed":
+            raise ValueError("a stored row does not fit the functions")
+        if len(point) < size:
+            self.point[:] = 0
+        memcpy(&self.point[0], <const char *>point, min(size, len(point)))
+        self.measure(<const double *><const char *>row, lacking)
+        return 0
 
-    cdef Score score(self, double *point, const double *row, Py_ssize_t lacking) noexcept:
-        cdef Score score
+    cdef Score score_entry(self, Entry entry) except *:
+        self.load(entry)
+        return self.score((<const double *><const char *>entry.row)[0], self.merit)
+
+    def rank(self, list entries):
+        """Their scores without any merit, which depends on the search under way."""
+        scores = np.empty((len(entries), 2))
+        cdef double[:, ::1] view = scores
+        for k, entry in enumerate(entries):
+            self.load(entry)
+            (<Score *>&view[k, 0])[0] = self.score(entry.value, None)
+        return scores
+
+    def tabulate(self, list entries, bint linear):
+        """Each one's unranked value and its outputs, which may include the linear rows'."""
+        cdef Entry entry
+        cdef Py_ssize_t k, width = self.floor.shape[0] if linear else self.row_size - 1
+        table = np.empty((len(entries), 1 + width))
+        cdef double[:, ::1] view = table
+        for k, entry in enumerate(entries):
+            self.load(entry)
+            view[k, 0] = (<const double *><const char *>entry.row)[0]
+            view[k, 0] = level_of(self.sign * view[k, 0], self.decades)
+            if width:
+                memcpy(&view[k, 1], &self.outputs[0], width * sizeof(double))
+        return table
+
+    def describe(self, Entry entry):
+        """Its variables, the outputs of the constraints, and its violation."""
+        cdef Py_ssize_t i, variables = self.problem.variables
+        self.load(entry)
+        point = [self.point[i] for i in range(variables)]
+        outputs = [self.outputs[i] for i in range(self.residuals, self.floor.shape[0])]
+        return point, outputs, self.violation
+
+    cdef void measure(self, const double *row, Py_ssize_t lacking) noexcept:
         cdef uint64_t bits
         memcpy(&bits, row, sizeof(double))
         self.failed, self.withheld = bits == FAILED_BITS, bits == WITHHELD_BITS
         if self.failed:
             self.violation = NAN
             self.outputs[:] = NAN
+        else:
+            self.violation = self.measure_violation(row, lacking) if self.floor.shape[0] else 0
+
+    cdef Score score(self, double value, Merit merit) noexcept:
+        """Of the point that was measured last."""
+        cdef Score score
+        if self.failed:
             return Score(INFINITY, INFINITY)
-        self.violation = self.measure_violation(point, row, lacking) if self.floor.shape[0] else 0
-        if self.merit is not None:
+        if merit is not None:
             score.violation = 0
-            score.value = self.merit.of(point, row[0], &self.outputs[0], self.floor.shape[0])
+            score.value = merit.of(&self.point[0], value, &self.outputs[0], self.floor.shape[0])
         elif self.withheld:
             score = Score(self.violation + 1e-300, 1e300)
         else:
             score.violation = 0 if self.violation <= self.tolerance else self.violation
-            score.value = level_of(self.sign * row[0], self.decades)
+            score.value = level_of(self.sign * value, self.decades)
         if score.value < INFINITY and score.violation < INFINITY:
             return score
         return Score(INFINITY, INFINITY)
 
-    cdef double measure_violation(
-        self, const double *point, const double *row, Py_ssize_t lacking
-    ) noexcept:
+    cdef double measure_violation(self, const double *row, Py_ssize_t lacking) noexcept:
         """Fill `outputs`, and return the largest distance of one from its limits."""
         cdef Py_ssize_t i, k, called = self.floor.shape[0] - (self.row_starts.shape[0] - 1)
         cdef double output, violation = 0
@@ -77,7 +126,7 @@ cdef class Scorer:
             else:
                 output = 0
                 for i in range(self.row_starts[k - called], self.row_starts[k - called + 1]):
-                    output += self.entries[i] * point[self.columns[i]]
+                    output += self.entries[i] * self.point[self.columns[i]]
             self.outputs[k] = output
             self.masked += output == MASKED
             if isnan(output):

@@ -14,21 +14,11 @@ ECHO_SECONDS = 0.1
 
 
 class Stop(BaseException):
-    """Unwinds a method when the run is over. No `except Exception` on the way may catch it."""
+    """Unwinds a search. No `except Exception` on the way may catch it."""
 
-    def __init__(self, reason: StopReason) -> None:
+    def __init__(self, reason: StopReason | None) -> None:
+        """Without a reason only the step ends, and the search goes on from the journal."""
         self.reason = reason
-
-
-class Detour(BaseException):
-    """Abandons a method's step. The run then goes on from the good points that it has."""
-
-    OTHER_POINT = "the search takes another path here, as it may on another processor or SciPy"
-    SHORT_ROW = "it was too large to keep every call's residuals, so the search takes another path"
-
-    def __init__(self, cause: str | None = None) -> None:
-        """Without a cause, the user has added better points."""
-        self.cause = cause
 
 
 class Signals:

@@ -8,9 +8,9 @@ import numpy as np
 from ..problem.arrays import Array
 from ..problem.definition import Problem
 from ..settings import Limits
-from .calling.caller import Caller
 from .calling.vectorized import Vectorized
 from .evaluator import Evaluator
+from .tally import Tally
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,13 @@ class Survey:
 
 
 def survey(problem: Problem, points: Array) -> Survey:
-    caller = Caller(problem)
-    evaluator = Evaluator(problem, Limits(max_evals=len(points)), caller)
+    evaluator = Evaluator(Tally(problem, Limits(max_evals=len(points))))
     if problem.vectorized:
         evaluator.backend = Vectorized(problem)
     tables = {}
     size = len(points) if problem.vectorized else 1
     for first in range(0, len(points), size):
-        with suppress(Exception), caller.watching():
+        with suppress(Exception), evaluator.caller.watching():
             tables[first] = evaluator.measure(points[first : first + size])[1]
     if not tables:
         return Survey(np.full(len(points), np.nan), np.empty((len(points), 0)), *np.empty((2, 0)))

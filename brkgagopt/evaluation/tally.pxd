@@ -1,42 +1,46 @@
-from brkgagopt.evaluation.scoring cimport Score
+from brkgagopt.evaluation.journal cimport Entry
+from brkgagopt.evaluation.scoring cimport Score, Scorer
 
 
 cdef class Tally:
+    cdef readonly Scorer scorer
     cdef public object listener
     cdef public bint eager  # report and test the target after each batch, not each generation
     cdef public long long replay_until  # the calls that an earlier process has counted
-    cdef bint has_merit
-    cdef bint has_levels  # whether scores hold logarithms, which may have lost the last digits
-    cdef double sign
-    cdef const Py_ssize_t[::1] unbounded  # the variables of a fit that have no limit, or None
 
     cdef public double target  # negated when maximising
     cdef public double time_limit
     cdef public long long max_calls
     cdef long long max_generations
-    cdef double tolerance, began, next_tick
-    cdef bint open_ended, is_hopeless
+    cdef double began, next_tick
+    cdef bint open_ended
+    cdef public bint is_hopeless
 
-    cdef public long long calls, generations, nan_count, failed_count
-    cdef public long long repeats  # points that were answered from the store
-    cdef public long long progress_at_call
-    cdef public bint saw_noise
+    cdef public long long calls, generations, nan_count, failed_count, slope_calls
+    # The points that the journal has answered: in all, and since the last call.
+    cdef public long long repeats, idle
+    cdef public bint saw_noise, has_checked_noise
+    cdef public int slope_checks  # how many the derivatives have passed, or -1 after a failure
     # Where values are noisy, the best point is the one that the method last gave an estimate for.
     cdef bint takes_estimates
-    cdef public double best_stderr
     # How often the best point has changed, and which change the listener has seen last.
     cdef public long long improvements, reported
-    cdef public long long improved_at_generation
+    cdef public long long progress_at_call, improved_at_generation
     cdef public Score best
-    cdef public double best_value, best_violation
+    cdef public double best_value, best_violation, best_stderr
     cdef public double[::1] best_point
-    cdef public double[:, ::1] history
-    cdef public Py_ssize_t history_length
+    cdef public list best_constraints
+    cdef public dict best_outputs
+    cdef double[:, ::1] history_rows
+    cdef Py_ssize_t history_length
 
-    # These two say whether the point is the new best. Only the first is a call.
-    cdef bint count(self, const double *point, Score score, double value, double violation) noexcept
-    cdef bint offer(self, const double *point, Score score, double value, double violation) noexcept
-    cdef bint is_far_copy(self, const double *point, Score score) noexcept
+    cdef bint is_at_best(self, const double *point) noexcept
+    cdef bint doubts(self, const double *point) noexcept
+    cdef void compare(self, double value, double earlier) noexcept
+    cdef bint count_if_ordinary(self, Score score) noexcept
+    cpdef int count(self, Entry entry) except -1
+    cdef int consider(self, Entry entry, Score score) except -1
+    cpdef bint accepts(self, Entry entry, double violation, double value) except -1
     cdef void keep(self, const double *point, Score score, double value, double violation) noexcept
     cpdef bint reached_target(self) noexcept
     cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept
@@ -44,6 +48,7 @@ cdef class Tally:
 
     # Each of these raises Stop when the run is over.
     cdef int admit(self) except -1  # before a call
+    cdef int pass_without_call(self, Py_ssize_t count, Py_ssize_t known) except -1
     cpdef int poll(self) except -1
     cpdef int settle(self) except -1
     cpdef int end_generation(self) except -1

@@ -1,12 +1,16 @@
 from typing import Any, ClassVar
 
 from ..problem.arrays import Array
+from ..problem.definition import Problem
 from ..settings import Limits
+from .journal import Entry
+from .scoring import Scorer
 
 def request_interrupt(wanted: bool) -> None: ...
 
 class Tally:
     saved: ClassVar[tuple[str, ...]]
+    scorer: Scorer
     listener: Any
     eager: bool
     replaying: bool
@@ -30,9 +34,20 @@ class Tally:
     best_violation: float
     best_point: Array
     history: Array
-    history_length: int
-    def __init__(self, limits: Limits, sign: float, tolerance: float) -> None: ...
-    def forget_best(self, size: int) -> None: ...
+    best_score: tuple[float, float]
+    best_constraints: list[float] | None
+    best_outputs: dict[str, Any] | None
+    decades: int
+    slope_calls: int
+    slope_checks: int
+    uses_slopes: bool
+    is_hopeless: bool
+    def __init__(self, problem: Problem, limits: Limits) -> None: ...
+    def rescale(self, decades: int) -> None: ...
+    def count(self, entry: Entry) -> int: ...
+    def offer(self, entry: Entry) -> None: ...
+    def accepts(self, entry: Entry, violation: float, value: float) -> bool: ...
+    def check_generations(self) -> None: ...
     def take_estimate(
         self,
         point: Array,

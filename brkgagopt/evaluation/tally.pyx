@@ -5,7 +5,7 @@ from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.string cimport memcmp, memcpy
 
-from brkgagopt.evaluation.scoring cimport better
+from brkgagopt.evaluation.scoring cimport better, level_of
 
 import numpy as np
 
@@ -33,12 +33,11 @@ cdef long long BARREN_CALLS = 100_000
 cdef long long STALL_CALLS = 1_000_000
 cdef long long STALL_GENERATIONS = 200
 cdef long long STALL_FACTOR = 5
+# No limit on calls ends a search that asks for known points alone, but this many of them do.
+cdef long long MOST_IDLE_POINTS = 100_000
 
 # An estimate reaches a target when it is this many standard errors beyond it.
 cdef double SURE_DEVIATIONS = 4
-
-# Sums of squares are alike within this share, or where both are this share of the first one.
-cdef double SAME_SUM = 1e-9, NO_SUM = 1e-26
 
 cdef bint interrupt_requested = False
 
@@ -50,22 +49,24 @@ def request_interrupt(bint wanted):
 
 
 cdef class Tally:
+    # These names are part of the checkpoint's format.
     saved = (
-        "calls", "generations", "nan_count", "improvements",
-        "improved_at_generation", "reported", "best", "best_value", "best_violation",
-        "best_point", "history", "history_length",
-        "failed_count", "repeats", "progress_at_call", "saw_noise", "best_stderr",
+        "calls", "repeats", "idle", "generations", "nan_count", "failed_count", "slope_calls",
+        "improvements", "reported", "progress_at_call", "improved_at_generation", "history",
+        "best", "best_point", "best_value", "best_violation", "best_stderr", "best_constraints",
+        "best_outputs", "decades", "saw_noise", "has_checked_noise", "slope_checks",
     )
 
-    def __init__(self, limits, double sign, double tolerance):
-        self.sign, self.tolerance = sign, tolerance
+    def __init__(self, problem, limits):
+        self.scorer, self.takes_estimates = Scorer(problem), problem.noisy
+        cdef double sign = self.scorer.sign
         self.target = NAN if limits.target is None else sign * limits.target
         self.max_calls = limits.max_evals or LLONG_MAX
         self.max_generations = limits.max_generations or LLONG_MAX
         self.time_limit = limits.time_limit or INFINITY
         self.open_ended = limits.open_ended
-        self.history = np.zeros((HISTORY_ROWS, 3))
-        self.time, self.unbounded = 0.0, None
+        self.history_rows = np.zeros((HISTORY_ROWS, 3))
+        self.time = 0.0
 
     def forget_best(self, Py_ssize_t size):
         self.best_point = np.full(size, NAN)
@@ -88,45 +89,102 @@ cdef class Tally:
         """Whether the calls come from a checkpoint, so that no time passes."""
         return self.calls < self.replay_until
 
-    cdef bint count(
-        self, const double *point, Score score, double value, double violation
-    ) noexcept:
-        cdef size_t point_bytes = self.best_point.shape[0] * sizeof(double)
-        self.calls += 1
-        if point[0] == self.best_point[0] and memcmp(point, &self.best_point[0], point_bytes) == 0:
-            self.saw_noise |= fabs(value - self.best_value) > 1e-12 * fabs(self.best_value)
-        return self.offer(point, score, value, violation)
+    @property
+    def best_score(self):
+        return self.best.violation, self.best.value
 
-    cdef bint offer(
-        self, const double *point, Score score, double value, double violation
-    ) noexcept:
-        # Until there is an estimate, the first usable sample is at least not a chosen one.
-        if self.takes_estimates and self.best.value < INFINITY:
+    @property
+    def history(self):
+        return np.array(self.history_rows[:self.history_length])
+
+    @history.setter
+    def history(self, rows):
+        np.asarray(self.history_rows)[:len(rows)] = rows
+        self.history_length = len(rows)
+
+    @property
+    def decades(self):
+        return self.scorer.decades
+
+    @decades.setter
+    def decades(self, int decades):
+        self.scorer.decades = decades
+
+    def rescale(self, int decades):
+        self.decades = decades
+        if self.has_value():
+            self.best.value = level_of(self.scorer.sign * self.best_value, decades)
+
+    @property
+    def uses_slopes(self):
+        return self.scorer.problem.jac is not None and self.slope_checks >= 0
+
+    cdef bint is_at_best(self, const double *point) noexcept:
+        cdef size_t size = self.best_point.shape[0] * sizeof(double)
+        return point[0] == self.best_point[0] and memcmp(point, &self.best_point[0], size) == 0
+
+    cdef bint doubts(self, const double *point) noexcept:
+        """Once in a run, the best point is called again to see whether its value repeats."""
+        if self.has_checked_noise or not self.is_at_best(point):
             return False
-        if self.improvements and not better(score, self.best):
-            if not self.has_levels or better(self.best, score) or score.value == INFINITY:
-                return False
-            if not self.sign * value < self.sign * self.best_value:
-                return False
-        if self.unbounded is not None and self.is_far_copy(point, score):
-            return False
-        self.progress_at_call, self.improved_at_generation = self.calls, self.generations
-        self.keep(point, score, value, violation)
+        self.has_checked_noise = True
         return True
 
-    cdef bint is_far_copy(self, const double *point, Score score) noexcept:
-        """Whether a fit's unbounded variable has leapt outwards, for a gain that is rounding."""
-        cdef Py_ssize_t i, k
-        if score.violation or self.best.violation or not self.history_length:
+    cdef void compare(self, double value, double earlier) noexcept:
+        self.saw_noise |= fabs(value - earlier) > 1e-12 * fabs(earlier)
+
+    cdef bint count_if_ordinary(self, Score score) noexcept:
+        """Most calls change nothing but the count, and so need no entry here."""
+        if not better(self.best, score) or score.value == INFINITY:
             return False
-        cdef double rounding = SAME_SUM * self.best.value + NO_SUM * self.history[0, 1]
-        if self.best.value - score.value > rounding or score.value <= self.target:
+        if self.is_at_best(&self.scorer.point[0]):
             return False
-        for k in range(self.unbounded.shape[0]):
-            i = self.unbounded[k]
-            if fabs(point[i]) > fabs(self.best_point[i]) * (1 + SAME_SUM) + 1:
-                return self.best.value < INFINITY
-        return False
+        self.calls += 1
+        return True
+
+    cpdef int count(self, Entry entry) except -1:
+        cdef Scorer scorer = self.scorer
+        cdef Score score = scorer.score_entry(entry)
+        cdef double value = (<const double *><const char *>entry.row)[0]
+        self.calls, self.slope_calls = self.calls + 1, self.slope_calls + (entry.slopes is not None)
+        if scorer.failed:
+            self.failed_count += 1
+        elif isnan(value) and not scorer.withheld or isnan(scorer.violation):
+            self.nan_count += 1
+        if self.is_at_best(&scorer.point[0]):
+            self.compare(value, self.best_value)
+        self.consider(entry, score)
+        return 0
+
+    def offer(self, Entry entry):
+        """Let a result that is no call of this run become its best."""
+        self.consider(entry, self.scorer.score_entry(entry))
+
+    cdef int consider(self, Entry entry, Score score) except -1:
+        """The entry that was scored last."""
+        cdef Scorer scorer = self.scorer
+        cdef double value = (<const double *><const char *>entry.row)[0]
+        cdef Py_ssize_t i, end = scorer.floor.shape[0]
+        # Until there is an estimate, the first usable sample is at least not a chosen one.
+        if self.takes_estimates and self.best.value < INFINITY:
+            return 0
+        if self.improvements and not better(score, self.best):
+            # Logarithms may have lost the last digits, so there a tie is settled by the values.
+            if not scorer.decades or better(self.best, score) or score.value == INFINITY:
+                return 0
+            if not scorer.sign * value < scorer.sign * self.best_value:
+                return 0
+        if self.accepts(entry, score.violation, score.value):
+            self.progress_at_call, self.improved_at_generation = self.calls, self.generations
+            self.keep(&scorer.point[0], score, value, scorer.violation)
+            self.best_outputs = entry.outputs
+            if end > scorer.residuals:
+                self.best_constraints = [scorer.outputs[i] for i in range(scorer.residuals, end)]
+        return 0
+
+    cpdef bint accepts(self, Entry entry, double violation, double value) except -1:
+        """A subclass may refuse an entry whose score is the best so far."""
+        return True
 
     def take_estimate(self, const double[::1] point, score, value, violation, double stderr):
         if score[0] < self.best.violation or score[1] < self.best.value - 3 * stderr:
@@ -141,11 +199,10 @@ cdef class Tally:
         self.improvements += 1
         if score.value == INFINITY or isnan(value):
             return
-        if last < 1 or self.history[last, 0] >= HISTORY_SPACING * self.history[last - 1, 0]:
+        cdef double[:, ::1] rows = self.history_rows
+        if last < 1 or rows[last, 0] >= HISTORY_SPACING * rows[last - 1, 0]:
             last = min(last + 1, HISTORY_ROWS - 1)
-        self.history[last, 0] = self.calls
-        self.history[last, 1] = value
-        self.history[last, 2] = violation
+        rows[last, 0], rows[last, 1], rows[last, 2] = self.calls, value, violation
         self.history_length = last + 1
 
     cdef int admit(self) except -1:
@@ -154,8 +211,17 @@ cdef class Tally:
         if self.is_hopeless and self.best.value == INFINITY:
             raise Stop(StopReason.STALLED)
         if self.open_ended and self.best.value == INFINITY:
-            if self.calls - self.progress_at_call >= BARREN_CALLS and not self.has_merit:
+            if self.calls - self.progress_at_call >= BARREN_CALLS and self.scorer.merit is None:
                 raise Stop(StopReason.STALLED)
+        return self.poll()
+
+    cdef int pass_without_call(self, Py_ssize_t count, Py_ssize_t known) except -1:
+        """The journal, which has `known` points, has answered all that the search asked for."""
+        self.idle += count
+        if self.calls >= self.max_calls and self.calls >= self.replay_until:
+            raise Stop(StopReason.MAX_EVALS)
+        if self.idle > MOST_IDLE_POINTS + 2 * known:
+            raise Stop(StopReason.STALLED)
         return self.poll()
 
     def wait(self):
@@ -193,11 +259,14 @@ cdef class Tally:
 
     cpdef bint reached_target(self) noexcept:
         cdef double stderr = self.best_stderr if self.takes_estimates else 0
-        cdef double value = self.sign * self.best_value if self.has_levels else self.best.value
+        cdef double value = self.best.value
+        if self.scorer.decades:
+            value = self.scorer.sign * self.best_value
         return self.would_reach_target(value, self.best_violation, stderr)
 
     cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept:
-        return value + SURE_DEVIATIONS * stderr <= self.target and violation <= self.tolerance
+        is_feasible = violation <= self.scorer.tolerance
+        return is_feasible and value + SURE_DEVIATIONS * stderr <= self.target
 
     cpdef int settle(self) except -1:
         self.report()

@@ -15,7 +15,7 @@ from ..settings import Checked, StopReason
 class Search(Protocol):
     """A method at work on one problem. It never looks at the limits, so a run can be extended."""
 
-    # The attributes that hold its whole state between steps, for checkpoints.
+    # The attributes that hold its whole state between steps, which a checkpoint caches.
     saved: ClassVar[tuple[str, ...]]
 
     def step(self) -> None:
@@ -28,6 +28,8 @@ class Search(Protocol):
 @dataclass(frozen=True, kw_only=True)
 class Method(Checked):
     name: ClassVar[str]
+    # Raise it when an old state would restore without an error, but mean something else.
+    state_version: ClassVar[int] = 1
     # Such a method is held to libbrkga: records and the target wait for the end of a generation.
     follows_libbrkga: ClassVar[bool] = False
 
@@ -38,6 +40,10 @@ class Method(Checked):
     keeps_linear_equalities: ClassVar[bool] = False
     handles_noise: ClassVar[bool] = False
     takes_gradients: ClassVar[bool] = False
+    # Such a method gets a point that it has paid for from the journal.
+    recalls_points: ClassVar[bool] = True
+    # Its descents may use part of the tolerance in a linear row with integers.
+    loosens_rows: ClassVar[bool] = True
 
     def admit(self, problem: Problem) -> None:
         if problem.noisy and not self.handles_noise:
@@ -81,15 +87,15 @@ class _OnlyPoint:
 
 
 def start_search(method: Method, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
-    evaluator.eager = not method.follows_libbrkga
+    evaluator.tally.eager = not method.follows_libbrkga
     # A method that chooses scales leaves the slacks to the merit.
     searched = evaluator.problem.variables if method.chooses_scales else evaluator.size
-    if evaluator.eager and not (evaluator.mapping.free < searched).any():
+    if evaluator.tally.eager and not (evaluator.mapping.free < searched).any():
         return _OnlyPoint(evaluator)
     problem = evaluator.problem
-    # Without names, the papers' methods pay for a repeat as the papers' programs do.
-    if problem.space is not None and not (
-        problem.noisy or evaluator.merit or method.chooses_scales
-    ):
-        evaluator.store.grid_size = problem.settings_count
+    # Without names, `brkga` pays for a repeat as the paper's program does.
+    is_recalled = method.recalls_points or problem.space is not None
+    if is_recalled and not (problem.noisy or evaluator.merit or method.chooses_scales):
+        evaluator.journal.grid_size = problem.settings_count
+        evaluator.journal.indexes_calls |= problem.settings_count > 0
     return method.start(evaluator, seed, start)

@@ -69,11 +69,10 @@ class Cube:
     @property
     def best(self) -> Score:
         """The score of the best point of the whole run."""
-        best = self.evaluator.best
-        return best["violation"], best["value"]
+        return self.evaluator.tally.best_score
 
     def best_keys(self) -> Array:
-        return self.keys(np.asarray(self.evaluator.best_point))
+        return self.keys(np.asarray(self.evaluator.tally.best_point))
 
     def keys(self, point: Array) -> Array:
         return np.ascontiguousarray(self.mapping.encode(point)[..., self.free])

@@ -18,14 +18,15 @@ class SlackSearch:
     saved: ClassVar[tuple[str, ...]] = ("slack_bounds", "inner")
     findings = ("slack_bounds",)
 
-    def __init__(self, evaluator: Evaluator, method: Method, seed: int, optimum: float) -> None:
+    def __init__(
+        self, evaluator: Evaluator, method: Method, seed: int, optimum: float, target: float | None
+    ) -> None:
         self.evaluator, self.method, self.seed, self.optimum = evaluator, method, seed, optimum
         self.inner: Search | None = None
         self._bounds: Array | None = None
         self._start: Array | None = None
         # The target is a bound on F, which does not exist until the slacks do.
-        self.target = -evaluator.target if evaluator.problem.maximize else evaluator.target
-        evaluator.target = math.nan
+        self.target, evaluator.tally.target = math.nan if target is None else target, math.nan
 
     @property
     def slack_bounds(self) -> "Array | None":
@@ -40,15 +41,14 @@ class SlackSearch:
         self._bounds, variables = bounds, evaluator.problem.variables
         merit = SlackSquares(variables, self.optimum, evaluator.floor, evaluator.ceiling, most)
         evaluator.reframe(merit, bounds)
-        evaluator.target = self.target
+        evaluator.tally.target = self.target
         self.inner = start_search(self.method, evaluator, self.seed, self._start)
 
     def learn(self, points: Array, scores: Array) -> None:
         """Only the best point has its slacks."""
-        best = self.evaluator.best
-        if self.inner is not None and best["value"] < math.inf:
-            point = np.array([self.evaluator.best_point])
-            self.inner.learn(point, np.array([[best["violation"], best["value"]]]))
+        tally = self.evaluator.tally
+        if self.inner is not None and tally.best_score[1] < math.inf:
+            self.inner.learn(np.array([tally.best_point]), np.array([tally.best_score]))
 
     def step(self) -> None:
         if self.inner is None:

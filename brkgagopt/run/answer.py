@@ -32,7 +32,7 @@ def _constraint_names(evaluator: Evaluator) -> list[str]:
 def requirements(evaluator: Evaluator, values: list[float] | None) -> list[Requirement]:
     if not values:
         return []
-    first, problem = evaluator.residuals, evaluator.problem
+    first, problem = evaluator.scorer.residuals, evaluator.problem
     numbers = np.array([values, evaluator.floor[first:], evaluator.ceiling[first:]])
     if len(problem.linear):
         numbers[:, -len(problem.linear) :] += problem.linear.offset
@@ -48,19 +48,21 @@ def worst_requirement(rules: list[Requirement]) -> str:
 def best_outputs(evaluator: Evaluator) -> dict[str, Any] | None:
     """A known point that was not called here may have only those that the search needs."""
     problem = evaluator.problem
-    if problem.simulation is None or evaluator.best_outputs is not None:
-        return evaluator.best_outputs
+    if problem.simulation is None or evaluator.tally.best_outputs is not None:
+        return evaluator.tally.best_outputs
     required = [one.fun.name for one in problem.functions if one.picks_output]  # type: ignore[attr-defined]
-    own = {} if problem.objective is None else {problem.objective.name: evaluator.best_value}
-    return own | dict(zip(required[not own :], evaluator.best_constraints or (), strict=False))
+    own = {} if problem.objective is None else {problem.objective.name: evaluator.tally.best_value}
+    return own | dict(
+        zip(required[not own :], evaluator.tally.best_constraints or (), strict=False)
+    )
 
 
 def make_sheet(evaluator: Evaluator) -> Sheet:
     problem = evaluator.problem
-    x = np.array(evaluator.best_point[: problem.variables])
+    x = np.array(evaluator.tally.best_point[: problem.variables])
     sheet = Sheet(
         objectives=[getattr(problem.objective, "name", "value") if problem.simulation else "value"],
-        requirements=requirements(evaluator, evaluator.best_constraints),
+        requirements=requirements(evaluator, evaluator.tally.best_constraints),
         tolerance=problem.tolerance,
     )
     return sheet if np.isnan(x).any() else sheet._replace(**_texts_and_marks(problem, x))

@@ -5,23 +5,27 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from ..checkpoint.snapshots import Snapshots
+from ..checkpoint.state import reseed
 from ..errors import BrkgagoptError
 from ..evaluation.calling.backend import Backend
-from ..evaluation.calling.caller import Caller
 from ..evaluation.calling.vectorized import Vectorized
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.stopping import Detour, Stop
+from ..evaluation.journal import Entry, Origin
+from ..evaluation.stopping import Stop
+from ..evaluation.tally import Tally
 from ..methods.base import Method, Search
 from ..methods.hybrid import Hybrid
 from ..monitor import Monitor, Progress, Record
 from ..problem.definition import Problem
 from ..result import Outcome
 from ..settings import StopReason, default_budget
-from .guidance import Guidance, Inbox
+from .guidance import Guidance
 from .plan import Plan, draw_seed
 from .tables import Tables
 
@@ -45,48 +49,60 @@ REASONS = {
 # After these, no result is a success.
 ABORTED = (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED)
 
-NEVER = 2**62
+OTHER_PATH = (
+    "the search takes another path here, as it may after an upgrade or on another processor"
+)
+OTHER_SEARCH = "the search has changed since this was saved, so it starts again"
 _this_thread = threading.local()
 
 
 class _CallWatch:
-    def __init__(self, monitor: Monitor, problem: Problem) -> None:
-        self.monitor, self.problem = monitor, problem
+    """A reader of the journal, for a monitor."""
 
-    def add(self, point: list[float], value: float, *rest: Any) -> None:
-        self.monitor.call(self.problem.traced(np.array(point)).tolist(), value, rest[-1])
+    def __init__(self, monitor: Monitor, problem: Problem) -> None:
+        self.monitor, self.problem, self.pending = monitor, problem, list[Entry]()
+
+    def flush(self) -> None:
+        entries, self.pending = self.pending, []
+        for entry in entries:
+            point = np.frombuffer(entry.point or b"")[: self.problem.variables]
+            self.monitor.call(self.problem.traced(point).tolist(), entry.value, entry.seconds)
 
 
 class Run(Generic[OutcomeT]):
-    """The evaluator's listener. A subclass says what to search for and builds the result."""
+    """The tally's listener. A subclass says what to search for and builds the result."""
 
     task: ClassVar[str]
-    saved: ClassVar[tuple[str, ...]] = ("search", "evaluator", "store", "guidance", "records")
+    saved: ClassVar[tuple[str, ...]] = ("search", "tally", "journal", "guidance", "records")
+    tally_type: ClassVar[type[Tally]] = Tally
     # How many of the good points that come from outside the search are handed to it.
     most_guides: ClassVar[int] = 16
     has_function: ClassVar[bool] = True
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.problem = plan.problem
-        self.callback = plan.callback
-        self.monitor = plan.monitor
-        self.limits = plan.limits
+        self.plan, self.problem, self.limits = plan, plan.problem, plan.limits
+        self.callback, self.monitor = plan.callback, plan.monitor
         if self.limits.open_ended and self.limits.target is None:
             self.limits = replace(self.limits, max_evals=default_budget(self.problem.variables))
-        self.evaluator = Evaluator(self.problem, self.limits, Caller(self.problem))
-        if isinstance(plan.method, Hybrid):
-            self.evaluator.batch_size = plan.method.batch_size or 0
-        self.store, self.inbox = self.evaluator.store, Inbox()
-        self.guidance = Guidance(self.evaluator, self.most_guides)
+        self.make_evaluator(plan.method)
+        self.guidance, self.snapshots = Guidance(self.evaluator, self.most_guides), Snapshots(self)
         # The records so far, and how many of them this process or an earlier one has shown.
         self.records = self.shown = 0
         self.checkpoint: Checkpoint | None = None
+        self.outcome: OutcomeT | None = None
         self.seed: int
         self.search: Search
         self.tables: Tables
-        self._has_ended = False
         self._cpu_began = time.process_time()
+
+    def make_evaluator(self, method: Method) -> None:
+        self.tally = tally = self.tally_type(self.problem, self.limits)
+        self.evaluator = Evaluator(tally, method)
+        self.journal = journal = self.evaluator.journal
+        journal.indexes_calls = method.recalls_points and not self.problem.noisy
+        journal.best_points = lambda: [tally.best_point]
+        # A tally of another kind reads every entry, and an Optimizer may have to replay them.
+        journal.keeps_calls = self.tally_type is not Tally or not self.has_function
 
     def start_search(self, method: Method) -> Search:
         raise NotImplementedError
@@ -101,95 +117,97 @@ class Run(Generic[OutcomeT]):
     def conclude(self, reason: StopReason) -> OutcomeT:
         raise NotImplementedError
 
+    def handed_out(self) -> list[Entry]:
+        """The open calls whose answers may come after this process has ended."""
+        return []
+
     def execute(self) -> OutcomeT:
-        nested = getattr(_this_thread, "running", False)
+        is_nested = getattr(_this_thread, "running", False)
         with ExitStack() as cleanup:
-            cleanup.callback(setattr, _this_thread, "running", nested)
+            cleanup.callback(setattr, _this_thread, "running", is_nested)
             _this_thread.running = True
-            self._begin(cleanup)
-            try:
+            if self.open(cleanup):
+                self.carry_out()
+        assert self.outcome is not None
+        # Inside another run's objective, Ctrl-C is meant for that run too.
+        if is_nested and self.outcome.stop_reason is StopReason.INTERRUPTED:
+            raise KeyboardInterrupt
+        return self.outcome
+
+    def carry_out(self) -> None:
+        """From the search's next step to the run's `outcome`."""
+        try:
+            with self.evaluator.caller.watching():
                 reason = self._search()
                 self._end_search()
-                if self.checkpoint is not None:
-                    self.store.journal = self.checkpoint.epilogue
-                    self.store.journal.begin_after(self.evaluator.calls)
+                self.journal.origin = Origin.EXTRA
                 self.wrap_up(reason)
-            except KeyboardInterrupt:
-                result = self._end(StopReason.INTERRUPTED)
-                # Inside another run's objective, Ctrl-C is meant for that run too.
-                if nested:
-                    raise
-                return result
-            except (Exception, SystemExit) as error:
-                error.__dict__["brkgagopt_result"] = self._end(StopReason.ERROR)
-                raise
-            return self._end(reason)
+        except KeyboardInterrupt:
+            reason = StopReason.INTERRUPTED
+        except (Exception, SystemExit) as error:
+            error.__dict__["brkgagopt_result"] = self.end(StopReason.ERROR)
+            raise
+        self.end(reason)
 
     def _search(self) -> StopReason:
-        try:
-            while True:
-                try:
-                    self._between_steps()
-                    if self.guidance.starts is None:
-                        self.evaluator.drive(self.search)
-                    else:
-                        self.guidance.step(self.search)
-                except Detour as detour:
-                    self._leave_path(detour.cause)
-        except Stop as stop:
-            return stop.reason
+        tally = self.tally
+        while True:
+            try:
+                self._between_steps()
+                tally.check_generations()
+                if self.guidance.starts is None:
+                    self.search.step()
+                else:
+                    self.guidance.step(self.search)
+                tally.poll()
+            except Stop as stop:
+                if stop.reason is not None:
+                    return stop.reason
+                if self._is_replaying():
+                    self._leave_path(OTHER_PATH)
 
-    def may_take_inbox(self) -> bool:
-        return self.store.journal.last <= self.evaluator.calls
+    def _is_replaying(self) -> bool:
+        return any(one.origin == Origin.SEARCH for one in self.journal.waiting)
+
+    def may_take_given(self) -> bool:
+        return not self._is_replaying()
 
     def _between_steps(self) -> None:
-        if self.inbox.points and self.may_take_inbox():
-            self._take_inbox()
-        pause_at = self.checkpoint.take_state() if self.checkpoint is not None else NEVER
-        self.evaluator.pause_at = 0 if self.inbox.points else pause_at
+        has_forgotten = self.journal.forget_if_full(1 + len(self.evaluator.floor))
+        if self.journal.given and self.may_take_given():
+            self._take_in([])
+        elif has_forgotten or self.tally.calls >= self.snapshots.due:
+            self._take_cache()
 
-    def _take_inbox(self) -> None:
-        from ..checkpoint.state import reseed
+    def _take_cache(self) -> None:
+        if self.plan.checkpoint is not None or not self.has_function:
+            self.snapshots.take_cache()
 
+    def _take_in(self, calls: list[Entry]) -> None:
         # With its old streams the search would ask again for points that are all but the same.
-        counts = self.evaluator.calls, len(self.inbox.points)
+        counts = self.tally.calls, len(self.journal.given) + len(calls)
         reseed(self.search, np.random.default_rng([self.seed, *counts]))
-        self.guidance.take_in(self.inbox, self.search)
+        self.guidance.take_in(self.search, calls)
+        self._take_cache()
+        if self.checkpoint is not None:
+            self.checkpoint.is_stale = True
 
     def _leave_path(self, cause: str | None = None) -> None:
         """Count all that the journal holds, and let the search go on from its good points."""
-        evaluator, journal = self.evaluator, self.store.journal
-        self._catch_up()
-        evaluator.count_early_answers()
-        for entry in journal.entries.values():
-            if not entry.has_point and entry.row and not self.problem.noisy:
-                self.store.add([entry.point], [entry.row])
-            # A call that is still open may be under way.
-            elif entry.has_point and (entry.row or not entry.is_logged):
-                self.inbox.add([entry.point], [entry.row or b""])
-        if self.checkpoint is not None:
-            self.checkpoint.witnesses.renew(journal)
-        journal.keep(NEVER)
-        self._take_inbox()
-        if self.checkpoint is not None:
-            self.checkpoint.take_state()
-            if cause is not None:
-                self.note(
-                    f"{self.checkpoint.name}: {cause}. Its {evaluator.calls:,} calls count, and "
-                    "the search goes on from their best points"
-                )
+        still_open = [one for one in self.snapshots.catch_up() if one.row is None]
+        self._take_in(self.journal.entries[self.snapshots.cached_entries :] + still_open)
+        if cause is not None and self.checkpoint is not None:
+            self.note(
+                f"{self.checkpoint.name}: {cause}. Its {self.tally.calls:,} calls count, and "
+                "the search goes on from their best points"
+            )
 
-    def _catch_up(self) -> None:
-        if self.checkpoint is not None and self.evaluator.replaying:
-            self.checkpoint.catch_up()
-        self.records = self.shown
-
-    def _begin(self, cleanup: ExitStack) -> None:
-        evaluator, plan = self.evaluator, self.plan
+    def open(self, cleanup: ExitStack) -> bool:
+        """Read and check the files, then begin to write. False after Ctrl-C in the checks."""
+        plan, seed, saved_tables, checkpoint = self.plan, self.plan.seed, {}, None
         # Breaks the cycles, so that a finished run's buffers are freed at once.
-        cleanup.callback(setattr, evaluator, "listener", None)
-        cleanup.callback(setattr, self, "checkpoint", None)
-        evaluator.listener, seed, saved_tables, checkpoint = self, plan.seed, {}, None
+        cleanup.callback(self._let_go)
+        self.tally.listener = self
         if plan.checkpoint is not None:
             from ..checkpoint import saving
 
@@ -197,35 +215,50 @@ class Run(Generic[OutcomeT]):
             seed = checkpoint.stored_part("identity").get("seed") if seed is None else seed
             saved_tables = checkpoint.stored_part("tables")
         self.seed = draw_seed() if seed is None else seed
-        self.tables = Tables(plan, evaluator, saved_tables, cleanup)
-        evaluator.backend = self.open_backend(cleanup)
+        self.tables = Tables(plan, self.evaluator, saved_tables, cleanup)
+        self.evaluator.backend = self.open_backend(cleanup)
         self.search = self.start_search(plan.method)
         stored = checkpoint.resume(self._identity()) if checkpoint else {}
-        waiting = len(self.inbox.points)
-        checked = self.tables.bring_known(self.inbox, self.has_function)
-        self._begin_output(stored)
+        try:
+            if checkpoint is not None and stored and self.has_function:
+                checkpoint.check_function(stored)
+            has_news = self.tables.bring_known(self.has_function) and self.has_function
+        except KeyboardInterrupt:
+            self.snapshots.catch_up()
+            self.outcome = self.conclude(StopReason.INTERRUPTED)
+            return False
         self.checkpoint = checkpoint
-        if stored.get("has_left_path") or (len(self.inbox.points) > waiting and self.has_function):
+        self._begin_output(stored)
+        if stored and not stored["fits"]:
+            self._leave_path(OTHER_SEARCH)
+        elif has_news or stored.get("has_left_path"):
             self._leave_path()
         if checkpoint is not None:
-            checkpoint.witnesses.first = checkpoint.witnesses.first or checked[-1:]
             self._between_steps()
-            checkpoint.write()
+            checkpoint.write(with_standing=True)
+        return True
+
+    def _let_go(self) -> None:
+        self.tally.listener = self.checkpoint = self.snapshots.run = None
+        self.journal.readers.clear()
 
     def _begin_output(self, stored: dict[str, Any]) -> None:
+        readers: list[Any] = [self.checkpoint, self.tables.file]
         if self.monitor is not None:
-            self.monitor.begin(stored["trace"]["monitor"] if stored else None)
+            self.monitor.begin(stored["standing"]["monitor"] if stored else None)
             for record in stored.get("records", ()):
                 self.monitor.record(record)
             if self.monitor.watches_calls:
-                self.evaluator.logs.append(_CallWatch(self.monitor, self.problem))
-        self.tables.begin()
+                readers.append(_CallWatch(self.monitor, self.problem))
+        self.tables.begin(stored)
+        self.journal.readers.extend(filter(None, readers))
+        self.journal.keeps_calls |= bool(self.journal.readers) or self.journal.keeps_all
         for note in (*stored.get("notes", ()), *self.tables.notes):
             self.note(note)
         if stored:
             self.cpu_time = stored["clocks"]["cpu_time"]
         else:
-            self.evaluator.time = self.cpu_time = 0.0
+            self.tally.time = self.cpu_time = 0.0
 
     def open_backend(self, cleanup: ExitStack) -> Backend | None:
         if self.plan.workers is not None:
@@ -268,30 +301,34 @@ class Run(Generic[OutcomeT]):
 
     def _end_search(self) -> None:
         """The result has every call and known point, even if the search has not met it."""
-        if not self._has_ended:
-            self._has_ended = True
-            if self.evaluator.replaying:
-                self._catch_up()
+        if not self.snapshots.is_final:
             if self.checkpoint is not None:
-                self.checkpoint.end_search()
-            self.evaluator.count_early_answers()
-            self.guidance.offer(*self.inbox.results())
-        self.evaluator.report()
+                self.snapshots.standing()
+            self.snapshots.is_final, still_open = True, self.handed_out()
+            self.journal.expect(self.snapshots.catch_up() + still_open)
+            self.guidance.offer([one for one in self.journal.given if one.row])
+        self.tally.report()
 
-    def _end(self, reason: StopReason) -> OutcomeT:
+    def end(self, reason: StopReason) -> OutcomeT:
         """A failure to write waits until there is a result that it can carry."""
-        failure = None
-        for write in (self._end_search, self.checkpoint.write if self.checkpoint else None):
+        failure, steps = None, [self._end_search, self.tables.flush]
+        if (checkpoint := self.checkpoint) is not None:
+            # An interrupted run is soon resumed. Any other leaves a file with nothing outdated.
+            checkpoint.is_stale |= reason is not StopReason.INTERRUPTED
+            steps.append(partial(checkpoint.write, with_standing=True))
+        # The checkpoint says that the table may be sorted before it is, and then how it is.
+        if self.tables.file is not None and self.tables.file.is_shuffled:
+            steps += [self.tables.file.sort, *steps[2:]]
+        for step in steps:
             try:
-                if write is not None:
-                    write()
+                step()
             except BrkgagoptError as error:
                 failure = error
-        result = self.conclude(reason)
+        self.outcome = self.conclude(reason)
         if failure is not None:
-            failure.__dict__["brkgagopt_result"] = result
+            failure.__dict__["brkgagopt_result"] = self.outcome
             raise failure
-        return result
+        return self.outcome
 
     @property
     def cpu_time(self) -> float:
@@ -302,36 +339,35 @@ class Run(Generic[OutcomeT]):
         self._cpu_began = time.process_time() - seconds
 
     def common_fields(self, reason: StopReason) -> dict[str, Any]:
-        evaluator = self.evaluator
-        failed_at = evaluator.failed_at if reason is StopReason.ERROR else None
+        tally = self.tally
+        failed_at = self.evaluator.failed_at if reason is StopReason.ERROR else None
         return {
             "stop_reason": reason,
-            "nfev": evaluator.calls,
-            "njev": evaluator.slope_calls,
-            "nit": evaluator.generations,
-            "nan_count": evaluator.nan_count,
-            "failed_count": evaluator.failed_count,
+            "nfev": tally.calls,
+            "njev": tally.slope_calls,
+            "nit": tally.generations,
+            "nan_count": tally.nan_count,
+            "failed_count": tally.failed_count,
             "seed": self.seed,
-            "time": evaluator.time,
+            "time": tally.time,
             "cpu_time": self.cpu_time,
             "failed_at": None if failed_at is None else self.problem.shown(failed_at),
-            "evaluations": self.tables.memory and self.tables.memory.columns(evaluator.widths),
+            "evaluations": self.tables.in_memory(),
         }
 
     def progress(self) -> Progress:
-        evaluator = self.evaluator
+        tally = self.tally
         return Progress(
-            x=self.problem.shown(np.array(evaluator.best_point[: self.problem.variables])),
-            fun=evaluator.best_value,
-            violation=evaluator.best_violation,
-            nfev=evaluator.calls,
-            nit=evaluator.generations,
-            time=evaluator.time,
+            x=self.problem.shown(np.array(tally.best_point[: self.problem.variables])),
+            fun=tally.best_value,
+            violation=tally.best_violation,
+            nfev=tally.calls,
+            nit=tally.generations,
+            time=tally.time,
         )
 
     def improved(self) -> None:
-        evaluator = self.evaluator
-        evaluator.reported = evaluator.improvements
+        self.tally.reported = self.tally.improvements
         self.show(self._record)
 
     def show(self, make_record: Callable[[], Record]) -> None:
@@ -343,16 +379,16 @@ class Run(Generic[OutcomeT]):
             self.shown = self.records
 
     def _record(self) -> Record:
-        evaluator = self.evaluator
-        point = np.array(evaluator.best_point)
+        tally, mapping = self.tally, self.evaluator.mapping
+        point = np.array(tally.best_point)
         keys = self.search.chromosome() if hasattr(self.search, "chromosome") else None
         if keys is None:
-            keys = evaluator.mapping.encode(point)
+            keys = mapping.encode(point)
         else:
             # libbrkga prints the decoded keys, which may be a rounding away from the point.
-            point = evaluator.mapping.decode(keys)
-        solution = self.problem.traced(evaluator.mapping.rounded(point))
-        return Record(self.cpu_time, evaluator.best_value, evaluator.best_violation, keys, solution)
+            point = mapping.decode(keys)
+        solution = self.problem.traced(mapping.rounded(point))
+        return Record(self.cpu_time, tally.best_value, tally.best_violation, keys, solution)
 
     def warn(self, text: str) -> None:
         (self.monitor or Monitor()).warn(text)
@@ -363,8 +399,8 @@ class Run(Generic[OutcomeT]):
     def tick(self) -> None:
         if self.monitor is not None:
             self.monitor.progress(self.progress())
-        if self.checkpoint is not None and self.checkpoint.is_due():
-            self.checkpoint.write()
+        if self.checkpoint is not None:
+            self.checkpoint.tick()
 
     def call_back(self) -> None:
         try:

@@ -1,99 +1,94 @@
-"""Lets a search go on from evaluations that it has not asked for.
+"""Lets a search go on from entries that it has not asked for.
 
 They may be a user's earlier results, or a checkpoint's calls on a path that the search has left.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.store import joined, name_of, split
+from ..evaluation.journal import Entry, Need, Place
+from ..evaluation.stopping import Stop
 from ..methods.base import Search
 from ..problem.arrays import Array
 from ..problem.mapping import Mapping
+from ..settings import StopReason
 
 STARTS_PER_STEP = 500
 # The search is given points that are this far apart in the cube, and so may lie in other basins.
 APART = 0.02
 
 
-class Inbox:
-    """Evaluations that wait for the end of a step. A start has an empty row."""
-
-    saved: ClassVar[tuple[str, ...]] = ("content",)
-
-    def __init__(self) -> None:
-        self.points: list[bytes] = []
-        self.rows: list[bytes] = []
-
-    @property
-    def content(self) -> list[Any]:
-        return [joined(self.points), joined(self.rows)]
-
-    @content.setter
-    def content(self, content: list[Any]) -> None:
-        self.points, self.rows = (split(*part) for part in content)
-
-    def add(self, points: list[bytes], rows: list[bytes]) -> None:
-        self.points += points
-        self.rows += rows
-
-    def results(self) -> tuple[list[bytes], list[bytes]]:
-        points = [point for point, row in zip(self.points, self.rows, strict=True) if row]
-        return points, list(filter(None, self.rows))
-
-
 class Guidance:
     saved: ClassVar[tuple[str, ...]] = ("starts",)
 
     def __init__(self, evaluator: Evaluator, most_guides: int) -> None:
-        self.evaluator, self.most_guides = evaluator, most_guides
+        self.evaluator, self.journal, self.most_guides = evaluator, evaluator.journal, most_guides
         # The points to evaluate before the search goes on. None unless something has come in.
         self.starts: Array | None = None
 
-    def take_in(self, inbox: Inbox, search: Search) -> None:
-        problem = self.evaluator.problem
-        starts = [point for point, row in zip(inbox.points, inbox.rows, strict=True) if not row]
-        if problem.start is not None and not self.evaluator.calls:
-            starts.insert(0, problem.start.tobytes())
-        waiting = [] if self.starts is None else [start.tobytes() for start in self.starts]
-        self.starts = self._as_array(list(dict.fromkeys(waiting + starts)))
-        self._guide(search, *inbox.results())
-        inbox.points, inbox.rows = [], []
+    def take_in(self, search: Search, calls: list[Entry]) -> None:
+        """The journal's given entries, and these of its calls. An open entry is a start."""
+        journal, problem = self.journal, self.evaluator.problem
+        given, journal.given = journal.given, []
+        starts = [*self._points([one for one in given + calls if one.row is None])]
+        if problem.start is not None and not self.evaluator.tally.calls:
+            starts.insert(0, problem.start)
+        starts = [*(() if self.starts is None else self.starts), *starts]
+        distinct = {start.tobytes(): start for start in starts}
+        self.starts = np.reshape([*distinct.values()], (-1, problem.variables))
+        results, calls = ([one for one in each if one.row] for each in (given, calls))
+        for entry in () if problem.noisy else calls:
+            entry.place = Place.INDEXED
+        journal.load(journal.entries, journal.waiting)
+        for entry in results:
+            entry.place = Place.HELD if problem.noisy else Place.INDEXED
+            found = journal.named(entry.name)
+            if found is None or found.is_short > entry.is_short:
+                journal.append(entry)
+        self.offer(results)
+        self._guide(search, [one for one in results + calls if one.point])
 
     def step(self, search: Search) -> None:
         assert self.starts is not None
-        evaluator, starts = self.evaluator, self.starts[:STARTS_PER_STEP]
-        evaluator.settle()
-        starts = starts[[name_of(start) not in evaluator.store.rows for start in starts]]
+        evaluator, journal, starts = self.evaluator, self.journal, self.starts[:STARTS_PER_STEP]
+        evaluator.tally.settle()
+        if evaluator.tally.calls >= evaluator.tally.max_calls:
+            raise Stop(StopReason.MAX_EVALS)
+        starts = starts[[journal.find(start) is None for start in starts]]
         slacks = evaluator.size - evaluator.problem.variables
-        with evaluator.caller.watching():
-            rows = evaluator.rows_at(np.pad(starts, ((0, 0), (0, slacks))))[1]
+        # Even a method that pays for its own repeats does not pay for these again.
+        usual, journal.indexes_calls = journal.indexes_calls, not evaluator.problem.noisy
+        try:
+            entries = evaluator.ask(np.pad(starts, ((0, 0), (0, slacks))), Need.NUMBERS)[1]
+        finally:
+            journal.indexes_calls = usual
         self.starts = self.starts[STARTS_PER_STEP:] if len(self.starts) > STARTS_PER_STEP else None
-        if rows:
-            self._guide(search, [start.tobytes() for start in starts], rows)
+        if entries:
+            self._guide(search, entries)
 
-    def _as_array(self, points: list[bytes]) -> Array:
-        numbers = np.frombuffer(b"".join(points))
-        return numbers.reshape(-1, self.evaluator.problem.variables).copy()
+    def _points(self, entries: list[Entry]) -> Array:
+        variables = self.evaluator.problem.variables
+        data = b"".join([(one.point or b"")[: 8 * variables] for one in entries])
+        return np.frombuffer(data).reshape(-1, variables).copy()
 
-    def _guide(self, search: Search, points: list[bytes], rows: list[bytes]) -> None:
-        evaluator = self.evaluator
-        scores = self.offer(points, rows)
-        if not evaluator.problem.noisy:
-            evaluator.store.add(map(name_of, points), rows)
+    def _guide(self, search: Search, entries: list[Entry]) -> None:
+        scores, located = self.evaluator.scorer.rank(entries), self._points(entries)
         order = np.lexsort(scores.T[::-1])
-        order, located = order[scores[order, 1] < np.inf], self._as_array(points)
-        keys, chosen = Mapping(evaluator.problem).encode(located[order]), list[int]()
+        order = order[scores[order, 1] < np.inf]
+        keys, chosen = Mapping(self.evaluator.problem).encode(located[order]), list[int]()
         while len(order) and len(chosen) < self.most_guides:
             chosen.append(order[0])
             apart = np.abs(keys - keys[0]).max(axis=1) > APART
             order, keys = order[apart], keys[apart]
         search.learn(located[chosen], scores[chosen])
 
-    def offer(self, points: list[bytes], rows: list[bytes]) -> Array:
-        """Let their best become the answer, unless it would only be the luckiest."""
-        if self.evaluator.problem.noisy:
-            self.evaluator.rank(points[:1], rows[:1], competes=True)
-        return self.evaluator.rank(points, rows, competes=not self.evaluator.problem.noisy)
+    def offer(self, results: list[Entry]) -> None:
+        """Let their best become the answer, or under noise the first, which is no lucky one."""
+        evaluator = self.evaluator
+        results = results[:1] if evaluator.problem.noisy else results
+        if results and evaluator.merit is None:
+            scores = evaluator.scorer.rank(results)
+            if scores[best := np.lexsort(scores.T[::-1])[0], 1] < np.inf:
+                evaluator.tally.offer(results[best])

@@ -10,16 +10,15 @@ import numpy as np
 from ..errors import BrkgagoptError
 from ..evaluation.checking import MOST_WITNESSES, FunctionCheck, Witness
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.journal import Entry, Origin, Place
 from ..evaluation.stopping import Stop
-from ..evaluation.store import Evaluation
 from ..files import are_one_file
 from ..problem.constraints import widths_of_outputs
-from .guidance import Inbox
 from .plan import Plan
 
 if TYPE_CHECKING:
     from ..tables.known import Known
-    from ..tables.writing import FileTable, MemoryTable
+    from ..tables.writing import FileTable
 
 
 class Tables:
@@ -30,24 +29,20 @@ class Tables:
     ) -> None:
         self.evaluator, self.problem, self.saved = evaluator, plan.problem, saved
         self.file: FileTable | None = None
-        self.memory: MemoryTable | None = None
         self.known: Known | None = None
         self.notes: list[str] = []
         source, is_both = plan.known, False
-        if plan.evaluations:
+        evaluator.journal.keeps_all = plan.evaluations is True
+        if isinstance(plan.evaluations, str | os.PathLike) and plan.evaluations:
             from ..tables import writing
 
-            if plan.evaluations is True:
-                self.memory = writing.MemoryTable(plan.problem, saved.get("memory", {}))
-            else:
-                name = os.fspath(plan.evaluations)
-                self.file = writing.FileTable(name, evaluator, saved.get("file", {}), cleanup)
-                is_both = isinstance(source, str | os.PathLike) and are_one_file(
-                    os.fspath(source), name
-                )
-                # Its rows are in the checkpoint then, or it has none yet.
-                if is_both and (self.file.continues or not self.file.size):
-                    source = None
+            name = os.fspath(plan.evaluations)
+            self.file = writing.FileTable(name, evaluator.scorer, saved.get("file", {}), cleanup)
+            is_file = isinstance(source, str | os.PathLike)
+            is_both = is_file and are_one_file(os.fspath(source), name)
+            # Its rows are in the checkpoint then, or it has none yet.
+            if is_both and (self.file.continues or not self.file.size):
+                source = None
         table = None
         if source is not None:
             from ..tables.known import read_table, usable_rows
@@ -59,11 +54,11 @@ class Tables:
         if self.file is not None:
             self.file.require_room(table if is_both else None)
 
-    def bring_known(self, inbox: Inbox, has_function: bool) -> list[Any]:
-        """Put the known rows in the inbox. Returns the checked ones, each after its point."""
+    def bring_known(self, has_function: bool) -> bool:
+        """Give the known rows to the journal, and say whether there are any."""
         known, self.known = self.known, None
         if known is None:
-            return []
+            return False
         name = known.table.name
         if known.outside:
             self.notes.append(
@@ -73,23 +68,26 @@ class Tables:
             self.notes.append(f"{name} has no rows")
         if known.table.torn:
             self.notes.append(f"the last line of {name} is cut short, and is left out")
-        points = [point.tobytes() for point in known.points]
-        valued = np.flatnonzero(np.isfinite(known.rows[:, 0]))
-        rows, checked = [row.tobytes() for row in known.rows], []
+        evaluator, journal = self.evaluator, self.evaluator.journal
+        entries = [
+            journal.entry(point, row, origin=Origin.GIVEN, is_short=self.problem.objective is None)
+            for point, row in zip(known.points, known.rows, strict=True)
+        ]
+        valued, checked = np.flatnonzero(np.isfinite(known.rows[:, 0])), {}
         if has_function and len(valued):
-            checked = self._check(known, valued, points, rows)
-        elif len(points) and self.evaluator.widths is None and self.problem.objective is not None:
-            self.evaluator.widths = widths_of_outputs(
-                self.problem.functions, known.rows.shape[1] - 1
-            )
-        if len(points) and self.evaluator.widths is not None:
+            checked = self._check(known, valued, entries)
+        elif entries and evaluator.widths is None and self.problem.objective is not None:
+            evaluator.widths = widths_of_outputs(self.problem.functions, known.rows.shape[1] - 1)
+        if entries and evaluator.widths is not None:
             self._require_width(known)
-            inbox.add(points, rows)
-        inbox.add([start.tobytes() for start in known.starts], [b""] * len(known.starts))
-        return checked
+            self._put_best_first(entries, checked)
+        entries = entries if evaluator.widths is not None else []
+        entries += [journal.entry(start, origin=Origin.GIVEN) for start in known.starts]
+        journal.given += entries
+        return bool(entries)
 
     def _require_width(self, known: "Known") -> None:
-        wanted = sum(self.evaluator.widths or ()) - self.evaluator.residuals
+        wanted = sum(self.evaluator.widths or ()) - self.evaluator.scorer.residuals
         if known.rows.shape[1] - 1 != wanted:
             whose = (
                 "other objectives' and " * (self.problem.objectives is not None) + "constraints'"
@@ -98,9 +96,8 @@ class Tables:
                 f"it has {known.rows.shape[1] - 1} columns for the {whose} {wanted} values"
             )
 
-    def _check(
-        self, known: "Known", valued: Any, points: list[bytes], rows: list[bytes]
-    ) -> list[Any]:
+    def _check(self, known: "Known", valued: Any, entries: list[Entry]) -> dict[int, Entry]:
+        """Returns the function's own entries by their names."""
         from ..tables.known import Rounding
 
         evaluator, numbers = self.evaluator, list[int]()
@@ -114,7 +111,8 @@ class Tables:
                     yield known.points[number], known.rows[number]
                 # Only after a call is it known which outputs there are, and so which row is best.
                 if len(numbers) == 1 and evaluator.widths is not None:
-                    best = int(np.lexsort(evaluator.rank(points, rows).T[::-1])[0])
+                    self._require_width(known)
+                    best = int(np.lexsort(evaluator.scorer.rank(entries).T[::-1])[0])
                     if best not in numbers:
                         numbers.append(best)
                         yield known.points[best], known.rows[best]
@@ -137,54 +135,70 @@ class Tables:
                 "is another function's table; to take its points as starts, empty its values",
                 known.lines[numbers[change.witness]],
             )
-        self._put_fresh_best(known, check, points, rows)
-        return [np.append(known.points[number], known.rows[number]) for number in numbers]
+        return check.entries
 
-    def _put_fresh_best(
-        self, known: "Known", check: FunctionCheck, points: list[bytes], rows: list[bytes]
-    ) -> None:
+    def _put_best_first(self, entries: list[Entry], checked: dict[int, Entry]) -> None:
         """No rounded or lucky value may be the answer, so none stays ahead of the checked one."""
-        scores = self.evaluator.rank(points, rows)
-        best = int(np.lexsort(scores.T[::-1])[0])
-        if points[best] not in check.rows or self.problem.noisy:
+        if self.problem.noisy:
             return
-        rows[best] = fresh = check.rows[points[best]].tobytes()
-        violation, value = self.evaluator.rank([points[best]], [fresh])[0]
-        for number in np.flatnonzero((scores[:, 0] == violation) & (scores[:, 1] < value)):
-            rows[number] = fresh[:8] + rows[number][8:]
-        points.insert(0, points.pop(best))
-        rows.insert(0, rows.pop(best))
+        rank = self.evaluator.scorer.rank
+        scores = rank(entries)
+        best = int(np.lexsort(scores.T[::-1])[0])
+        if (fresh := checked.get(entries[best].name)) is not None:
+            violation, value = rank([fresh])[0]
+            for number in np.flatnonzero((scores[:, 0] == violation) & (scores[:, 1] < value)):
+                entries[number].row = (fresh.row or b"")[:8] + (entries[number].row or b"")[8:]
+            entries[best].take_answer(fresh)
+        entries.insert(0, entries.pop(best))
 
-    def begin(self) -> None:
-        """After the checkpoint has restored the run."""
-        evaluator = self.evaluator
-        if self.file is not None:
-            self._extend_journal(self.file)
-            if evaluator.replay_until and not (self.file.continues or self.file.size):
-                self.notes.append(
-                    f"{self.file.name} will lack the calls from before the checkpoint"
-                )
-        for table in (self.file, self.memory):
-            if table is not None:
-                table.begin(evaluator.replay_until)
-                evaluator.logs.append(table)
+    def begin(self, stored: dict[str, Any]) -> None:
+        """After the checkpoint, whose content this is, has restored the run."""
+        if (file := self.file) is None:
+            return
+        if stored and file.continues:
+            file.pending += [one for one in stored["unwritten"] if one.call and one.row]
+            self._recall_later_rows(file, stored)
+        elif self.evaluator.tally.replay_until and not file.size:
+            self.notes.append(f"{file.name} will lack the calls from before the checkpoint")
+        file.begin()
+        file.flush()
 
-    def _extend_journal(self, file: "FileTable") -> None:
-        """With the calls that only the table has. Without their residuals they are made again."""
-        if (later := file.later_rows()) is None:
+    def _recall_later_rows(self, file: "FileTable", stored: dict[str, Any]) -> None:
+        """Only the table may have the last calls. Without their residuals they are made again."""
+        counted = min([stored["standing"]["last_call"], *(one.call - 1 for one in file.pending)])
+        if (later := file.later_rows(counted)) is None:
             return
         from ..tables.known import rows_of
 
-        evaluator, (points, rows, _) = self.evaluator, rows_of(later, self.problem)
-        journal, call = evaluator.store.journal, evaluator.replay_until
-        is_whole = evaluator.widths is not None and rows.shape[1] == 1 + sum(evaluator.widths)
-        for point, row in zip(points, rows, strict=True):
-            call += 1
-            while (held := journal.entries.get(call)) and held.is_logged:
-                call += 1
-            kept = held.row if held and held.row else row.tobytes() if is_whole else None
-            journal.put(call, Evaluation(point.tobytes(), kept, is_logged=True))
+        evaluator, journal = self.evaluator, self.evaluator.journal
+        points, rows, _ = rows_of(later, self.problem)
+        place = Place.INDEXED if journal.indexes_calls else Place.HELD
+        entries = [
+            journal.entry(point, row, call=call, place=place)
+            for point, row, call in zip(points, rows, later.calls, strict=True)
+        ]
+        file.written.update(one.name for one in entries)
+        saved = {one.call for one in stored["later"] if one.row}
+        if evaluator.widths is not None and rows.shape[1] == 1 + sum(evaluator.widths):
+            journal.expect(new := [one for one in entries if one.call not in saved])
+            file.pending += new
+
+    def flush(self) -> None:
+        if self.file is not None:
+            self.file.flush()
+
+    def in_memory(self) -> dict[str, Any] | None:
+        if not (journal := self.evaluator.journal).keeps_all:
+            return None
+        from ..tables.writing import columns_of
+
+        calls = [
+            one for one in journal.entries + journal.waiting if one.call and one.row and one.point
+        ]
+        return columns_of(sorted(calls, key=lambda one: one.call), self.evaluator.scorer)
 
     def save(self) -> dict[str, Any]:
-        tables = {"file": self.file, "memory": self.memory}
-        return self.saved | {name: one.save() for name, one in tables.items() if one is not None}
+        """For the checkpoint: how far the file is, and the calls that it still lacks."""
+        if self.file is None:
+            return {"tables": self.saved, "unwritten": []}
+        return {"tables": self.saved | {"file": self.file.save()}, "unwritten": self.file.pending}

@@ -1,37 +1,27 @@
-from array import array
-from typing import Any
+from collections import Counter
 
+from ..evaluation.journal import Entry
+from ..evaluation.scoring import Scorer
 from .layout import Columns, Layout
 
-STATUSES: tuple[str, ...]
-
+def row_of(entry: Entry, scorer: Scorer) -> tuple[list[float], float, list[float], float, str]: ...
 def spelt(number: float) -> str: ...
-
-class Numbers:
-    width: int
-    heads: array[float]
-    outputs: array[float]
-    named: dict[str, dict[str, Any]]
-    def __init__(self, width: int) -> None: ...
-    def add(
-        self,
-        point: list[float],
-        value: float,
-        outputs: list[float],
-        violation: float,
-        status: str,
-        named: dict[str, Any] | None,
-        seconds: float,
-    ) -> None: ...
 
 class Lines:
     descriptor: int
     has_failed: bool
+    scorer: Scorer
+    pending: list[Entry]
+    written: Counter[int]
+    rows: int
     number: int
+    is_shuffled: bool
     width: int
     places: list[int] | None
     layout: Layout | None
     columns: Columns
     further: list[str]
     listed: set[str]
+    def flush(self) -> None: ...
+    def count(self, call: int) -> None: ...
     def write(self, text: str) -> None: ...

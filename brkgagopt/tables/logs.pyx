@@ -1,35 +1,21 @@
-"""What an evaluator's log does for each call.
+"""Writes the journal's entries as lines. It is compiled, so Ctrl-C cannot repeat or lose one."""
 
-It is compiled, so Ctrl-C cannot come between a call's count and its row.
-"""
-
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, isnan
 
 import os
-from array import array
 
-STATUSES = ("ok", "undefined", "failed", "withheld")
+import numpy as np
 
 
-cdef class Numbers:
-    """Keeps the calls in memory. The first ones may fail before the `width` of outputs is known."""
-
-    cdef public Py_ssize_t width
-    cdef public object heads, outputs
-    cdef public dict named  # by the number of the row
-
-    def __init__(self, width):
-        self.width, self.heads, self.outputs = width, array("d"), array("d")
-        self.named = {}
-
-    def add(self, list point, value, list outputs, violation, status, named, seconds):
-        if named is not None:
-            self.named[str(len(self.heads) // (len(point) + 4))] = named
-        if len(outputs) > self.width:
-            self.width = len(outputs)
-            self.outputs = array("d", [NAN]) * (len(self.heads) // (len(point) + 4) * self.width)
-        self.heads.fromlist([*point, value, violation, STATUSES.index(status), seconds])
-        self.outputs.fromlist(outputs + [NAN] * (self.width - len(outputs)))
+def row_of(entry, scorer):
+    """The point, the value, the constraints' outputs, the violation and the status."""
+    point, outputs, violation = scorer.describe(entry)
+    linear = scorer.problem.linear
+    if outputs and len(linear) and np.any(linear.offset):
+        first = len(outputs) - len(linear)
+        outputs[first:] = np.add(linear.offset, outputs[first:]).tolist()
+    status = "undefined" if entry.status == "ok" and isnan(violation) else entry.status
+    return point, entry.value, outputs, violation, status
 
 
 cpdef str spelt(double number):
@@ -42,16 +28,38 @@ cdef class Lines:
 
     cdef public int descriptor
     cdef public bint has_failed
-    cdef public long long number
+    cdef public object scorer
+    cdef public list pending
+    cdef public object written  # by name, how many rows the file has that are yet to come here
+    # This run's rows, the highest call among them, and whether any follows a higher one.
+    cdef public long long rows, number
+    cdef public bint is_shuffled
     cdef public Py_ssize_t width
     cdef public list places  # of the file's columns among ours, where they differ
     cdef public object layout, columns
     cdef public list further  # the names of the outputs that the search does not need
     cdef public set listed  # and those of all that have a column
 
-    def add(self, list point, value, list outputs, violation, status, dict named, double seconds):
-        if self.has_failed:
-            return
+    def flush(self):
+        cdef Py_ssize_t done = 0
+        try:
+            while done < len(self.pending) and not self.has_failed:
+                entry = self.pending[done]
+                if self.written and self.written[entry.name]:
+                    self.written[entry.name] -= 1
+                else:
+                    self.add(entry)
+                done += 1
+        finally:
+            del self.pending[:done]
+
+    cpdef count(self, long long call):
+        self.is_shuffled |= call < self.number
+        self.rows, self.number = self.rows + 1, max(self.number, call)
+
+    cdef add(self, entry):
+        point, value, outputs, violation, status = row_of(entry, self.scorer)
+        named, seconds = entry.outputs, entry.seconds
         new = [] if named is None else [name for name in named if name not in self.listed]
         if len(outputs) > self.width or self.layout is None or new:
             self.make_room(max(len(outputs), self.width), new)
@@ -66,13 +74,13 @@ cdef class Lines:
             cells = self.cells_of_point(point) + cells
         if self.further:
             cells[len(cells) - 3:len(cells) - 3] = self.cells_of_outputs(named or {})
-        cells.insert(0, str(self.number + 1))
+        cells.insert(0, str(entry.call))
         if self.places is not None:
             cells = [cells[place] if place >= 0 else "" for place in self.places]
         self.write(layout.delimiter.join(cells) + layout.newline)
-        self.number += 1
+        self.count(entry.call)
 
-    def write(self, str text):
+    cpdef write(self, str text):
         data, written = text.encode(self.layout.encoding, "replace"), 0
         try:
             while written < len(data):

@@ -38,7 +38,7 @@ class Table:
     lines: Sequence[int] = ()
     # These are a file's.
     layout: Layout | None = None
-    first_call: str | None = None
+    calls: Sequence[int] = ()  # 0 for a row without such a number
     torn: str = ""
     value_name: str = ""
     row_names: Sequence[str] = ()
@@ -192,6 +192,7 @@ def read_text(name: str, text: str, problem: Problem) -> Table:
     reader, numbers, statuses, places = NumberReader(layout.delimiter), array("d"), [], array("q")
     body = map(str.strip, lines[header:]) if layout.delimiter == " " else lines[header:]
     rows = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
+    table.calls = calls = array("q")
     first_row, line, texts = None, header + 1, {k: list[str]() for k in _text_columns(problem)}
     try:
         for row in rows:
@@ -213,6 +214,7 @@ def read_text(name: str, text: str, problem: Problem) -> Table:
                         column.append(cells[k])
                     statuses.append(sys.intern(row[status]))
                     places.append(line)
+                    calls.append(int(row[call][:18]) if row[call].isdecimal() else 0)
                     first_row = first_row or row
             line = header + rows.line_num + 1
     except (ValueError, csv.Error) as error:
@@ -227,7 +229,6 @@ def read_text(name: str, text: str, problem: Problem) -> Table:
         raise table.error(f"{cell!r} may have decimals or thousands; {cures}", line)
     if first_row:
         _refuse_nameless_values(table, layout.headings, columns, first_row)
-        table.first_call = first_row[call] or None
     table.statuses, table.lines, layout.decimal_mark = statuses, places, reader.mark
     table.numbers = _located(table, problem, np.array(numbers).reshape(-1, len(columns)), texts)
     return table
@@ -242,7 +243,7 @@ def read_file(path: str, problem: Problem) -> Table:
             data = file.read(-1 if os.path.isfile(path) else MOST_BYTES + 1)
         if len(data) > MOST_BYTES:
             raise TableError("known", refusal)
-        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"brkgagopt-checkpoint ")):
             raise TableError("known", f"{path} is a workbook or a checkpoint; give a CSV file")
         encoding = wide_encoding(data) or "utf-8"
         has_returns, text = "\r\n".encode(encoding) in data, decode(data)

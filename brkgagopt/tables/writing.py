@@ -1,6 +1,8 @@
 """The table of a run's calls, in a CSV file or in memory. docs/evaluations.md has the format."""
 
+import csv
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
@@ -12,61 +14,49 @@ import numpy as np
 
 from .. import system
 from ..errors import TableError
-from ..evaluation.evaluator import Evaluator
+from ..evaluation.journal import Entry
+from ..evaluation.scoring import Scorer
 from ..files import obstacle_to_owning, replacing
 from ..files.lock import locked
 from ..files.text import decode
-from ..problem.definition import Problem
 from ..problem.variables import Real, as_array
-from .layout import STATUS, Columns, Layout, as_text, places_of
-from .logs import STATUSES, Lines, Numbers, spelt
+from .layout import CALL, STATUS, Columns, Layout, as_text, places_of
+from .logs import Lines, row_of, spelt
 from .reading import Table, read_text
 
 _refusal = partial(TableError, "evaluations")
 _BLOCK_BYTES = 2**24
+_SAVED = ("rows", "number", "is_shuffled", "width", "further")
 
 
-class MemoryTable(Numbers):
-    def __init__(self, problem: Problem, saved: dict[str, Any]) -> None:
-        super().__init__(saved.get("width", len(problem.linear) + len(Columns(problem).required)))
-        self.problem, self.first = problem, saved.get("first", 0)
-        if self.first:
-            self.heads.frombytes(saved["heads"].tobytes())
-            self.outputs.frombytes(saved["outputs"].tobytes())
-            self.named = saved["named"]
-
-    def begin(self, calls: int) -> None:
-        self.first = self.first or calls + 1
-
-    def save(self) -> dict[str, Any]:
-        numbers = {"heads": np.array(self.heads), "outputs": np.array(self.outputs)}
-        return {"first": self.first, "width": self.width, "named": self.named, **numbers}
-
-    def columns(self, widths: tuple[int, ...] | None) -> dict[str, Any]:
-        problem, headings = self.problem, Columns(self.problem, widths)
-        points, rest = np.hsplit(np.array(self.heads).reshape(-1, problem.variables + 4), [-4])
-        own = points.T if problem.space is None else problem.space.columns(points).values()
-        value, violation, status, seconds = rest.T
-        named = [self.named.get(str(row), {}) for row in range(len(status) * bool(self.named))]
-        names = [
-            name
-            for name in {name: 0 for one in named for name in one}
-            if name not in headings.picked
-        ]
-        further = [as_array(tuple(one.get(name, np.nan) for one in named), True) for name in names]
-        outputs = np.array(self.outputs).reshape(len(status), self.width).T
-        calls, words = np.arange(len(status)) + self.first, np.array(STATUSES)[status.astype(int)]
-        columns = [calls, *own, value, *outputs, *further, violation, words, seconds]
-        return dict(zip(headings.all(self.width, names), columns, strict=True))
+def columns_of(entries: list[Entry], scorer: Scorer) -> dict[str, Any]:
+    """The table of these entries, as a dict of columns."""
+    problem, headings = scorer.problem, Columns(scorer.problem, scorer.widths)
+    width = max(len(scorer.floor) - scorer.residuals, len(problem.linear) + len(headings.required))
+    numbers, statuses = np.full((len(entries), problem.variables + 2 + width), np.nan), []
+    for row, entry in zip(numbers, entries, strict=True):
+        point, value, outputs, row[-1], status = row_of(entry, scorer)
+        row[: len(point) + 1 + len(outputs)] = *point, value, *outputs
+        statuses.append(status)
+    points, rest = np.hsplit(numbers, [problem.variables])
+    own = points.T if problem.space is None else problem.space.columns(points).values()
+    named = [entry.outputs or {} for entry in entries]
+    every = dict.fromkeys(name for one in named for name in one)
+    names = [name for name in every if name not in headings.picked]
+    further = [as_array(tuple(one.get(name, np.nan) for one in named), True) for name in names]
+    calls = np.array([entry.call for entry in entries], dtype=int)
+    last = [rest[:, -1], np.array(statuses, dtype=str), np.array([one.seconds for one in entries])]
+    columns = [calls, *own, *rest[:, :-1].T, *further, *last]
+    return dict(zip(headings.all(width, names), columns, strict=True))
 
 
 class FileTable(Lines):
-    """Nothing is written before `begin`, and no whole row is ever removed."""
+    """A reader of the journal. Nothing is written before `begin`, and no whole row is removed."""
 
     def __init__(
-        self, name: str, evaluator: Evaluator, saved: dict[str, Any], cleanup: ExitStack
+        self, name: str, scorer: Scorer, saved: dict[str, Any], cleanup: ExitStack
     ) -> None:
-        self.evaluator, problem = evaluator, evaluator.problem
+        self.scorer, problem, self.pending, self.written = scorer, scorer.problem, [], Counter()
         self.name, self.path, self.problem = name, os.path.realpath(name), problem
         if obstacle := obstacle_to_owning(name):
             raise _refusal(f"cannot write {name}: {obstacle}")
@@ -83,18 +73,17 @@ class FileTable(Lines):
         self.torn_bytes, self.lacks_line_end = 0, False
         self.continues = self.size > 0 and self._is_saved(saved)
         if self.continues:
-            self.number, self.width, self.further = (
-                saved["number"],
-                saved["width"],
-                saved["further"],
-            )
+            for field in _SAVED:
+                setattr(self, field, saved[field])
             self._use(saved["layout"] and Layout(**saved["layout"]))
 
     def _is_saved(self, saved: dict[str, Any]) -> bool:
         if not saved.get("length"):
             return saved.get("name") == os.path.basename(self.path)
         self._sum_up(saved["length"])
-        return (self.length, self.checksum) == (saved["length"], saved["checksum"])
+        # A run may have been killed just after it had sorted its rows.
+        is_sorted = saved.get("is_shuffled") and self.size == saved["length"]
+        return is_sorted or (self.length, self.checksum) == (saved["length"], saved["checksum"])
 
     @contextmanager
     def _failures_named(self) -> Iterator[None]:
@@ -170,8 +159,8 @@ class FileTable(Lines):
         if known.layout.names[-2:] == [STATUS, "seconds"]:
             self.torn_bytes = len(known.torn.encode(known.layout.encoding))
 
-    def later_rows(self) -> Table | None:
-        """The rows that this run wrote after its checkpoint, before it was killed."""
+    def later_rows(self, counted: int) -> Table | None:
+        """The rows that this run wrote after its checkpoint had counted that many calls."""
         if not self.continues or self.size == self.length:
             return None
         with self._failures_named(), open(self.path, "rb") as file:
@@ -188,13 +177,15 @@ class FileTable(Lines):
             return None
         if self.layout is None:
             self._adopt(later)
-        if later.first_call not in (None, str(self.number + 1)):
+        if CALL not in (later.layout or layout).names:
+            later.calls = range(self.number + 1, self.number + 1 + len(later.numbers))
+        if min(later.calls, default=0) <= counted:
             return None
-        self.number += len(later.numbers)
+        for call in later.calls:
+            self.count(call)
         return later
 
-    def begin(self, calls: int) -> None:
-        self.number = max(self.number, calls)
+    def begin(self) -> None:
         if not self.continues:
             self.length = self.checksum = 0
         with self._failures_named():
@@ -222,23 +213,45 @@ class FileTable(Lines):
             return
         if self.places is not None:
             raise _refusal(f"{self.name} has too few columns for the constraints' values")
-        self.columns = Columns(self.problem, self.evaluator.widths)
+        self.columns = Columns(self.problem, self.scorer.widths)
         layout = replace(
             self.layout or Layout([]), headings=self.columns.all(width, self.further + new)
         )
         mark = layout.delimiter
+        rows = [line.rsplit(mark, 3) for line in self._lines()[1:]]
+        lines = [mark.join(row[:-3] + more + row[-3:]) for row in rows]
+        self._replace([layout.line(layout.headings), *lines], layout)
+        self.width, self.further = width, self.further + new
+        self._use(layout)
+
+    def sort(self) -> None:
+        """The rows were written as the calls ended. Put them in the order of asking."""
+        if self.has_failed or self.layout is None or CALL not in self.layout.names:
+            return
+        lines, place = self._lines(), self.layout.names.index(CALL)
+        own = lines[-self.rows :]
+        calls = [row[place : place + 1] for row in csv.reader(own, delimiter=self.layout.delimiter)]
+        # A user may have added rows between two parts of the run.
+        if len(calls) == len(own) and all(call and call[0].isdecimal() for call in calls):
+            order = np.argsort([int(call) for (call,) in calls], kind="stable")
+            self._replace(lines[: -self.rows] + [own[k] for k in order], self.layout)
+        self.is_shuffled = False
+
+    def _lines(self) -> list[str]:
+        """As the file has them, with any byte-order mark and any bytes of another encoding."""
+        layout = self.layout or Layout([])
+        with self._failures_named(), open(self.path, "rb") as file:
+            return file.read().decode(layout.encoding, "surrogateescape").split(layout.newline)[:-1]
+
+    def _replace(self, lines: list[str], layout: Layout) -> None:
         with self._failures_named():
-            with open(self.path, "rb") as file:
-                rows = [line.rsplit(mark, 3) for line in decode(file.read()).splitlines()[1:]]
             with replacing(self.path) as draft:
-                lines = [mark.join(row[:-3] + more + row[-3:]) for row in rows]
-                text = layout.newline.join([layout.line(layout.headings), *lines, ""])
-                draft.write(text.encode(layout.encoding))
+                text = layout.newline.join([*lines, ""])
+                draft.write(text.encode(layout.encoding, "surrogateescape"))
                 draft.flush()
                 self._close()  # Windows replaces no open file
             self._open()
-        self.width, self.further, self.length, self.checksum = width, self.further + new, 0, 0
-        self._use(layout)
+        self.length = self.checksum = 0
 
     def give_up(self, error: OSError) -> NoReturn:
         self.has_failed = True
@@ -251,10 +264,7 @@ class FileTable(Lines):
             self._sum_up(os.fstat(self.descriptor).st_size)
         return {
             "name": os.path.basename(self.path),
-            **{
-                name: getattr(self, name)
-                for name in ("length", "checksum", "number", "width", "further")
-            },
+            **{name: getattr(self, name) for name in ("length", "checksum", *_SAVED)},
             "layout": self.layout and asdict(self.layout),
         }
 

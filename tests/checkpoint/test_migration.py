@@ -7,10 +7,22 @@ import pytest
 from stored_runs import VERSION_1, VERSION_2
 from support import FIXTURES, Spy
 
-from brkgagopt.checkpoint.archive import read_archive, write_archive
 from brkgagopt.checkpoint.legacy import journal
+from brkgagopt.checkpoint.legacy.archive import read_archive
 
 SAMPLES = [(1, name) for name in VERSION_1] + [(2, name) for name in VERSION_2]
+
+
+def write_archive(path, content):
+    """As versions 1 to 3 were written."""
+    with zipfile.ZipFile(path, "w") as archive:
+
+        def store(array):
+            with archive.open(name := f"{len(archive.filelist)}.npy", "w") as member:
+                np.save(member, array)
+            return {"$array": name}
+
+        archive.writestr("checkpoint.json", json.dumps(content, default=store))
 
 
 def unpack(version, name):

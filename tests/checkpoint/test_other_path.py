@@ -10,8 +10,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import MODEL, Records, Spy, essence, rastrigin
 
 from brkgagopt import Optimizer, find_roots, least_squares, minimize
-from brkgagopt.checkpoint.archive import read_archive, write_archive
-from brkgagopt.evaluation import store
+from brkgagopt.checkpoint.frames import read_file, whole_file
+from brkgagopt.evaluation import journal
 from brkgagopt.methods import METHODS
 from brkgagopt.methods.local import model
 
@@ -21,11 +21,11 @@ WAYS = {name: {"method": name} for name in METHODS} | {"batches": {"batch_size":
 
 
 def round_differently(share=0.1):
-    """Moves one point of the journal by a bit."""
-    content = read_archive("saved")
-    lengths, words = content["journal"]["points"]
-    words[int(share * len(lengths)) * lengths[0] // 4] ^= 1
-    write_archive("saved", content)
+    """Makes one of the calls since the cache another point's."""
+    content, _ = read_file("saved")
+    entry = content["later"][int(share * len(content["later"]))]
+    entry.name ^= 1
+    Path("saved").write_bytes(b"".join(whole_file(content)))
 
 
 def repeated(first, second):
@@ -127,7 +127,7 @@ def test_a_noisy_run_keeps_its_estimate(folder):
 
 
 def test_points_that_have_become_names_still_lead_along_the_path(folder, monkeypatch):
-    monkeypatch.setattr(store, "MOST_POINT_BYTES", 500)
+    monkeypatch.setattr(journal, "KEPT_BYTES", 500)
     for calls in (300, 700):
         resumed = minimize(rastrigin, BOX, seed=1, max_evals=calls, checkpoint="saved")
     assert essence(resumed) == essence(minimize(rastrigin, BOX, seed=1, max_evals=700))
@@ -135,7 +135,7 @@ def test_points_that_have_become_names_still_lead_along_the_path(folder, monkeyp
 
 @pytest.mark.parametrize("calls", [25, 90, 200])
 def test_a_fit_with_too_many_residuals_to_keep_stays_small(folder, monkeypatch, calls):
-    monkeypatch.setattr(store, "MOST_ROW_BYTES", 400_000)
+    monkeypatch.setattr(journal, "KEPT_BYTES", 135_000)
     t = np.linspace(0, 4, 5000)
     y = 5 * np.exp(-0.5 * t) + 1 + 0.01 * np.sin(1e3 * t)
     spy = Spy(lambda x: x[0] * np.exp(-x[1] * t) + x[2] - y)

@@ -25,7 +25,11 @@ def test_construction_searches_each_grid_line_then_improvement_keeps_to_one_step
 
 
 @pytest.mark.parametrize(("share", "cap", "neighbours"), [(0.1, 1000, 41), (1, 7, 8)])
-def test_lines_are_reused_where_nothing_moves_and_the_neighbours_are_capped(share, cap, neighbours):
+def test_lines_are_reused_where_nothing_moves_and_the_neighbours_are_capped(
+    monkeypatch, share, cap, neighbours
+):
+    # So that the calls show every point that the search asks for.
+    monkeypatch.setattr(Cgrasp, "recalls_points", False)
     method = Cgrasp(first_step=1, neighbourhood_share=share, max_points=cap)
     box = [(-9.7, 10.3)] * 2
     result = minimize(sphere, box, x0=[0.3, 0.3], method=method, seed=1, max_generations=1)

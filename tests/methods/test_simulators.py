@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 from support import MODEL, Spy, essence
 
 from brkgagopt import SettingError, minimize
-from brkgagopt.evaluation import store
+from brkgagopt.evaluation import journal
 from brkgagopt.methods import METHODS
 
 BOX = [(-2, 3)] * 3
@@ -112,6 +112,6 @@ def test_no_point_of_a_grid_is_paid_for_twice_even_across_a_resume(folder, worke
 
 
 def test_a_full_memory_forgets_its_older_half(monkeypatch):
-    monkeypatch.setattr(store, "MOST_NUMBERS", 100)
+    monkeypatch.setattr(journal, "MOST_NUMBERS", 100)
     result = minimize(lambda x: x @ x, [(-5, 6)] * 3, integrality=True, seed=1, max_evals=3000)
     assert (result.nfev, result.fun) == (3000, 0)

@@ -1,1 +1,34 @@
-"""All that serves checkpoints of versions 1 and 2. Nothing else knows those numbers."""
+"""All that knows the formats of earlier releases. It is loaded only for their files."""
+
+from hashlib import blake2b
+from typing import Any
+
+
+def name_by_blake2b(point: bytes) -> int:
+    """Versions 2 and 3 kept many calls by this hash alone, so their journals go on with it."""
+    return int.from_bytes(blake2b(point, digest_size=12).digest()[:8], "little")
+
+
+def read_file(path: str) -> dict[str, Any]:
+    from .archive import read_archive
+
+    content = read_archive(path)
+    if content["version"] == 1 and isinstance(identity := content.get("identity"), dict):
+        identity |= {"scale of the variables": "automatic", "treatment of noise": "none"}
+    return content
+
+
+def migrate(content: dict[str, Any], run: Any, name: str) -> dict[str, Any]:
+    """The content in today's form. That of today's version needs at most its naming."""
+    version = content.get("version")
+    if version or content["naming"] == name_by_blake2b.__name__:
+        run.journal.naming = name_by_blake2b
+    if version is None:
+        return content
+    if version == 3:
+        from .version3 import from_version_3
+
+        return from_version_3(content, run)
+    from .replay import from_checksums
+
+    return from_checksums(content, run, name)

@@ -1,14 +1,13 @@
 """The hybrid of release 0.1: four improvers in one linear cube."""
 
 import math
-from dataclasses import asdict, dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from ..._core import Population
 from ...evaluation.evaluator import Evaluator
-from ...methods.base import Method, Search
+from ...methods.base import Search
 from ...methods.cube import NO_SCORE, Cube, is_progress
 from ...methods.hybrid import Hybrid
 from ...methods.hybrid.population import Pool
@@ -24,17 +23,12 @@ STARTS = (MUTANT, CHILD, CROSS)
 CONSTRAINED_STARTS = (MUTANT, CROSS, CHILD, *[CROSS] * 5)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Hybrid(Hybrid):
+class Hybrid1(Hybrid):
     chooses_scales: ClassVar[bool] = False
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         cube = Cube(evaluator)
         return _Search(cube, self.make_population(cube.size, seed), seed, start)
-
-
-def as_in_version_1(method: Method) -> Method:
-    return _Hybrid(**asdict(method)) if isinstance(method, Hybrid) else method
 
 
 class _Search:
@@ -63,11 +57,11 @@ class _Search:
             return
         evaluator = self.cube.evaluator
         turn = self.debts.index(min(self.debts))
-        calls, before = evaluator.calls, self.cube.best
+        calls, before = evaluator.tally.calls, self.cube.best
         (self._descend, self._scan, self._search_narrowly, self._search_widely)[turn]()
         price = 0.2 if is_progress(before, self.cube.best, 1e-9) else 1
         share = (CONSTRAINED_SHARES if self.constrained else SHARES)[turn]
-        self.debts[turn] += price * (evaluator.calls - calls + 20) / share
+        self.debts[turn] += price * (evaluator.tally.calls - calls + 20) / share
         evaluator.end_generation()
 
     def learn(self, points: Array, scores: Array) -> None:

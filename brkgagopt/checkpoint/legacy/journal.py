@@ -7,18 +7,8 @@ from zlib import crc32
 import numpy as np
 
 from ...evaluation.calling.backend import Backend, Part
-from ...evaluation.calling.missing import FAILED_BITS, has_bits
-from ...evaluation.store import Evaluation
+from ...evaluation.stopping import Stop
 from ...problem.arrays import Array
-
-
-class Exhausted(Exception):
-    pass
-
-
-def _evaluation(point: bytes, row: Array, is_logged: bool) -> Evaluation:
-    row = row[:1] if has_bits(row[0], FAILED_BITS) else row
-    return Evaluation(point, row.tobytes(), np.nan, is_logged)
 
 
 class OldJournal(Backend):
@@ -43,8 +33,6 @@ class OldJournal(Backend):
             self.points[crc32(point[:variables].tobytes())] = point[:variables].tobytes()
         self.asked: list[bytes] = []
         self.is_on_path = True
-        # The points that an Optimizer had open.
-        self.open: list[bytes] = []
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
         batch = [point.tobytes() for point in points]
@@ -52,8 +40,7 @@ class OldJournal(Backend):
         self.points |= {crc32(point): point for point in batch}
         for place, point in enumerate(batch):
             if (number := len(self.asked)) == len(self.rows):
-                self.open = batch[place:]
-                raise Exhausted
+                raise Stop(None)
             if self.is_on_path and crc32(point) != self.checksums[number]:
                 self.is_on_path = False
                 self.on_other_point()
@@ -71,16 +58,14 @@ class OldJournal(Backend):
             return self.asked[number]
         return self.points.get(checksum)
 
-    def entries(self) -> dict[int, Evaluation]:
-        """Those whose points are known, by their place."""
+    def calls(self) -> dict[int, tuple[bytes, Array]]:
+        """The point and the row of those whose points are known, by their place."""
         found = {
-            number: _evaluation(point, row, is_logged=True)
+            number: (point, row)
             for number, row in enumerate(self.rows)
             if (point := self.point(number)) is not None
         }
         for place, checksum, row, _ in self.told:
             if checksum in self.points:
-                found[len(self.rows) + place] = _evaluation(
-                    self.points[checksum], row, is_logged=False
-                )
+                found[len(self.rows) + place] = self.points[checksum], row
         return found

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.residuals import FitTally
 from ...methods.cube import Score
 from ...methods.hybrid.samplers.cma import Cma
 from ...methods.hybrid.samplers.sampler import MOST_KEYS
@@ -57,15 +58,15 @@ class NoisySearch2:
         if (
             not self.runs
             or self.start is not None
-            or evaluator.calls - self.began > patience
+            or evaluator.tally.calls - self.began > patience
             or not 1e-13 < self.cma.widest < 1e3
         ):
             self._restart()
         self._advance()
-        if evaluator.calls >= self.due:
+        if evaluator.tally.calls >= self.due:
             self._nominate()
-            soonest = evaluator.calls + ROUNDS_BETWEEN * evaluator.batch_size
-            self.due = max(math.ceil(GROWTH * evaluator.calls), soonest)
+            soonest = evaluator.tally.calls + ROUNDS_BETWEEN * evaluator.batch_size
+            self.due = max(math.ceil(GROWTH * evaluator.tally.calls), soonest)
         evaluator.end_generation()
 
     def _whole_rounds(self, count: int) -> int:
@@ -83,7 +84,7 @@ class NoisySearch2:
             keys, 0.2, max(min(self._whole_rounds(offspring), MOST_KEYS // cube.size), 8)
         )
         self.runs, self.centres, self.level = self.runs + 1, self.centres[:0], math.inf
-        self.began = self.gained_at = self.evaluator.calls
+        self.began = self.gained_at = self.evaluator.tally.calls
 
     def _advance(self) -> None:
         cma, points = self.cma, self.cma.ask()
@@ -93,13 +94,13 @@ class NoisySearch2:
         values = scores[(scores[:, 0] == 0) & (np.abs(scores[:, 1]) < 1e150), 1]
         if len(values) > 3 and values.std() < SIGNAL * self.noise and cma.widest < 0.3:
             cma.sigma *= 1.15
-        self.centres = np.vstack([self.centres, np.append(self.evaluator.calls, cma.centre)])
+        self.centres = np.vstack([self.centres, np.append(self.evaluator.tally.calls, cma.centre)])
         if len(self.centres) > MOST_CENTRES:
             self.centres = (self.centres[1::2] + self.centres[2::2]) / 2
 
     def _nominate(self) -> None:
         """Measure the average of the recent centres, unless the search is still on its way."""
-        cube, calls = self.scalings[self.scaling], self.evaluator.calls
+        cube, calls = self.scalings[self.scaling], self.evaluator.tally.calls
         since = max(
             calls - AVERAGED_SHARE * (calls - self.began),
             self.gained_at - 0.1 * (calls - self.began),
@@ -116,7 +117,7 @@ class NoisySearch2:
             point = cube.point(self.feasible if self.evaluator.constrained else self.cma.centre)
         (violation, value), stderr = self._measure(point, samples)
         if violation == 0 and value < self.level - 4 * stderr:
-            self.gained_at, self.level = self.evaluator.calls, value
+            self.gained_at, self.level = self.evaluator.tally.calls, value
 
     def _measure(self, point: Array, samples: int) -> tuple[Score, float]:
         """The point becomes the answer, unless that is clearly better."""
@@ -132,13 +133,13 @@ class NoisySearch2:
         )
         score = violation * (violation > problem.tolerance), float(means[0])
         stderr, best = self.noise / math.sqrt(len(table)), self.scalings[0].best
-        doubt = 2 * math.hypot(stderr, evaluator.best_stderr)
+        doubt = 2 * math.hypot(stderr, evaluator.tally.best_stderr)
         if math.isnan(doubt) or score <= (best[0], best[1] + doubt):
             value = -score[1] if problem.maximize else score[1]
-            evaluator.take_estimate(
+            evaluator.tally.take_estimate(
                 evaluator.mapping.rounded(point), score, value, violation, stderr
             )
-            if problem.objective is None and evaluator.widths:
-                evaluator.best_residuals = means[1 : 1 + evaluator.widths[0]]
-            evaluator.settle()
+            if isinstance(evaluator.tally, FitTally) and evaluator.widths:
+                evaluator.tally.best_residuals = means[1 : 1 + evaluator.widths[0]]
+            evaluator.tally.settle()
         return score, stderr

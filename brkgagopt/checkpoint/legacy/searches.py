@@ -1,30 +1,101 @@
-"""The searches as they were released, which alone can tell the points of an old journal.
+"""The searches of versions 1 and 2, which alone can tell the points of their journals.
 
 They ask the shared parts for the same points as then. So whatever changes the path of a method
 must stay switched off here. tests/checkpoint holds them to that.
 """
 
+import math
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
+from ...evaluation.evaluator import Evaluator
+from ...evaluation.rounds import Job, Rounds
+from ...methods.base import Method
 from ...methods.hybrid import Hybrid
-from ...methods.hybrid.noisy.search import NoisySearch
+from ...methods.hybrid.improvers.descents import open_search
+from ...methods.hybrid.improvers.hops import Hops
+from ...methods.hybrid.scheduler import Scheduler
+from ...methods.hybrid.search import HybridSearch
+from ...methods.hybrid.shares import LEAST_COST
+from ...methods.hybrid.state import SharedState
 from ...methods.roots.search import RootSearch
-from .hybrid1 import as_in_version_1
+from ...problem.arrays import Array
+from .hybrid1 import Hybrid1
 from .noisy2 import NoisySearch2
 from .roots1 import RootSearch1
 
+IMPROVERS = 10
 
-def released_search(run: Any, content: dict[str, Any]) -> tuple[Any, bool]:
+
+class _Scheduler(Scheduler):
+    def take_turn(self, turn: int, job: Job) -> None:
+        """Among rounds, only calls counted, and a turn paid in advance."""
+        shares, improver = self.shares, self.shares.improvers[turn]
+        if job.is_brief:
+            improver.brief_turn()
+        else:
+            shares.charge(turn, LEAST_COST)
+            improver.turn()
+        shares.reward(turn, job.booked + LEAST_COST, *job.gain or [self.state.best] * 2)
+        if not job.booked:
+            shares.charge(turn, LEAST_COST)
+
+
+class _HybridSearch(HybridSearch):
+    def __init__(self, state: SharedState, start: "Array | None") -> None:
+        super().__init__(state, start)
+        shares, state.values.is_open, self.local.integers.programmes = self.shares, False, -(2**62)
+        shares.improvers = shares.improvers[:IMPROVERS]
+        next(one for one in shares.improvers if isinstance(one, Hops)).coupling_advantage = math.inf
+
+    def step(self) -> None:
+        if not self.state.batch_size:
+            return super().step()
+        rounds = Rounds(self.state.evaluator, self.state.batch_size)
+        self.scheduler = _Scheduler(self.shares, rounds, self.try_unseen)
+        return rounds.play_epoch(self._fill_at_once)
+
+    def _fill_at_once(self, rounds: Rounds) -> None:
+        """The opening and all populations began together."""
+        state, at_centre = self.state, not self.opened and self.start is None
+        if not self.founded:
+            with_start, self.founded = self.opened, len(state.pools)
+            if not self.opened:
+                self.opened = True
+                rounds.start(lambda _: open_search(state, self.start, lambda: self.local))
+            rounds.start(partial(self._found_all, with_start, at_centre))
+        self.scheduler.fill(state.evaluator.tally.improvements > 0)
+
+    def _found_all(self, with_start: bool, at_centre: bool, _job: Job) -> None:
+        for scaling in range(self.founded):
+            self.found(scaling, with_start, scaling > 0 or not at_centre)
+
+
+class _Hybrid2(Hybrid):
+    def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Any:
+        if evaluator.problem.noisy:
+            return NoisySearch2(evaluator, seed, start)
+        state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
+        return _HybridSearch(state, start)
+
+
+def is_first_release(content: dict[str, Any]) -> bool:
+    """Version 2 also held runs of version 1 that had not yet passed their last call."""
+    return bool(content["version"] == 1 or content["state"].get("version_1_until") is not None)
+
+
+def released_method(method: Method, is_first: bool) -> Method:
+    kind = (Hybrid1 if is_first else _Hybrid2) if isinstance(method, Hybrid) else type(method)
+    as_then = {"recalls_points": False, "loosens_rows": False}
+    released: Method = type(kind.__name__, (kind,), as_then)(**asdict(method))
+    return released
+
+
+def released_search(run: Any, is_first: bool) -> tuple[Any, bool]:
     """The search that wrote the journal, and whether today's can take up its state."""
-    method = run.plan.method
-    # Version 2 also held runs of version 1 that had not yet passed their last call.
-    is_first = content["version"] == 1 or content["state"].get("version_1_until") is not None
-    if run.problem.noisy and isinstance(search := run.start_search(method), NoisySearch):
-        return NoisySearch2(run.evaluator, run.seed, search.start), False
-    if not is_first:
-        return run.start_search(method), True
-    search = run.start_search(as_in_version_1(method))
-    if not isinstance(search, RootSearch):
+    search = run.start_search(method := run.evaluator.method)
+    if not (is_first and isinstance(search, RootSearch)):
         return search, not isinstance(method, Hybrid)
     earlier = RootSearch1(run.evaluator, search.method, run.seed, search.rules, search.announce)
     # The paper's procedure is the same in every release.

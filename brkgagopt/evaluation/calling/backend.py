@@ -19,10 +19,8 @@ class Part:
     widths: tuple[int, ...] | None
     error: BaseException | None = None
     blames_next_point: bool = False
-    # What went wrong at the first of the rows that are marked as failed.
-    skipped: str | None = None
-    # For each row, all that a simulation has returned by name. Empty where there is none.
-    outputs: Sequence[dict[str, Any] | None] = ()
+    # For each row its named outputs, its derivatives, its Failure or None. It may be empty.
+    outputs: Sequence[Any] = ()
 
     @classmethod
     def of_error(cls, first: int, error: BaseException, blames_next_point: bool) -> "Part":
@@ -32,8 +30,6 @@ class Part:
 class Backend:
     # Whether a batch is done sooner than its points one by one.
     gains_from_batches = True
-    # Whether its answers may come after this process has ended.
-    outlives_the_run = False
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
         """The parts in any order, but one with an error last. It calls `poll` while waiting."""

@@ -25,7 +25,7 @@ cdef class Caller:
     cdef public tuple widths
     # The last point's value, then the outputs of each vector function. The next call reuses it.
     cdef double[::1] row
-    cdef dict outputs  # the simulation's, or None
+    cdef object outputs  # the simulation's, or the derivatives, or None
 
     cdef int call(self, const double *x) except -1
     cdef int differentiate(self, const double *x) except -1  # after its call

@@ -9,7 +9,7 @@ from ...errors import ReturnValueError
 from ...problem.arrays import Array
 from ...problem.constraints import VectorFunction
 from ...problem.definition import Problem, function_name
-from .missing import MASKED, SLOPES
+from .missing import MASKED
 from .returns import as_reals, unusable
 
 # Of a variable's size, the step for a constraint that has no Jacobian: the root of the rounding.
@@ -44,7 +44,7 @@ class Derivatives:
             else self._table(self._call(one.jac[0], one.jac[1], x), one.jac[0], len(here))
             for one, here in pairs
         ]
-        return {SLOPES: np.vstack([own, *others])}
+        return np.vstack([own, *others])
 
     def _call(self, fun: Any, args: tuple[Any, ...], x: Array) -> Any:
         if self.problem.argument == "list":

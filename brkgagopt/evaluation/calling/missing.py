@@ -4,7 +4,7 @@ Each is a NaN with its own payload, so it passes through workers and journals as
 """
 
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,13 @@ FAILED_BITS, WITHHELD_BITS = 0x7FF8_0000_0FA1_1ED0, 0x7FF8_0000_0BA2_2ED0
 FAILED, WITHHELD = struct.unpack("2d", struct.pack("2Q", FAILED_BITS, WITHHELD_BITS))
 # A fit's masked residual. No function returns this by chance, and its square adds nothing.
 MASKED = 2.0**-500
+
+
+class Failure(NamedTuple):
+    """What comes back in place of a failed call's outputs."""
+
+    reason: str  # one line
+    account: str  # the traceback and the point
 
 
 def has_bits(values: Array, bits: int) -> Mask:
@@ -33,7 +40,3 @@ def may_be_called(problem: Problem, points: Array, outputs: list[Array]) -> Mask
             holds = (part.floor <= values) & (values <= part.ceiling)
             allowed &= (holds | ~part.kept | (part.floor == part.ceiling)).all(axis=1)
     return allowed
-
-
-# With derivatives there are no named outputs, so a call's derivatives travel as one of this name.
-SLOPES = "slopes"

@@ -28,7 +28,6 @@ class _Answer:
     raised: Raised | None
     seconds: float
     call_seconds: list[float]
-    skipped: str | None
     worker: str
     outputs: list[Any]
 
@@ -52,14 +51,13 @@ class _Job:
             self.caller.append_rows(np.ascontiguousarray(points), tables, each, outputs)
         except BaseException as error:
             raised = Raised(error)
-        skipped = self.caller.skipped if isinstance(self.caller, Isolated) else None
-        if skipped is not None:
+        if isinstance(self.caller, Isolated) and not self.caller.problem.vectorized:
             # A failed call has no outputs.
             width = 1 + sum(self.caller.widths or ())
             tables = [np.resize(table, (1, width)) for table in tables]
         rows = np.vstack(tables) if tables else np.empty((0, 1))
         seconds = time.perf_counter() - began
-        return _Answer(rows, self.caller.widths, raised, seconds, each, skipped, self.name, outputs)
+        return _Answer(rows, self.caller.widths, raised, seconds, each, self.name, outputs)
 
 
 class Batches(Backend):
@@ -96,14 +94,7 @@ class Batches(Backend):
                 seconds += answer.seconds
                 workers.append(answer.worker)
                 rows, each = answer.rows, answer.call_seconds
-                yield Part(
-                    edges[index],
-                    rows,
-                    each,
-                    answer.widths,
-                    skipped=answer.skipped,
-                    outputs=answer.outputs,
-                )
+                yield Part(edges[index], rows, each, answer.widths, outputs=answer.outputs)
                 answered.update(range(edges[index], edges[index] + len(rows)))
                 if answer.raised is not None:
                     at, error = edges[index] + len(rows), answer.raised.error

@@ -18,7 +18,7 @@ from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
 from ..calling.caller import Caller
-from ..calling.missing import FAILED
+from ..calling.missing import FAILED, Failure
 from ..calling.tracebacks import user_traceback
 from ..calling.vectorized import Vectorized
 from .pickling import pack
@@ -66,7 +66,6 @@ class Isolated(Backend):
         """With `stream` 0, the first process draws what the user's generators would draw here."""
         self.problem, self.gains_from_batches = problem, problem.vectorized
         self.widths: tuple[int, ...] | None = None
-        self.skipped: str | None = None
         self.outputs: list[Any] = []  # of the last rows
         require_supervision(problem)
         packed = pack(partial(make_caller, problem), _setting(problem))
@@ -108,8 +107,8 @@ class Isolated(Backend):
         if not self.problem.skips_errors or isinstance(error, KeyboardInterrupt):
             raise error
         point = self.problem.spelt(points[0, : self.problem.variables])
-        self.skipped = self.skipped or f"{text}the point: {point}"
-        self.outputs = [None]
+        reason = " ".join(f"{type(error).__name__}: {error}".split())
+        self.outputs = [Failure(reason, f"{text}the point: {point}")]
         return np.array([[FAILED]])
 
     def _timed_call(self, points: Array) -> tuple[Array, list[float]]:
@@ -135,6 +134,4 @@ class Isolated(Backend):
             except (Exception, SystemExit) as error:
                 yield Part.of_error(first, error, not self.problem.vectorized)
                 return
-            yield Part(
-                first, rows, seconds, self.widths, skipped=self.skipped, outputs=self.outputs
-            )
+            yield Part(first, rows, seconds, self.widths, outputs=self.outputs)

@@ -11,7 +11,7 @@ import sys
 import threading
 import traceback
 import uuid
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict, deque
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.machinery import SourceFileLoader
@@ -32,6 +32,9 @@ LIGHT_BYTES = 16_000
 _KEPT_PAYLOADS = 4
 # For each of a worker's threads, the jobs by their tokens.
 _opened: dict[int, OrderedDict[str, Any]] = {}
+# A thread holds its lock while it opens a job, so the end of the run cannot miss that job.
+_opening: defaultdict[int, threading.Lock] = defaultdict(threading.Lock)
+_ended: deque[str] = deque(maxlen=100)
 _registry_lock = threading.Lock()
 _serials = itertools.count()
 _CACHED = type(functools.cache(len))
@@ -174,9 +177,12 @@ class ReceivedPayload:
         self.token, self.data = token, data
 
     def open(self) -> Any:
-        jobs = _opened.setdefault(threading.get_ident(), OrderedDict())
+        with _opening[thread := threading.get_ident()]:
+            return self._open_among(_opened.setdefault(thread, OrderedDict()))
+
+    def _open_among(self, jobs: OrderedDict[str, Any]) -> Any:
         if self.token not in jobs:
-            if self.data is None:
+            if self.data is None or self.token in _ended:
                 return None
             (make_job, is_noisy), generators = pickle.loads(self.data)
             if is_noisy:
@@ -209,8 +215,11 @@ def forget(payload: Payload) -> None:
 
 def forget_received(token: str) -> None:
     """The same in a worker that outlives the run."""
-    for jobs in list(_opened.values()):
-        getattr(jobs.pop(token, None), "close", lambda: None)()
+    _ended.append(token)
+    for thread, jobs in list(_opened.items()):
+        with _opening[thread]:
+            job = jobs.pop(token, None)
+        getattr(job, "close", lambda: None)()
 
 
 def _rebuild(data: bytes, summary: str, text: str) -> Raised:

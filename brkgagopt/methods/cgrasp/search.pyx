@@ -190,4 +190,5 @@ cdef class CgraspSearch:
             self.begin_construction()
         else:
             self.phase = STARTING
-        return self.evaluator.end_generation()
+        self.evaluator.end_generation()
+        return 0

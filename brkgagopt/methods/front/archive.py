@@ -1,11 +1,13 @@
 """The evaluated points that the search for a front keeps: a bounded number, in any run."""
 
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 import moocore
 import numpy as np
 
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.journal import Entry
 from ...problem.arrays import Array, Mask
 from .selection import spread
 
@@ -49,25 +51,20 @@ class Archive:
     """A row is a serial number, the violation, the point, the objectives and the constraints."""
 
     saved: ClassVar[tuple[str, ...]] = (
-        *("offered", "new", "outputs"),
+        *("offered", "read_until"),
         *("front", "runners_up", "recent", "thinned_out", "pruned_size"),
     )
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self.variables = evaluator, evaluator.problem.variables
-        self.offered, self.signs = 0, np.empty(0)
-        self.new: list[list[float]] = []
-        # By the row's number, all that the function has returned by name.
-        self.outputs: dict[str, dict[str, Any]] = {}
+        # How many rows it has made, and how far it has read the journal.
+        self.offered, self.read_until, self.signs = 0, 0, np.empty(0)
         self.front = self.runners_up = self.recent = np.empty((0, 0))
         # The objectives of the points that thinning has dropped, which still dominate others.
         self.thinned_out, self.pruned_size = np.empty((0, 0)), 0
 
-    def offer(self, row: list[float], outputs: dict[str, Any] | None) -> None:
-        self.offered += 1
-        self.new.append([self.offered, *row])
-        if outputs is not None:
-            self.outputs[str(self.offered)] = outputs
+    def best_points(self) -> Array:
+        return self.points(np.vstack([self.front, self.runners_up]))
 
     def points(self, rows: Array) -> Array:
         return rows[:, 2 : 2 + self.variables]
@@ -85,17 +82,21 @@ class Archive:
     def is_feasible(self, rows: Array) -> Mask:
         return rows[:, VIOLATION] <= self.evaluator.problem.tolerance
 
-    def absorb(self) -> Array:
-        """Sort the new points in, and return their rows."""
+    def absorb(self, uncounted: Sequence[Entry] = ()) -> Array:
+        """Sort in the journal's new entries and these, and return their rows."""
         evaluator, objectives = self.evaluator, self.evaluator.problem.objectives
         assert objectives is not None
         width, self.signs = (
             3 + self.variables + len(evaluator.floor),
             objectives.signs(evaluator.widths),
         )
-        # A call that fails may do so before the number of outputs is known.
-        padded = [row + [np.nan] * (width - len(row)) for row in self.new]
-        new, self.new = np.array(padded).reshape(-1, width), []
+        rows, journal = [], evaluator.journal
+        for entry in (*journal.since(self.read_until), *uncounted):
+            if entry.point is not None:
+                point, outputs, violation = evaluator.scorer.describe(entry)
+                self.offered += 1
+                rows.append([self.offered, violation, *point, entry.value, *outputs])
+        new, self.read_until = np.array(rows).reshape(-1, width), journal.total
         if evaluator.widths is None or not len(new):
             return new
         if self.recent.shape[1] != width:
@@ -106,9 +107,6 @@ class Archive:
         if len(self.front) > 1.5 * MOST_POINTS:
             # Beyond three objectives, dominance among many points is too slow to check each time.
             self._thin(len(self.signs) <= 3 or len(self.thinned_out) >= 1.25 * self.pruned_size)
-        if len(self.outputs) > 2 * (len(self.front) + POPULATION):
-            numbers = np.append(self.front[:, NUMBER], self.runners_up[:, NUMBER]).astype(int)
-            self.outputs = {k: self.outputs[k] for k in map(str, numbers) if k in self.outputs}
         return new
 
     def _rank(self, rows: Array) -> None:
@@ -137,9 +135,9 @@ class Archive:
             self.thinned_out = np.vstack([self.thinned_out, np.delete(values, kept, axis=0)])
             self.front = self.front[kept]
 
-    def answer(self) -> Array:
+    def answer(self, uncounted: Sequence[Entry]) -> Array:
         """The front by its first objective, or else the least violated point. This changes it."""
-        self.absorb()
+        self.absorb(uncounted)
         if not len(self.front):
             return self.runners_up[:1]
         self._thin(prunes=True)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...evaluation.store import name_of
 from ...problem.arrays import Array, Indices
 from .archive import Archive
 from .breeding import Breeder
@@ -148,8 +147,8 @@ class Screen:
             gaps = cdist(self._features(keys), self.undefined).min(axis=1)
             is_kept &= gaps > self.model.radius * nearest
         if cube.integer.all():
-            points, paid = cube.mapping.rounded(cube.points(keys)), cube.evaluator.store.rows
-            is_kept &= [name not in paid for name in map(name_of, points)]
+            points = cube.mapping.rounded(cube.points(keys))
+            is_kept &= [cube.evaluator.journal.find(point) is None for point in points]
         return keys[is_kept], levels[is_kept]
 
     def best(self, population: Array, front: Array, count: int) -> tuple[Array, Array]:

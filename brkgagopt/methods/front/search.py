@@ -6,7 +6,6 @@ import numpy as np
 
 from ...evaluation.evaluator import Evaluator
 from ...evaluation.stopping import Stop
-from ...evaluation.store import name_of
 from ...problem.arrays import Array
 from ...settings import StopReason
 from ..blas import OneThread
@@ -34,22 +33,22 @@ MOST_IDLE_DRAWS = 20_000
 
 class FrontSearch:
     saved: ClassVar[tuple[str, ...]] = ("archive", "rng", "rewards", "spent", "near_misses")
-    findings: ClassVar[tuple[str, ...]] = ("archive",)
 
     def __init__(self, evaluator: Evaluator, seed: int) -> None:
         self.evaluator, self.rng = evaluator, np.random.default_rng(seed)
-        self.archive = evaluator.archive = Archive(evaluator)
-        evaluator.eager = True
-        evaluator.store.grid_size = evaluator.problem.settings_count or np.inf
+        self.archive = Archive(evaluator)
+        evaluator.journal.best_points = self.archive.best_points
+        evaluator.tally.eager = True
+        evaluator.journal.grid_size = evaluator.problem.settings_count or np.inf
         self.scalings = Scalings(evaluator)
         self.breeders = [Breeder(cube, self.rng) for cube in self.scalings.cubes]
         # Of the screened points and of the plain ones, both fading.
         self.rewards, self.spent = np.array([1e-9, 0]), np.ones(2)
         self.near_misses = np.empty((0, 0))
-        self._chosen: dict[bytes, Array] = {}
+        self._chosen: dict[int, Array] = {}
 
     def learn(self, points: Array, scores: Array) -> None:
-        """The archive has been offered them all."""
+        """The archive reads them all from the journal."""
 
     def step(self) -> None:
         evaluator, archive = self.evaluator, self.archive
@@ -164,7 +163,7 @@ class FrontSearch:
                 keys, values = screen.best(self.population, front, wanted)
                 self._choose(screen.cube.points(keys), count)
                 front = np.vstack([front, values])
-            self.evaluator.poll()
+            self.evaluator.tally.poll()
 
     def _breed(self, count: int) -> None:
         for _ in range(3):
@@ -179,25 +178,25 @@ class FrontSearch:
 
     def _fill_at_random(self, count: int) -> None:
         cube, idle = self.scalings[0], 0
-        store = self.evaluator.store
-        while len(self._chosen) < min(count, store.grid_size - len(store.rows)):
+        journal = self.evaluator.journal
+        while len(self._chosen) < min(count, journal.grid_size - journal.distinct):
             if not self._choose(cube.points(self.rng.random((count + 20, cube.size))), count):
                 idle += count + 20
-                self.evaluator.wait()
-            if idle > MOST_IDLE_DRAWS + 20 * len(store.rows):
+                self.evaluator.tally.wait()
+            if idle > MOST_IDLE_DRAWS + 20 * journal.distinct:
                 break
         if not self._chosen:
-            is_done = len(store.rows) >= store.grid_size
+            is_done = journal.distinct >= journal.grid_size
             raise Stop(StopReason.COMPLETED if is_done else StopReason.STALLED)
 
     def _choose(self, points: Array, count: int) -> int:
         """Add those to the batch that are new, up to that size. Returns how many were added."""
-        before, paid = len(self._chosen), self.evaluator.store.rows
+        before, journal = len(self._chosen), self.evaluator.journal
         for point in self.evaluator.mapping.rounded(points):
             if len(self._chosen) >= count:
                 break
-            if (name := name_of(point)) not in paid:
-                self._chosen[name] = point
+            if journal.find(point) is None:
+                self._chosen[journal.name(point)] = point
         return len(self._chosen) - before
 
     def _evaluate(self) -> None:

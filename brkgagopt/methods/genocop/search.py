@@ -74,7 +74,7 @@ class GenocopSearch:
 
     def _find_first(self) -> None:
         problem = self.evaluator.problem
-        self.first[: problem.variables] = first_point(problem, self.evaluator.wait)
+        self.first[: problem.variables] = first_point(problem, self.evaluator.tally.wait)
         self.first = self.evaluator.mapping.coordinates(self.first)
         self.needs_first = False
         with OneThread():
@@ -115,8 +115,8 @@ class GenocopSearch:
         missed = violations(self.linear, self.first).max(initial=0)
         if missed > max(self.evaluator.problem.tolerance, 1e-9):
             # No point may be evaluated, so the nearest miss is all there is to report.
-            np.asarray(self.evaluator.best_point)[:] = self.evaluator.mapping.at(self.first)
-            self.evaluator.best_violation = missed
+            np.asarray(self.evaluator.tally.best_point)[:] = self.evaluator.mapping.at(self.first)
+            self.evaluator.tally.best_violation = missed
             raise Stop(StopReason.COMPLETED)
         point = self.evaluator.mapping.at(self.breeder.points(self.origin[None]))
         point = point if self.start is None else self.start[None]

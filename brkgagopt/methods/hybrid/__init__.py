@@ -50,8 +50,4 @@ class Hybrid(PopulationParameters):
         if evaluator.problem.noisy:
             return NoisySearch(evaluator, seed, start)
         state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
-        if self.batch_size is None:
-            return HybridSearch(state, start)
-        from .side_by_side import SideBySide
-
-        return SideBySide(state, start)
+        return HybridSearch(state, start)

@@ -87,12 +87,16 @@ class LocalSearch:
     def _descend_on_gradients(self, cube: Cube, start: Found) -> Found:
         """They are checked at the first start, and where the first leading descents end."""
         evaluator = cube.evaluator
-        if not evaluator.slope_checks and start[1] != NO_SCORE:
+        if not evaluator.tally.slope_checks and start[1] != NO_SCORE:
             check_derivatives(cube, start[0])
         keys, score = self._descend(cube, *start, GRADIENT_STEP)
-        if evaluator.uses_slopes and evaluator.slope_checks < CHECKS and score <= self.state.best:
+        if (
+            evaluator.tally.uses_slopes
+            and evaluator.tally.slope_checks < CHECKS
+            and score <= self.state.best
+        ):
             check_derivatives(cube, keys)
-            if not evaluator.uses_slopes:
+            if not evaluator.tally.uses_slopes:
                 keys, score = self._descend(cube, keys, score)
         return keys, NO_SCORE if score == UNSCORED else score
 

@@ -1,20 +1,19 @@
-"""The hybrid search: an opening, and then one improver's turn after another."""
+"""The hybrid search: an opening, the first populations, and then the improvers' turns."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
 
+from ...evaluation.journal import MOST_GRID_CALLS
+from ...evaluation.rounds import Job, Rounds
 from ...evaluation.scoring import Repulsion
-from ...evaluation.store import MOST_POINTS, name_of
 from ...problem.arrays import Array
 from ..cube import NO_SCORE, as_score
 from .improvers.descents import open_search
 from .local_search import SHORT_STEP, LocalSearch
-from .shares import LEAST_COST, Shares
+from .scheduler import Scheduler
+from .shares import Shares
 from .state import SharedState
-
-REPEATS_PER_CALL = 30
 
 
 class HybridSearch:
@@ -39,11 +38,12 @@ class HybridSearch:
         # Whether it has been given points, and whether their best has yet to get its descent.
         self.is_informed = self.follows_up = False
         if not len(state.scalings[0].real) and not is_repelled:
-            evaluator.store.grid_size = math.prod((problem.upper - problem.lower + 1).tolist())
+            evaluator.journal.grid_size = problem.settings_count
+            evaluator.journal.indexes_calls = True
 
     def learn(self, points: Array, scores: Array) -> None:
         state, self.local.paused = self.state, None
-        self._rescale(state.evaluator.decades)
+        self._rescale(state.evaluator.tally.decades)
         if len(points):
             leader = min(pool.leading_score() for pool in state.pools)
             self.follows_up |= as_score(scores[0]) < leader
@@ -54,7 +54,7 @@ class HybridSearch:
 
     def follow_up(self) -> None:
         state, self.follows_up = self.state, False
-        scaling = state.scalings.likeliest(np.asarray(state.evaluator.best_point))
+        scaling = state.scalings.likeliest(np.asarray(state.evaluator.tally.best_point))
         cube = state.scalings[scaling]
         self.local.descend(scaling, (cube.best_keys(), state.best), SHORT_STEP)
 
@@ -65,7 +65,7 @@ class HybridSearch:
             for pool in state.pools:
                 state.values.convert(pool.scores, decades)
             state.values.decades, state.best_descent = decades, list(NO_SCORE)
-            state.evaluator.rescale(decades)
+            state.evaluator.tally.rescale(decades)
             self.local = LocalSearch(state)
             self.shares = Shares(self.local)
 
@@ -76,44 +76,51 @@ class HybridSearch:
             state.pools[0].adopt(cube.best_keys(), state.best)
 
     def step(self) -> None:
-        state = self.state
         self.review_scale()
-        if self.follows_up:
-            self.follow_up()
-        elif not self.opened:
-            open_search(state, self.start, self._reviewed)
-            self.opened = True
-        # The likeliest scaling gets its descent before the others get their populations.
-        elif self.founded < (len(state.pools) if any(self.shares.spent) else 1):
-            self._found(self.founded)
-            self.founded += 1
+        # The jobs of this epoch that open the search, and that found a population.
+        self.opening: Job | None = None
+        self.founding: Job | None = None
+        self.is_scale_settled = self.opened
+        rounds = Rounds(self.state.evaluator, self.state.batch_size)
+        self.scheduler = Scheduler(self.shares, rounds, self.try_unseen)
+        rounds.play_epoch(self.fill)
+
+    def fill(self, rounds: Rounds) -> None:
+        state, values = self.state, self.state.values
+        # The jobs hold scores on the old scale. The opening is worth more than an early change.
+        if self.opened and values.wanted() != values.decades:
+            rounds.cancel()
             return
-        else:
-            self._take_turn()
-        state.evaluator.end_generation()
+        if self.follows_up:
+            rounds.start(lambda _: self.follow_up())
+        if not self.opened and self.opening is None and rounds.takes_jobs:
+            self.opening = rounds.start(lambda _: self._open())
+        # The likeliest scaling gets its descent before the others get their populations.
+        is_due = self.founded < (len(state.pools) if any(self.shares.spent) else 1)
+        if is_due and self.founding not in rounds.jobs and rounds.takes_jobs:
+            self.founding = rounds.start(self._found_next, is_generation=False)
+        # The improvers need a best point.
+        self.scheduler.fill(self.is_scale_settled and state.evaluator.tally.improvements > 0)
+
+    def _open(self) -> None:
+        open_search(self.state, self.start, self._reviewed)
+        self.opened = True
 
     def _reviewed(self) -> LocalSearch:
         self.review_scale()
+        self.scheduler.shares, self.is_scale_settled = self.shares, True
         return self.local
 
-    def _take_turn(self) -> None:
-        state, evaluator, shares = self.state, self.state.evaluator, self.shares
-        turn = shares.choose(number for number, one in enumerate(shares.improvers) if one.has_work)
-        assert turn is not None
-        calls, repeats, before = evaluator.calls, evaluator.repeats, state.best
-        self.local.integers.work = 0
-        shares.improvers[turn].turn()
-        calls, repeats = evaluator.calls - calls, (evaluator.repeats - repeats) // REPEATS_PER_CALL
-        if evaluator.store.grid_size and calls <= repeats:
-            self.try_unseen(1 + repeats - calls)
-        cost = calls + repeats + LEAST_COST + self.local.integers.work
-        shares.reward(turn, cost, before, state.best)
-        shares.charge(turn, cost)
+    def _found_next(self, _job: Job) -> None:
+        # An opening that runs beside this evaluates the start, or else the centre.
+        is_first = self.founded == 0 and not self.opened
+        self.found(self.founded, not is_first, not is_first or self.start is not None)
+        self.founded += 1
 
     def try_unseen(self, count: int) -> None:
         """Keeps a search that only meets known points from spinning, and completes a small grid."""
         cube, evaluator = self.state.scalings[0], self.state.evaluator
-        if 0 < evaluator.store.grid_size <= MOST_POINTS:
+        if 0 < evaluator.journal.grid_size <= MOST_GRID_CALLS:
             slacks = cube.mapping.size - cube.mapping.variables
             evaluator.scores(np.pad(self._unseen(count), ((0, 0), (0, slacks))))
         else:
@@ -121,26 +128,23 @@ class HybridSearch:
 
     def _unseen(self, count: int) -> Array:
         """Up to that many new points of a small grid: the next ones from a random place on."""
-        problem, store = self.state.evaluator.problem, self.state.evaluator.store
-        found, total, counts = [], int(store.grid_size), problem.upper - problem.lower + 1
+        problem, journal = self.state.evaluator.problem, self.state.evaluator.journal
+        found, total, counts = [], int(journal.grid_size), problem.upper - problem.lower + 1
         first, places = int(self.state.rng.integers(total)), np.cumprod([1, *counts[:-1]])
         for begin in range(0, total, 256):
             numbers = (first + np.arange(begin, min(begin + 256, total))) % total
             points = problem.lower + numbers[:, None] // places % counts
-            found += [point for point in points if name_of(point) not in store.rows]
+            found += [point for point in points if journal.find(point) is None]
             if len(found) >= count:
                 break
         return np.reshape(found[:count], (-1, problem.variables))
 
-    def _found(self, scaling: int, with_centre: bool = True) -> None:
+    def found(self, scaling: int, with_start: bool, with_centre: bool) -> None:
         state = self.state
         pool, inherited = state.pools[scaling], state.best
         # Only a search without an opening has yet to evaluate the start.
-        pool.found(
-            None if scaling or state.evaluator.improvements else self.start,
-            with_centre,
-            self.is_informed,
-        )
+        with_start &= not (scaling or state.evaluator.tally.improvements)
+        pool.found(self.start if with_start else None, with_centre, self.is_informed)
         # The opening's result.
         if scaling == 0 and inherited == state.best < pool.leading_score():
             pool.adopt(pool.cube.best_keys(), inherited)

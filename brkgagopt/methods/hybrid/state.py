@@ -49,10 +49,14 @@ class SharedState:
     @property
     def has_gradients(self) -> bool:
         evaluator = self.evaluator
-        return evaluator.uses_slopes and evaluator.merit is None and len(self.scalings[0].real) > 0
+        return (
+            evaluator.tally.uses_slopes
+            and evaluator.merit is None
+            and len(self.scalings[0].real) > 0
+        )
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**32))
 
     def draw_scaling(self) -> int:
-        return self.scalings.draw(np.asarray(self.evaluator.best_point), self.rng)
+        return self.scalings.draw(np.asarray(self.evaluator.tally.best_point), self.rng)

@@ -56,10 +56,10 @@ class ValueScale:
     def add(self, scores: Array) -> None:
         if len(self.sample) < MOST_SAMPLES:
             levels = scores[scores[:, 1] < 1e300, 1]
-            self.sample = np.append(self.sample, values_of(levels, self.evaluator.decades))
+            self.sample = np.append(self.sample, values_of(levels, self.evaluator.tally.decades))
 
     def is_suspect(self, scores: Array) -> bool:
-        if not self.is_open or self.evaluator.as_released or self.decades:
+        if not self.is_open or self.decades:
             return False
         if self.is_warped and scores[:, 1].min() > 0:
             return False
@@ -71,9 +71,13 @@ class ValueScale:
     def wanted(self) -> int:
         """The sign of the values whose logarithms should count, or 0."""
         evaluator = self.evaluator
-        if not self.is_open or evaluator.as_released or not evaluator.has_value():
+        if not self.is_open or not evaluator.tally.has_value():
             return 0
-        best = -evaluator.best_value if evaluator.problem.maximize else evaluator.best_value
+        best = (
+            -evaluator.tally.best_value
+            if evaluator.problem.maximize
+            else evaluator.tally.best_value
+        )
         if best * self.decades > 0:
             return self.decades
         if self._judged[:2] != (len(self.sample), best):

@@ -164,7 +164,7 @@ class _Descent:
         margin = np.minimum(self.margin * norms, (ceiling - floor) / 4)
         evaluator, rows = self.cube.evaluator, len(self.linear)
         # A switch that is off leaves no room inside its rows, and SLSQP fails without any.
-        if rows and self.cube.integer.any() and evaluator.eager and not evaluator.as_released:
+        if rows and self.cube.integer.any() and evaluator.method.loosens_rows:
             loosened = -np.minimum(margin[-rows:], evaluator.problem.tolerance / 4)
             margin[-rows:] = np.where(self.linear.kept, margin[-rows:], loosened)
         return floor + margin, ceiling - margin

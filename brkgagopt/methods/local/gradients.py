@@ -1,9 +1,8 @@
 """Checks the user's derivatives against differences along a line, and says where one is wrong."""
 
-from functools import partial
-
 import numpy as np
 
+from ...evaluation.journal import Need
 from ...problem.arrays import Array, Indices
 from ..cube import Cube
 
@@ -22,8 +21,8 @@ def check_derivatives(cube: Cube, keys: Array) -> None:
     evaluator = cube.evaluator
     if not len(cube.real):
         return
-    rng, direction = np.random.default_rng(evaluator.slope_checks), np.zeros(cube.size)
-    evaluator.slope_checks += 1
+    rng, direction = np.random.default_rng(evaluator.tally.slope_checks), np.zeros(cube.size)
+    evaluator.tally.slope_checks += 1
     signs = np.where(keys[cube.real] > 0.5, -1, 1)
     direction[cube.real] = (
         signs * rng.uniform(0.5, 1, len(signs)) * np.maximum(STEP, cube.least_step)
@@ -38,17 +37,16 @@ def check_derivatives(cube: Cube, keys: Array) -> None:
                 break
         else:
             break
-    if fault is not None and evaluator.uses_slopes:
-        evaluator.slope_checks = -1
-        evaluator.listener.warn(line.describe(axes, *fault))
+    if fault is not None and evaluator.tally.uses_slopes:
+        evaluator.tally.slope_checks = -1
+        evaluator.tally.listener.warn(line.describe(axes, *fault))
 
 
 class _Line:
     def __init__(self, cube: Cube, keys: Array, direction: Array) -> None:
         self.cube, self.keys, self.direction, self.point = cube, keys, direction, cube.point(keys)
-        evaluate = partial(cube.evaluator.rows_at, self.point[None])
-        (_, rows), _, self.slopes = cube.evaluator.with_slopes(self.point, evaluate)
-        self.row = np.frombuffer(rows[0])
+        (entry,) = cube.evaluator.ask(self.point[None], Need.SLOPES)[1]
+        self.row, self.slopes = np.frombuffer(entry.row or b""), entry.slopes
 
     def fault(self, axes: Indices) -> tuple[int, float, float] | None:
         """A row whose change along these axes is not the promised one, and both changes."""
@@ -57,7 +55,9 @@ class _Line:
         cube, step = self.cube, np.zeros(self.cube.size)
         step[axes] = self.direction[axes]
         points = cube.points((self.keys + MULTIPLES[:, None] * step).clip(0, 1))
-        rows = [np.frombuffer(row) for row in cube.evaluator.rows_at(points)[1]]
+        rows = [
+            np.frombuffer(one.row or b"") for one in cube.evaluator.ask(points, Need.NUMBERS)[1]
+        ]
         if any(len(row) != len(self.row) for row in rows):
             return None
         moves = (points - self.point)[:, cube.free[axes]] / MULTIPLES[:, None]
@@ -81,8 +81,8 @@ class _Line:
         evaluator, problem = self.cube.evaluator, self.cube.evaluator.problem
         what = (
             f"residual {row}"
-            if row <= evaluator.residuals
-            else f"constraint {row - evaluator.residuals}"
+            if row <= evaluator.scorer.residuals
+            else f"constraint {row - evaluator.scorer.residuals}"
         )
         variables = problem.listed(np.isin(np.arange(problem.variables), self.cube.free[axes]))
         x = self.cube.mapping.rounded(self.point)

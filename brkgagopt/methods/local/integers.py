@@ -65,7 +65,7 @@ class _Programme:
             limits = np.where(sizes > 1e-300, [low / sizes, high / sizes], [[-np.inf], [np.inf]])
         costs = costs.ravel() / max(np.abs(costs).max(), 1e-300)
         found = solve_milp(
-            cube.evaluator.wait,
+            cube.evaluator.tally.wait,
             self.options,
             c=np.append(costs, np.full(2 * rows, PRICE_OF_VIOLATION)),
             constraints=LinearConstraint(
@@ -166,8 +166,8 @@ class IntegerSteps:
 
     def has_time(self, evaluator: Evaluator) -> bool:
         """Once a point is feasible, the programmes must not outweigh the calls."""
-        is_free = evaluator.as_released or evaluator.best["violation"] > 0
-        return is_free or self.programmes <= FREE_PROGRAMMES + evaluator.calls / LEAST_SPACING
+        is_free = evaluator.tally.best["violation"] > 0
+        return is_free or self.programmes <= FREE_PROGRAMMES + evaluator.tally.calls / LEAST_SPACING
 
     def _charge(self) -> None:
         self.work += CALLS_PER_PROGRAMME

@@ -109,7 +109,7 @@ class Jacobian:
     def __init__(self, evaluator: Evaluator, axes: Indices, residuals: Array) -> None:
         problem = evaluator.problem
         self.evaluator, self.axes, self.residuals = evaluator, axes, residuals
-        self.x, self.count = np.array(evaluator.best_point), len(residuals)
+        self.x, self.count = np.array(evaluator.tally.best_point), len(residuals)
         own, self.lower, self.upper = self.x[axes], problem.lower[axes], problem.upper[axes]
         most = np.where(
             np.isinf(width := self.upper - self.lower), 100 * (np.abs(own) + 1), width / 4
@@ -142,8 +142,8 @@ class Jacobian:
 
     def is_outdated(self) -> bool:
         """Whether a step has found a better point, so far off that the slopes differ there."""
-        moves = np.abs(np.asarray(self.evaluator.best_point) - self.x)[self.axes]
-        gain = 1 - self.evaluator.best_value / max(length(self.residuals) ** 2, 1e-300)
+        moves = np.abs(np.asarray(self.evaluator.tally.best_point) - self.x)[self.axes]
+        gain = 1 - self.evaluator.tally.best_value / max(length(self.residuals) ** 2, 1e-300)
         return gain > 0.5 / self.count and any(
             one.bend > HARMLESS_BEND
             for move, column in zip(moves, self.columns, strict=True)

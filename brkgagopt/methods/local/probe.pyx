@@ -4,6 +4,7 @@ from libc.math cimport fabs, isfinite
 from libc.string cimport memcmp, memcpy
 
 from brkgagopt.evaluation.evaluator cimport Evaluator
+from brkgagopt.evaluation.journal cimport NUMBERS, SCORE, SLOPES
 from brkgagopt.evaluation.scoring cimport Score, better
 from brkgagopt.problem.mapping cimport Mapping
 
@@ -29,7 +30,8 @@ cdef class Probe:
     cdef Evaluator evaluator
     cdef Mapping mapping
     cdef readonly bint constrained
-    cdef bint with_outputs
+    cdef bint with_outputs, with_slopes
+    cdef list entries  # of the last rows, where those need more than scores
     cdef public bint with_linear  # whether the outputs include those of the linear rows
     cdef double[::1] best_keys
     cdef Score best
@@ -56,10 +58,11 @@ cdef class Probe:
         cdef double[:, ::1] view = points
         for k in range(count):
             self.mapping.decode_free(&keys[k, 0], &view[k, 0])
+        need = SLOPES if self.with_slopes else NUMBERS if self.with_outputs else SCORE
+        rows, self.entries = self.evaluator.ask(points, need)
         if self.with_outputs:
-            rows = np.concatenate(self.evaluator.measure(points, self.with_linear), axis=1)
-        else:
-            rows = self.evaluator.scores(points)
+            table = self.evaluator.tabulate(self.entries, self.with_linear)
+            rows = np.concatenate([rows, table], axis=1)
         view = rows
         for k in range(count):
             if better(Score(view[k, 0], view[k, 1]), self.best):
@@ -104,7 +107,8 @@ cdef class Differences(Probe):
         super().__init__(cube, keys, score, outputs)
         self.axes = self.moving = cube.real
         self.one_thread = OneThread()
-        self.is_exact = self.evaluator.uses_slopes and (outputs or not self.evaluator.has_merit)
+        tally = self.evaluator.tally
+        self.is_exact = tally.uses_slopes and (outputs or self.evaluator.merit is None)
         self.central = self.is_exact
         self.forward_step, self.central_step = cube.forward_step, cube.central_step
         self.shortest = max(SHORTEST_BACKTRACK, cube.x_resolution / 30)
@@ -140,11 +144,11 @@ cdef class Differences(Probe):
         self.known_slopes = None
         # Where line searches keep taking their first trial, the gradient there joins its batch.
         # So it does for the leading descent, where a round has room for it.
+        cdef bint leads = not better(self.evaluator.tally.best, self.best)
         if self.is_exact:
             self.call_with_slopes()
         elif self.trials == 1 and (
-            self.first_trials_taken >= TRUSTED_STREAK
-            or (self.evaluator.batch_size > size and not better(self.evaluator.best, self.best))
+            self.first_trials_taken >= TRUSTED_STREAK or leads and self.evaluator.batch_size > size
         ):
             self.differentiate(True)
         else:
@@ -185,13 +189,11 @@ cdef class Differences(Probe):
     cdef useful(self, rows):
         return rows[:, 2:] if self.with_outputs else rows[:, 1:]
 
-    def rows_here(self):
-        return self.rows(np.array([self.at]))
-
     cdef int call_with_slopes(self) except -1:
         evaluator, mapping, at = self.evaluator, self.mapping, np.asarray(self.at)
-        rows, value, table = evaluator.with_slopes(mapping.points(at[None])[0], self.rows_here)
-        self.row, problem = self.useful(rows)[0], evaluator.problem
+        self.with_slopes = True
+        self.row, problem = self.useful(self.rows(np.array([at])))[0], evaluator.problem
+        self.with_slopes, value, table = False, self.entries[0].value, self.entries[0].slopes
         if table is None:
             if not np.isfinite(self.row).all():
                 self.known_slopes = np.zeros((len(self.row), len(self.moving)))
@@ -201,9 +203,9 @@ cdef class Differences(Probe):
         with np.errstate(all="ignore"):
             slopes = table[:len(self.row), mapping.free[self.moving]]
             slopes[0] *= -1 if problem.maximize else 1
-            if evaluator.decades:
+            if evaluator.tally.decades:
                 value = -value if problem.maximize else value
-                slopes[0] /= abs(value) + (evaluator.decades * value <= 0)
+                slopes[0] /= abs(value) + (evaluator.tally.decades * value <= 0)
             slopes *= mapping.slopes(at)[self.moving]
         self.known_slopes = np.ascontiguousarray(np.where(np.isfinite(slopes), slopes, 0))
         return 0

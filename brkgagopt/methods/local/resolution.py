@@ -67,8 +67,8 @@ def _find_resolution(cube: Cube, keys: Array, score: Score, rng: np.random.Gener
     cube.set_resolution(0, 0, 0)
     if not suspect.any():
         return probe
-    if np.any(suspect & (bend > 0)) and not cube.evaluator.saw_noise:
-        cube.evaluator.scores(np.array([cube.evaluator.best_point]))
+    if np.any(suspect & (bend > 0)) and not cube.evaluator.tally.saw_noise:
+        cube.evaluator.scores(np.array([cube.evaluator.tally.best_point]))
     table = values(LADDER)
     with np.errstate(all="ignore"):
         changes = np.nan_to_num(np.abs(table - here), posinf=0)

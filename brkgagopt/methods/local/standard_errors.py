@@ -8,6 +8,7 @@ import numpy as np
 
 from ...evaluation.calling.missing import MASKED
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.residuals import FitTally
 from ...problem.arrays import Array, Indices, Mask
 from ...problem.bounds import at_a_bound
 from ...problem.definition import Problem
@@ -51,7 +52,10 @@ def _spreads(factor: Array) -> Array:
 
 def _has_time(evaluator: Evaluator, rows: int, columns: int) -> bool:
     """A decomposition cannot be interrupted, so a small one shows how long a round's two take."""
-    left, small = evaluator.time_limit - evaluator.time, (min(rows, 600), min(columns, 200))
+    left, small = (
+        evaluator.tally.time_limit - evaluator.tally.time,
+        (min(rows, 600), min(columns, 200)),
+    )
     if left == np.inf or rows * columns**2 < 1e7:
         return True
     began = time.perf_counter()
@@ -60,14 +64,10 @@ def _has_time(evaluator: Evaluator, rows: int, columns: int) -> bool:
     return 2 * ratio * (time.perf_counter() - began) < left
 
 
-def _errors(jacobian: Jacobian, problem: Problem) -> tuple[Errors, Mask]:
+def _errors(jacobian: Jacobian, tally: FitTally) -> tuple[Errors, Mask]:
     """Also which of the estimated variables need another step."""
-    evaluator, x, axes, residuals = (
-        jacobian.evaluator,
-        jacobian.x,
-        jacobian.axes,
-        jacobian.residuals,
-    )
+    evaluator, problem = jacobian.evaluator, jacobian.evaluator.problem
+    x, axes, residuals = jacobian.x, jacobian.axes, jacobian.residuals
     stderr, free = np.full(len(x), np.nan), problem.lower < problem.upper
     best, checks, disagreements = zip(*(one.best() for one in jacobian.columns), strict=True)
     slopes, others = (np.column_stack([one.slopes for one in each]) for each in (best, checks))
@@ -105,8 +105,8 @@ def _errors(jacobian: Jacobian, problem: Problem) -> tuple[Errors, Mask]:
         if (misses > SETTLED).any() or not (doubts[~flat] <= SETTLED).all():
             wanted[kept] = misses >= min(misses.max() / 100, SETTLED)
         wanted[kept] |= np.array([one.may_hide_slopes for one in jacobian.columns])[kept]
-        assert evaluator.best_residuals is not None
-        factor *= length(evaluator.best_residuals) / np.sqrt(freedom)
+        assert tally.best_residuals is not None
+        factor *= length(tally.best_residuals) / np.sqrt(freedom)
         stderr[axes[kept]] = _spreads(factor)
         stderr[undetermined | unsettled] = np.nan
         covariance, known = np.full((len(x), len(x)), np.nan), ~np.isnan(stderr)
@@ -127,13 +127,9 @@ def _errors(jacobian: Jacobian, problem: Problem) -> tuple[Errors, Mask]:
     return Errors(stderr, covariance, "; ".join(reasons)), wanted
 
 
-def estimate_errors(evaluator: Evaluator) -> Iterator[Errors]:
+def estimate_errors(evaluator: Evaluator, tally: FitTally) -> Iterator[Errors]:
     """From s² (JᵀJ)⁻¹, better with each round."""
-    problem, residuals, axes = (
-        evaluator.problem,
-        evaluator.best_residuals,
-        estimated(evaluator.problem),
-    )
+    problem, residuals, axes = evaluator.problem, tally.best_residuals, estimated(evaluator.problem)
     assert residuals is not None
     if not len(axes):
         yield Errors(
@@ -144,12 +140,12 @@ def estimate_errors(evaluator: Evaluator) -> Iterator[Errors]:
         return
     jacobian, chosen = Jacobian(evaluator, axes, residuals), np.arange(len(axes))
     for _ in range(MOST_ROUNDS):
-        chosen = chosen[: (evaluator.max_calls - evaluator.calls) // 2]
+        chosen = chosen[: (evaluator.tally.max_calls - evaluator.tally.calls) // 2]
         if not len(chosen):
             return
         jacobian.refine(chosen)
         if not _has_time(evaluator, len(residuals), len(axes)):
             return
-        errors, wanted = _errors(jacobian, problem)
+        errors, wanted = _errors(jacobian, tally)
         yield errors
         chosen = np.flatnonzero(wanted)

@@ -7,7 +7,8 @@ from libcpp.unordered_set cimport unordered_set
 from libcpp.vector cimport vector
 
 from brkgagopt._core cimport Seeded
-from brkgagopt.evaluation.evaluator cimport SCORES, Evaluator
+from brkgagopt.evaluation.evaluator cimport Evaluator
+from brkgagopt.evaluation.journal cimport SCORE, mixed
 from brkgagopt.evaluation.scoring cimport Score, better
 from brkgagopt.methods.orders.memory cimport Memory
 from brkgagopt.methods.orders.models cimport BLOCK, KINDS, Models, Move, source
@@ -52,13 +53,6 @@ cdef struct Candidate:
     bint is_probe
     double threshold
     uint64_t name
-
-
-cdef inline uint64_t mixed(uint64_t bits) noexcept:
-    """The finaliser of SplitMix64."""
-    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
-    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
-    return bits ^ (bits >> 31)
 
 
 cdef class Annealing(Seeded):
@@ -375,7 +369,7 @@ cdef class Annealing(Seeded):
                 self.propose(count)
             else:
                 self.wander(count)
-                self.evaluator.poll()
+                self.evaluator.tally.poll()
             candidate.name = self.name_of(&self.points[count + 1, 0])
             if self.memory.find(candidate.name, &score):
                 repeats += 1
@@ -424,7 +418,7 @@ cdef class Annealing(Seeded):
                 self.share_out()
             self.steps += 1
             count, least, winner = self.fill_round(), INFINITY, -1
-            self.evaluator.evaluate(&self.points[1, 0], count, scores, SCORES)
+            self.evaluator.evaluate(&self.points[1, 0], count, scores, SCORE)
             for k in range(count):
                 self.memory.add(self.candidates[k].name, scores[k])
                 if (change := self.weigh(&self.candidates[k], scores[k], True)) < least:

@@ -1,4 +1,4 @@
-"""The scores of the points so far, by a 64-bit hash. The store's dict costs five times more."""
+"""The scores of the orders so far, in which the annealing looks up many moves for each call."""
 
 import numpy as np
 

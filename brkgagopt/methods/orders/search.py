@@ -84,7 +84,7 @@ class OrderSearch:
             annealing.advance(calls, self.boost * HOT, COLD * (heat > 0), heat)
             self.left -= calls
         if annealing.is_complete:
-            evaluator.settle()
+            evaluator.tally.settle()
             raise Stop(StopReason.COMPLETED)
         evaluator.end_generation()
 
@@ -95,11 +95,9 @@ class OrderSearch:
     def learn(self, points: Array, scores: Array) -> None:
         for point, score in zip(points, scores, strict=True):
             self._adopt(point, as_score(score))
-        if len(points):
-            self.start = None
-            if self.left <= 0 or as_score(scores[0]) < self.annealing.found[1]:
-                self.annealing.restart(points[0], as_score(scores[0]))
-                self.is_descent, self.left = True, self._stall_calls
+        if len(points) and (self.left <= 0 or as_score(scores[0]) < self.annealing.found[1]):
+            self.annealing.restart(points[0], as_score(scores[0]))
+            self.is_descent, self.left = True, self._stall_calls
 
     def _adapt(self, score: tuple[float, float]) -> None:
         """A cycle that ends where an earlier one did was too cold to leave, and not too short."""
@@ -138,7 +136,8 @@ class OrderSearch:
         self.is_descent = self.credit > 0 or not self.elite
         if self.is_descent:
             points = evaluator.mapping.decode(self.rng.random((count or 1, evaluator.size)))
-            points[0], self.start = points[0] if self.start is None else self.start, None
+            if self.start is not None and not evaluator.tally.improvements:
+                points[0] = self.start
         else:
             points = np.array([self._child(k) for k in range(count or CHILDREN)])
         points = evaluator.mapping.rounded(points)

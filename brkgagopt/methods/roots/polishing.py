@@ -28,7 +28,7 @@ def polish(cube: Cube, keys: Array, weighs: bool, least_disparity: float = 0) ->
 
     Nothing is done unless the slopes are `least_disparity` times apart.
     """
-    if cube.evaluator.uses_slopes and cube.evaluator.slope_checks < CHECKS:
+    if cube.evaluator.tally.uses_slopes and cube.evaluator.tally.slope_checks < CHECKS:
         check_derivatives(cube, keys)
     for number in range(MOST_ROUNDS if len(cube.real) else 0):
         descent = SquaresDescent(cube, keys, NO_SCORE, Residuals(*np.zeros((3, 0))))

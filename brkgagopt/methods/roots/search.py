@@ -107,7 +107,7 @@ class RootSearch:
         self.attempts, self.setup = max(self.attempts, 1), None
 
     def step(self) -> None:
-        self._stop_at_count()
+        self._stop_if_done()
         kind = SEARCH if self.as_in_paper else ATTEMPTS[self.attempts % len(ATTEMPTS)]
         if not self.cube.size:
             self._refine(self.cube, np.empty(0))
@@ -121,7 +121,7 @@ class RootSearch:
         if kind == SEARCH:
             if not self._search():
                 return
-            best = np.array(self.evaluator.best_point)
+            best = np.array(self.evaluator.tally.best_point)
             cube = self.scalings[self.scalings.likeliest(best)]
             keys = cube.keys(best)
             self.setup = None
@@ -139,12 +139,27 @@ class RootSearch:
         if len(self.roots) >= (self.rules.count or math.inf):
             raise Stop(StopReason.COMPLETED)
 
+    def _stop_if_done(self) -> None:
+        """Once every point of a grid has been called, all its roots are in the journal."""
+        journal = self.evaluator.journal
+        self._stop_at_count()
+        if journal.indexes_calls and 0 < self.evaluator.problem.settings_count <= journal.distinct:
+            for point in [one.point for one in journal.entries if one.point]:
+                self._consider(np.frombuffer(point).copy())
+                self._stop_at_count()
+            raise Stop(StopReason.COMPLETED)
+
     def _anywhere(self) -> tuple[Cube, Array]:
         if len(self.starts):
             keys, self.starts = self.starts[-1], self.starts[:-1]
             return self.cube, keys
         cube = self.scalings[self._next_scaling()]
         return cube, self.rng.random(cube.size)
+
+    @property
+    def _asked(self) -> int:
+        """Points that the journal has answered count too, or a search could ask for ever."""
+        return self.evaluator.tally.calls + self.evaluator.tally.repeats
 
     def _search_calls(self) -> int:
         """Most searches are short, and every doubling of the length is half as frequent."""
@@ -185,13 +200,13 @@ class RootSearch:
 
     def _search(self) -> bool:
         """Advance the repelled search. True once its best point is worth a look."""
-        cube, evaluator = self.cube, self.evaluator
+        cube = self.cube
         if self.inner is None:
             widths = (cube.mapping.upper - cube.mapping.lower)[cube.free]
             diagonal = math.sqrt(cube.size) if self.repels_in_keys else math.hypot(*widths)
             radius = self.rules.radius or diagonal * 10 ** self.rng.uniform(-2.5, -0.7)
             self.setup = [int(self.rng.integers(SEEDS)) if self.attempts else self.seed, radius]
-            self.began_at = self.halved_at = evaluator.calls
+            self.began_at = self.halved_at = self._asked
             self.to_halve = math.inf
         assert self.inner is not None
         self.inner.step()
@@ -199,11 +214,11 @@ class RootSearch:
         if value <= self.rules.gap:
             return True
         if not self.as_in_paper:
-            return evaluator.calls - self.began_at >= self._search_calls()
+            return self._asked - self.began_at >= self._search_calls()
         if value < self.to_halve / 2:
-            self.to_halve, self.halved_at = value, evaluator.calls
+            self.to_halve, self.halved_at = value, self._asked
         patience = max(1000 * cube.size, 2 * (self.halved_at - self.began_at))
-        return evaluator.calls - self.halved_at > patience
+        return self._asked - self.halved_at > patience
 
     def _refine(self, cube: Cube, keys: Array) -> None:
         rules = self.rules

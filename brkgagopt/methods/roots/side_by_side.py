@@ -2,39 +2,39 @@
 
 import numpy as np
 
-from ...evaluation.rounds import Lane, Rounds
+from ...evaluation.rounds import Job, Rounds
 from .search import ATTEMPTS, SEARCH, SEARCH_CALLS_PER_VARIABLE, RootSearch
 
 MOST_STARTS = 20
 
 
 class RootsSideBySide(RootSearch):
-    _searcher: Lane | None = None
+    _searcher: Job | None = None
 
     def step(self) -> None:
         if self.cube.size:
-            self._stop_at_count()
-            Rounds(self.evaluator).play_epoch(self._fill)
+            self._stop_if_done()
+            Rounds(self.evaluator, self.evaluator.batch_size).play_epoch(self._fill)
         else:
             super().step()
 
     def _fill(self, rounds: Rounds) -> None:
         has_scales = self.scales is not None or not self.weighs
-        if self._searcher not in rounds.lanes and not rounds.is_ending:
+        if self._searcher not in rounds.jobs and not rounds.is_ending:
             self._searcher = rounds.start(
                 lambda _: self._attempt(SEARCH) if has_scales else self._find_scales()
             )
-        for lane in rounds.lanes:
-            rounds.book(lane)
+        for job in rounds.jobs:
+            rounds.book(job)
         may_descend = has_scales and not rounds.is_ending
-        while may_descend and rounds.room and len(rounds.lanes) <= rounds.most_descents:
+        while may_descend and rounds.room and len(rounds.jobs) <= rounds.most_descents:
             # On a small grid every start may be a known root.
             if not rounds.book(rounds.start(self._descend)):
                 break
         if rounds.takes_jobs:
             rounds.book(rounds.start(lambda _: self._survey(rounds.room)))
 
-    def _descend(self, _lane: Lane) -> None:
+    def _descend(self, _job: Job) -> None:
         self.attempts += ATTEMPTS[self.attempts % len(ATTEMPTS)] == SEARCH
         self._attempt(ATTEMPTS[self.attempts % len(ATTEMPTS)])
 

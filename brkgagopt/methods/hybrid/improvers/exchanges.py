@@ -35,7 +35,7 @@ class Exchanges(Improver):
     def __init__(self, local: LocalSearch) -> None:
         super().__init__(local)
         cube = self.cube = self.state.scalings[0]
-        self.gates = {} if cube.evaluator.as_released or cube.evaluator.merit else find_gates(cube)
+        self.gates = {} if cube.evaluator.merit else find_gates(cube)
         # A row is the group of an exchange among its point's, its score, and its keys.
         self.waiting = np.empty((0, 0))
         # Checksums of the settings that have had a descent, and of those whose exchanges are known.
@@ -48,7 +48,7 @@ class Exchanges(Improver):
 
     def _homes(self) -> Array:
         """The good points whose exchanges are not known, the best first."""
-        if not self.state.evaluator.has_value():
+        if not self.state.evaluator.tally.has_value():
             return np.empty((0, 0))
         homes = np.vstack([self.cube.best_keys(), self.state.pools[0].elite()])
         return np.asarray(homes[~np.isin(self.cube.integer_checksums(homes), self.expanded)])

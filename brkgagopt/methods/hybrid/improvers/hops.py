@@ -40,6 +40,8 @@ class Hops(Improver):
 
     saved = ("sizes", "tried", "best_elsewhere", "is_coupled", "walker", "walked_best", "rises")
     is_repeatable = True
+    # From this advantage of descents on, the variables are many.
+    coupling_advantage = 1.0
 
     def __init__(self, local: LocalSearch) -> None:
         super().__init__(local)
@@ -68,8 +70,7 @@ class Hops(Improver):
             advantage_of_descents(self.state),
             not rank(self.standing),
         )
-        is_wide = leads and advantage >= 1 and not state.constrained
-        self.is_coupled = is_wide and not state.evaluator.as_released
+        self.is_coupled = leads and advantage >= self.coupling_advantage and not state.constrained
         if leads:
             factor *= max(advantage, 1)
         if not rank(self.best_elsewhere):
@@ -101,7 +102,7 @@ class Hops(Improver):
         """With gradients there are hops enough for a chain, by Metropolis's rule."""
         state = self.state
         if self.walked_best != list(state.best):
-            self.walker = np.append(state.best, state.evaluator.best_point)
+            self.walker = np.append(state.best, state.evaluator.tally.best_point)
         before = as_score(self.walker)
         home = cube.keys(self.walker[2:]), before
         keys, score = self._hop_from(scaling, home, ALL, WALK_PULLED_SHARE, WALK_GROWTH)

@@ -223,7 +223,7 @@ class Climbs(FreshClimbs):
     def prepare(self) -> None:
         state = self.state
         if state.best < self.sampler.found[1] or self.sampler.finished:
-            self.scaling = state.scalings.likeliest(np.asarray(state.evaluator.best_point))
+            self.scaling = state.scalings.likeliest(np.asarray(state.evaluator.tally.best_point))
             self.sampler.restart(state.scalings[self.scaling].best_keys(), state.best)
 
     def advance(self) -> None:

@@ -28,7 +28,7 @@ class Screenings(Improver):
     @property
     def has_work(self) -> bool:
         state = self.state
-        is_due = state.idle_descents >= IDLE_DESCENTS and not state.evaluator.as_released
+        is_due = state.idle_descents >= IDLE_DESCENTS
         return is_due and len(state.scalings[0].real) > 0 and state.evaluator.merit is None
 
     def turn(self) -> None:

@@ -30,7 +30,7 @@ class Substitutions(Improver):
 
     def turn(self) -> None:
         state = self.state
-        scaling = state.scalings.likeliest(np.asarray(state.evaluator.best_point))
+        scaling = state.scalings.likeliest(np.asarray(state.evaluator.tally.best_point))
         cube, self.turns = state.scalings[scaling], self.turns + 1
         if is_progress(self.swept, state.best, 1e-3):
             self.swept = list(state.best)

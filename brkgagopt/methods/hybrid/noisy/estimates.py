@@ -8,6 +8,8 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from ....evaluation.evaluator import Evaluator
+from ....evaluation.journal import Need
+from ....evaluation.residuals import FitTally
 from ....problem.arrays import Array, Mask
 from ...cube import NO_SCORE, Score
 
@@ -56,13 +58,16 @@ class Samples:
     def __init__(self, evaluator: Evaluator, point: Array, nearby_noise: float = 0) -> None:
         self.evaluator, self.point, self.nearby_noise = evaluator, point, nearby_noise
         self.drawn, self.values, self.total = 0, np.empty(0), np.zeros(1)
+        self.outputs: list[dict[str, Any]] = []
 
     def grow_to(self, count: int) -> Estimate:
         evaluator = self.evaluator
         while self.drawn < count:
             most = max(1, 10**6 // (evaluator.size + len(self.total)))
             more = whole_rounds(evaluator, min(count - self.drawn, most))
-            scores, table = evaluator.measure(np.tile(self.point, (more, 1)))
+            scores, entries = evaluator.ask(np.tile(self.point, (more, 1)), Need.NUMBERS)
+            self.outputs += [one.outputs for one in entries if one.outputs is not None]
+            table = evaluator.tabulate(entries)
             table, self.drawn = table[np.abs(scores[:, 1]) < HUGE], self.drawn + more
             self.values, self.total = np.append(self.values, table[:, 0]), self.total + table.sum(0)
         return self._estimate()
@@ -84,14 +89,14 @@ class Samples:
     def report(self) -> None:
         """Make the point the run's answer."""
         evaluator, found = self.evaluator, self._estimate()
-        if evaluator.would_reach_target(found.score[1], found.violation, found.stderr):
+        if evaluator.tally.would_reach_target(found.score[1], found.violation, found.stderr):
             found = self.grow_to(TARGET_SAMPLES)
         if found.score != NO_SCORE:
             value = -found.score[1] if evaluator.problem.maximize else found.score[1]
             point = evaluator.mapping.rounded(self.point)
-            evaluator.take_estimate(point, found.score, value, found.violation, found.stderr)
-            if evaluator.residuals:
-                evaluator.best_residuals = found.outputs[: evaluator.residuals]
-            evaluator.best_constraints = found.outputs[evaluator.residuals :].tolist()
-            evaluator.best_outputs = _means(evaluator.sampled_outputs.get(point.tobytes(), []))
-            evaluator.settle()
+            evaluator.tally.take_estimate(point, found.score, value, found.violation, found.stderr)
+            if isinstance(evaluator.tally, FitTally):
+                evaluator.tally.best_residuals = found.outputs[: evaluator.scorer.residuals]
+            evaluator.tally.best_constraints = found.outputs[evaluator.scorer.residuals :].tolist()
+            evaluator.tally.best_outputs = _means(self.outputs)
+            evaluator.tally.settle()

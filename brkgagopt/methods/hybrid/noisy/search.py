@@ -77,26 +77,26 @@ class NoisySearch:
         return self.contenders[1 - (self.leading or 0)]
 
     def step(self) -> None:
-        evaluator, calls = self.evaluator, self.evaluator.calls
+        evaluator, calls = self.evaluator, self.evaluator.tally.calls
         if self.start is not None or not self.runs:
             self._restart()
         if self.leading is not None and self.explored > EXPLORING_SHARE * calls:
             self._refine(self.leader)
         else:
             self._explore()
-            self.explored += evaluator.calls - calls
-        if evaluator.calls >= self.due:
+            self.explored += evaluator.tally.calls - calls
+        if evaluator.tally.calls >= self.due:
             self._measure_leader()
-            soonest = evaluator.calls + ROUNDS_BETWEEN * evaluator.batch_size
-            self.due = max(math.ceil(GROWTH * evaluator.calls), soonest)
+            soonest = evaluator.tally.calls + ROUNDS_BETWEEN * evaluator.batch_size
+            self.due = max(math.ceil(GROWTH * evaluator.tally.calls), soonest)
         evaluator.end_generation()
 
     def learn(self, points: Array, scores: Array) -> None:
         """A run begins at the best one, unless the answer may well be as good."""
         evaluator, luck = self.evaluator, LUCK * self.leader.noise
-        if not self.runs and not math.isnan(evaluator.best_stderr):
-            self.start = np.array(evaluator.best_point)
-        elif len(points) and (not self.runs or scores[0, 1] < evaluator.best["value"] - luck):
+        if not self.runs and not math.isnan(evaluator.tally.best_stderr):
+            self.start = np.array(evaluator.tally.best_point)
+        elif len(points) and (not self.runs or scores[0, 1] < evaluator.tally.best["value"] - luck):
             self.start = points[0]
 
     def _refine(self, contender: Refinement) -> None:
@@ -120,7 +120,7 @@ class NoisySearch:
         keys, step, cycle = np.full(cube.size, 0.5), 0.2, self.runs // len(self.scalings)
         if self.start is not None:
             keys, step = cube.keys(self.start), 0.02 if self.runs else 0.2
-            if math.isnan(self.evaluator.best_stderr):
+            if math.isnan(self.evaluator.tally.best_stderr):
                 (samples := Samples(self.evaluator, self.start)).grow_to(LEAST_SAMPLES)
                 samples.report()
         elif cycle % 4:
@@ -166,7 +166,7 @@ class NoisySearch:
 
     @property
     def _sample_count(self) -> int:
-        return max(LEAST_SAMPLES, int(SAMPLE_SHARE * self.evaluator.calls))
+        return max(LEAST_SAMPLES, int(SAMPLE_SHARE * self.evaluator.tally.calls))
 
     def _try_challenger(self) -> None:
         evaluator, challenger = self.evaluator, self.challenger
@@ -178,13 +178,13 @@ class NoisySearch:
         found = samples.grow_to(count)
         while count < self._sample_count and found.score < (violation, value - found.stderr):
             found = samples.grow_to(count := min(2 * count, self._sample_count))
-        doubt = math.hypot(found.stderr, np.nan_to_num(evaluator.best_stderr))
+        doubt = math.hypot(found.stderr, np.nan_to_num(evaluator.tally.best_stderr))
         hope = 2 * doubt + challenger.promise
         is_apart = not self.leader.covers(found.point)
         if found.score < (violation, value - (CLEAR_LEAD - is_apart) * doubt):
             self.leading, self.trial_at = 1 - self.leading, None
             if is_apart and self.deposed is None:
-                self.deposed = np.array(evaluator.best_point)
+                self.deposed = np.array(evaluator.tally.best_point)
             # Samples that have won narrowly are lucky ones.
             if found.score < (violation, value - LUCK * doubt):
                 samples.report()
@@ -212,8 +212,8 @@ class NoisySearch:
         if self.leading is not None:
             leader.notice(found.noise)
         point, doubt = (
-            np.array(evaluator.best_point),
-            math.hypot(min(found.stderr, 1e300), evaluator.best_stderr),
+            np.array(evaluator.tally.best_point),
+            math.hypot(min(found.stderr, 1e300), evaluator.tally.best_stderr),
         )
         has_worsened = found.score > (cube.best[0], cube.best[1] + doubt)
         if has_worsened and self.deposed is not None:

@@ -282,7 +282,7 @@ cdef class Cma(Sampler):
 
     cdef bint has_settled(self, Score first, Score median) noexcept:
         """Whether the recent values, or violations while there are any, have stopped moving."""
-        cdef Score record = self.evaluator.best
+        cdef Score record = self.evaluator.tally.best
         cdef Py_ssize_t i, window = self.recent.shape[0]
         cdef double low = first.violation or first.value
         cdef double high = low, gap

@@ -163,7 +163,7 @@ cdef class DifferentialEvolution(Sampler):
     cdef bint has_settled(self) noexcept:
         """Whether the population's values lie close together, beside their gap to the best."""
         cdef Score worst = (<Score *>&self.member_scores[0, 0])[self.size - 1]
-        cdef Score record = self.evaluator.best
+        cdef Score record = self.evaluator.tally.best
         cdef double low = self.best.violation or self.best.value
         if (worst.violation > 0) != (self.best.violation > 0) or self.used <= 3 * self.rows:
             return False

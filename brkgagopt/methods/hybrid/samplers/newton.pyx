@@ -96,8 +96,8 @@ cdef class QuasiNewton(Sampler):
         self.first_step, self.iterations, self.streak, self.shrinking = first_step, 0, 0, 1
         self.with_trial = self.central = self.has_curvature = self.has_step = self.finished = False
         self.with_differences = True
-        self.known = self.mapping.encode(self.evaluator.best_point)[self.mapping.free]
-        self.known_value, self.farthest = self.evaluator.best.value, 0
+        self.known = self.mapping.encode(self.evaluator.tally.best_point)[self.mapping.free]
+        self.known_value, self.farthest = self.evaluator.tally.best.value, 0
         self.rescales = curvature is None and first_step <= 1 and self.value > self.known_value
         if curvature is not None:
             np.asarray(self.hessian)[:], self.has_curvature = curvature, True
@@ -185,7 +185,7 @@ cdef class QuasiNewton(Sampler):
 
     cdef void settle(self) noexcept:
         """Forward differences blur the last digits, which matter only for the best point."""
-        self.finished = better(self.evaluator.best, self.best)
+        self.finished = better(self.evaluator.tally.best, self.best)
         # Central ones shrink for as long as that helps, because f may bend sharply at its minimum.
         if self.central:
             self.finished |= not self.best.value < self.at_restart - 1e-14 * fabs(self.at_restart)
@@ -226,7 +226,7 @@ cdef class QuasiNewton(Sampler):
         if self.has_stalled() or not self.find_direction():
             self.settle()
             return
-        if self.has_step and length < 1e3 and not better(self.evaluator.best, self.best):
+        if self.has_step and length < 1e3 and not better(self.evaluator.tally.best, self.best):
             self.central = True
         self.has_step, self.share, self.backtracks, self.fallback_share = True, 1, 0, 0
         self.longest_share = INFINITY
@@ -255,7 +255,7 @@ cdef class QuasiNewton(Sampler):
         if self.iterations < WINDOW:
             return False
         cdef double gain = self.trail[self.iterations % WINDOW] - self.value
-        cdef double gap = self.value - self.evaluator.best.value
+        cdef double gap = self.value - self.evaluator.tally.best.value
         return not gain > max(SHARE_OF_GAP * gap, 1e-14 * fabs(self.value), self.f_resolution)
 
     cdef void update_hessian(self) noexcept:
@@ -432,7 +432,7 @@ cdef class WideNewton(QuasiNewton):
         return 0
 
     cdef bint leads(self) noexcept:
-        return self.first_step > 1 or not better(self.evaluator.best, self.best)
+        return self.first_step > 1 or not better(self.evaluator.tally.best, self.best)
 
     cdef int learn(self) except -1:
         """Go on as if the chosen length had been the only one."""

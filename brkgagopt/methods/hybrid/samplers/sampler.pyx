@@ -1,6 +1,6 @@
 """An improver that proposes a generation of points and is told their scores."""
 
-from brkgagopt.evaluation.evaluator cimport SCORES
+from brkgagopt.evaluation.journal cimport SCORE
 
 import numpy as np
 
@@ -56,6 +56,6 @@ cdef class Sampler(Seeded):
             self.draw()
             calls -= self.count
             self.evaluator.evaluate(
-                &self.points[0, 0], self.count, <Score *>&self.scores[0, 0], SCORES
+                &self.points[0, 0], self.count, <Score *>&self.scores[0, 0], SCORE
             )
             self.learn()

@@ -1,4 +1,4 @@
-"""The checkpoint's file format: a zip of one JSON document and its arrays as .npy files."""
+"""The file of versions 1 to 3: a zip of one JSON document and its arrays as .npy files."""
 
 import io
 import json
@@ -9,39 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..errors import CheckpointError
-from ..files import replacing
+from ...errors import CheckpointError
+from ..frames import FORMAT, damaged, require_version
 
-FORMAT = "brkgagopt-checkpoint"
-VERSION = 3
 _DOCUMENT = "checkpoint.json"
-# We store the members as they are. The allowance is for a file that a user has compressed.
+# The members were stored as they are. The allowance is for a file that a user has compressed.
 MOST_EXPANSION, SPARE_BYTES = 10, 50 * 10**6
-
-
-def write_archive(path: str, content: dict[str, Any]) -> None:
-    try:
-        with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-
-            def store(value: Any) -> Any:
-                if isinstance(value, np.generic):
-                    return value.item()
-                name = f"{len(archive.filelist)}.npy"
-                with archive.open(name, "w", force_zip64=True) as member:
-                    np.save(member, value, allow_pickle=False)
-                return {"$array": name}
-
-            header = {"format": FORMAT, "version": VERSION, "brkgagopt": __version__}
-            archive.writestr(_DOCUMENT, json.dumps(header | content, default=store))
-    except OSError as error:
-        raise CheckpointError(f"cannot write {path}: {error.strerror}") from None
-
-
-def damaged(path: str, error: Exception) -> CheckpointError:
-    return CheckpointError(
-        f"{path} is damaged or not a checkpoint ({error}); remove it or choose another name"
-    )
 
 
 class _Unpacker:
@@ -82,10 +55,6 @@ class _Unpacker:
 
 def read_archive(path: str) -> dict[str, Any]:
     try:
-        open(path, "rb").close()
-    except OSError as error:
-        raise CheckpointError(f"cannot read {path}: {error.strerror}") from None
-    try:
         with zipfile.ZipFile(path) as archive:
             unpacker = _Unpacker(archive, path)
             content: dict[str, Any] = json.loads(
@@ -93,15 +62,9 @@ def read_archive(path: str) -> dict[str, Any]:
             )
         if content["format"] != FORMAT:
             raise ValueError(f"its format is {content['format']}")
-        version = content["version"]
-        is_newer = version > VERSION
+        require_version(path, content["version"])
     except (CheckpointError, MemoryError):
         raise
     except Exception as error:  # zipfile, json and NumPy each have several kinds
         raise damaged(path, error) from None
-    if is_newer:
-        raise CheckpointError(
-            f"{path} has format version {version}, but this release reads up to {VERSION}; "
-            "upgrade brkgagopt"
-        )
     return content

@@ -1,0 +1,81 @@
+from libc.stdint cimport uint64_t
+from libcpp.unordered_map cimport unordered_map
+from libcpp.vector cimport vector
+
+
+# What a search needs of a call: its score, all its numbers, or its derivatives as well.
+cpdef enum Need:
+    SCORE, NUMBERS, SLOPES
+
+# An entry is a call of the search, a result from outside the run, or a call after the search.
+cpdef enum Origin:
+    SEARCH, GIVEN, EXTRA
+
+# An entry is only held, or is found by its point too, or is left just for the table in memory.
+cpdef enum Place:
+    HELD, INDEXED, FORGOTTEN
+
+
+cdef inline uint64_t mixed(uint64_t bits) noexcept nogil:
+    """The finaliser of SplitMix64."""
+    bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
+    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
+    return bits ^ (bits >> 31)
+
+
+cdef class Entry:
+    cdef public uint64_t name  # a hash of the user's variables
+    cdef public long long call  # its number in the order of asking, or 0 where it has none
+    # The bytes of the variables, and of any coordinates of a merit. None once they are dropped.
+    cdef public bytes point
+    # The bytes of the value, then of the vector functions' outputs. It is None while the call is
+    # open. A failed call has no outputs, and a row that `is_short` lacks the residuals.
+    cdef public bytes row
+    cdef public dict outputs  # all that the function has returned by name, or None
+    cdef public object slopes  # a row of derivatives for each number of `row`, or None
+    cdef public str reason  # why the call has failed, or None
+    cdef public double seconds
+    cdef public int need, origin, place
+    cdef public bint is_short
+    cdef bint is_check  # it must be called even if the journal has its point
+
+    cdef int answer(self, const double *row, Py_ssize_t size, double seconds, more) except -1
+    cpdef Entry take_answer(self, Entry other)
+    cpdef bint meets(self, int need) noexcept
+    cpdef drop_residuals(self, Py_ssize_t count)
+
+
+cdef class Journal:
+    cdef readonly list entries  # in the order in which the search has met them
+    cdef public long long total  # of all that were ever appended
+    cdef public long long last_call, reserved  # no new call gets a number up to either
+    cdef unordered_map[uint64_t, Py_ssize_t] index  # by name, the place among `entries`
+    cdef vector[Py_ssize_t] bulky  # the places of those that may still be shortened
+    cdef Py_ssize_t variables, held
+    cdef public Py_ssize_t residuals, added_bytes
+
+    # The entries that the search has yet to meet: the calls that it is asking for, from `turn`
+    # on; by name, those of an earlier process; and the results and starts that the user gave.
+    cdef list asked
+    cdef Py_ssize_t turn
+    cdef readonly dict earlier
+    cdef public list given
+
+    cdef public bint keeps_calls, indexes_calls, keeps_all
+    cdef public double grid_size  # the number of points where it is finite, or else 0
+    cdef public int origin  # of the calls from now on
+    cdef public object naming  # replaces the hash of a point's bytes, or is None
+    cdef public object best_points  # returns those that must stay, however old they are
+    cdef readonly list readers  # each has a list `pending` for finished calls, and `flush`
+
+    cdef bint is_read(self) noexcept
+    cdef uint64_t name_of(self, const double *point) except? 0
+    cpdef Entry named(self, uint64_t name)
+    cpdef Entry answer_for(self, Entry entry)
+    cdef list look_up(self, list entries, list twins)
+    cdef int open(self, list entries) except -1
+    cpdef announce(self, Entry entry)
+    cpdef flush(self)
+    cpdef append(self, Entry entry)
+    cdef int hold(self, Entry entry) except -1
+    cdef int shorten(self) except -1

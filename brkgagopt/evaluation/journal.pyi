@@ -1,0 +1,65 @@
+from collections.abc import Callable, Iterable
+from enum import IntEnum
+from typing import Any
+
+from ..problem.arrays import Array
+
+MOST_CALLS: int
+MOST_GRID_CALLS: int
+KEPT_BYTES: int
+
+Need = IntEnum("Need", ["SCORE", "NUMBERS", "SLOPES"])
+Origin = IntEnum("Origin", ["SEARCH", "GIVEN", "EXTRA"])
+Place = IntEnum("Place", ["HELD", "INDEXED", "FORGOTTEN"])
+
+class Entry:
+    name: int
+    call: int
+    point: bytes | None
+    row: bytes | None
+    value: float
+    status: str
+    reason: str | None
+    outputs: dict[str, Any] | None
+    slopes: Array | None
+    seconds: float
+    need: int
+    origin: int
+    place: int
+    is_short: bool
+    def __init__(
+        self, name: int, point: bytes | None, row: bytes | None = None, **fields: Any
+    ) -> None: ...
+    def take_answer(self, other: Entry) -> Entry: ...
+
+class Journal:
+    entries: list[Entry]
+    under_way: list[Entry]
+    waiting: list[Entry]
+    given: list[Entry]
+    readers: list[Any]
+    total: int
+    distinct: int
+    last_call: int
+    keeps_calls: bool
+    indexes_calls: bool
+    keeps_all: bool
+    grid_size: float
+    origin: int
+    naming: Callable[[bytes], int] | None
+    best_points: Callable[[], Any]
+    def load(self, entries: Iterable[Entry], later: Iterable[Entry]) -> None: ...
+    def expect(self, entries: Iterable[Entry]) -> None: ...
+    def name(self, point: Array) -> int: ...
+    def entry(self, point: Array, row: Array | None = None, **fields: Any) -> Entry: ...
+    def named(self, name: int) -> Entry | None: ...
+    def answer_for(self, entry: Entry) -> Entry | None: ...
+    def find(self, point: Array) -> Entry | None: ...
+    def since(self, total: int) -> list[Entry]: ...
+    def announce(self, entry: Entry) -> None: ...
+    def flush(self) -> None: ...
+    def append(self, entry: Entry) -> None: ...
+    def forget_if_full(self, width: int) -> bool: ...
+
+def pack(entries: list[Entry]) -> tuple[Any, dict[int, Any]]: ...
+def unpack(array: Any, more: dict[str, Any]) -> list[Entry]: ...

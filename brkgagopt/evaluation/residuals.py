@@ -1,0 +1,92 @@
+"""What a fit must remember beyond a tally: the best point's residuals, and gaps in the data."""
+
+import numpy as np
+
+from ..errors import ReturnValueError
+from ..problem.arrays import Array, Mask, listed
+from ..problem.definition import Problem
+from ..settings import Limits
+from .calling.missing import MASKED
+from .journal import Entry
+from .tally import Tally
+
+# A model that is undefined in part of the box rarely gives the same NaNs so often.
+SUSPICIOUS_CALLS, HOPELESS_CALLS = 10, 100
+# Sums of squares are alike within this share, or where both are this share of the first one.
+SAME_SUM, NO_SUM = 1e-9, 1e-26
+CHANGED_MASK = (
+    "a residual that was masked at earlier points is not masked here. A mask stands for "
+    "missing data; where the model is undefined, return NaN: residuals.filled(numpy.nan)"
+)
+
+
+class FitTally(Tally):
+    def __init__(self, problem: Problem, limits: Limits) -> None:
+        super().__init__(problem, limits)
+        self.unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower))
+        self._best_residuals: Array | None = None
+        # The residuals that have been NaN at every point, as a gap in the data makes them, and the
+        # calls at which these were the only ones, though not all.
+        self.always: Mask | None = None
+        self.gap_calls = 0
+
+    @property
+    def best_residuals(self) -> "Array | None":
+        return self._best_residuals
+
+    @best_residuals.setter
+    def best_residuals(self, residuals: "Array | None") -> None:
+        self._best_residuals = residuals
+        if residuals is not None and self.scorer.gaps < 0 and np.isfinite(residuals).all():
+            self.scorer.gaps = int(np.count_nonzero(residuals == MASKED))
+
+    def _residuals(self, entry: Entry) -> "Array | None":
+        if entry.row is None or entry.is_short or entry.status == "failed":
+            return None
+        return np.frombuffer(entry.row)[1 : 1 + self.scorer.residuals].copy()
+
+    def count(self, entry: Entry) -> int:
+        undefined = self.nan_count
+        super().count(entry)
+        if self.nan_count > undefined:
+            if not self.has_value() and (residuals := self._residuals(entry)) is not None:
+                self._watch_gaps(np.isnan(residuals))
+        elif self.scorer.masked < self.scorer.gaps and self._residuals(entry) is not None:
+            raise ReturnValueError(CHANGED_MASK)
+        return 0
+
+    def accepts(self, entry: Entry, violation: float, value: float) -> bool:
+        if len(self.unbounded) and not violation and self._is_far_copy(value):
+            return False
+        # A checkpoint has the residuals of the best among the calls that it replays.
+        if not 0 < self.calls <= self.replay_until or not entry.call:
+            self.best_residuals = self._residuals(entry)
+        return True
+
+    def _is_far_copy(self, value: float) -> bool:
+        """Whether an unbounded variable has leapt outwards, for a gain that is rounding."""
+        if self.best["violation"] or not self.has_value() or value <= self.target:
+            return False
+        best = self.best["value"]
+        if best - value > SAME_SUM * best + NO_SUM * self.history[0, 1]:
+            return False
+        new, old = (np.abs(x)[self.unbounded] for x in (self.scorer.point, self.best_point))
+        return bool((new > old * (1 + SAME_SUM) + 1).any())
+
+    def _watch_gaps(self, undefined: Mask) -> None:
+        always = undefined if self.always is None else undefined & self.always
+        if self.always is not None and not np.array_equal(always, self.always):
+            self.gap_calls = 0
+        self.always = always
+        self.gap_calls += bool(always.any() and not always.all() and (always == undefined).all())
+        if self.gap_calls == SUSPICIOUS_CALLS and not self.replaying:
+            self.listener.warn(self.describe_gaps())
+        self.is_hopeless = self.gap_calls >= HOPELESS_CALLS
+
+    def describe_gaps(self) -> str:
+        if self.always is None or not self.gap_calls:
+            return ""
+        return (
+            f"NaN at every point so far: {listed('residual', self.always)} (counted from 1); "
+            "leave out or mask missing data"
+        )
