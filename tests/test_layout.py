@@ -1,5 +1,6 @@
 """The shape of the package. An import linter would not see the Cython modules."""
 
+import graphlib
 import importlib.util
 import pickle
 import re
@@ -63,6 +64,17 @@ def test_imports_run_one_way(part):
         for target in imports(name, path):
             other = part_of(target)
             assert other in (None, part) or DEPTH[other] > DEPTH[part], f"{name} imports {target}"
+
+
+def test_no_imports_form_a_circle():
+    modules = {name.rpartition(".")[0].removesuffix(".__init__"): [] for name in SOURCES}
+    for name, path in SOURCES.items():
+        own = name.rpartition(".")[0].removesuffix(".__init__")
+        for target in imports(name, path):
+            module = target if target in modules else target.rpartition(".")[0]
+            # The version is all that the package's own modules take from its top.
+            modules[own] += [module] * (module not in (own, "brkgagopt"))
+    graphlib.TopologicalSorter(modules).prepare()
 
 
 def test_every_module_has_a_layer_and_no_folder_is_crowded():

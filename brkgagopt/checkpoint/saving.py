@@ -18,17 +18,13 @@ from .state import DAMAGE
 
 # So often the standing is written too, and the disk is made to keep the file through a power cut.
 SECONDS_BETWEEN_WRITES = 2.0
-# A call is written at once, unless writing has taken more than this share of the time and these
-# seconds besides. That happens only where a call takes less than about a millisecond.
-WRITING_SHARE, SPARE_SECONDS = 0.1, 0.5
+# A call is written as soon as it ends. One that is briefer than this may wait for the next ones,
+# while writing has taken more than that share of the time and those seconds besides.
+BRIEF_SECONDS, WRITING_SHARE, SPARE_SECONDS = 1e-3, 0.1, 0.1
 # The file is written anew when it has grown by this factor, which drops what is outdated.
 MOST_GROWTH = 1.5
 _AFRESH = "restore that, or remove the file or choose another name to start afresh"
 _KEEP_CALLS = "; a new run keeps the old one's calls if it gets their table as --known (known=)"
-
-
-def _size(entry: Entry) -> int:
-    return 200 + len(entry.point or b"") + len(entry.row or b"")
 
 
 class Checkpoint:
@@ -49,7 +45,8 @@ class Checkpoint:
         self.is_stale = not ends
         self.pending: list[Entry] = []
         self.source, self.identity = digest_of_source(run.problem), dict[str, Any]()
-        self._synced_at = self._busy_until = 0.0
+        self._synced_at = self._rested_at = 0.0
+        self._most_pending = 0
 
     def stored_part(self, name: str) -> dict[str, Any]:
         part = self.stored.get(name)
@@ -119,15 +116,14 @@ class Checkpoint:
 
     def flush(self) -> None:
         """Write the pending calls, if there is time for that."""
-        if not self.pending:
-            return
-        if self._has_time():
+        pending = self.pending
+        if pending and (pending[-1].seconds > BRIEF_SECONDS or time.monotonic() >= self._rested_at):
             self.write()
-        elif len(self.pending) * _size(self.pending[-1]) > KEPT_BYTES:
+        elif len(pending) > self._most_pending:
             self.pending, self.is_stale = [], True
 
     def tick(self) -> None:
-        if self._is_standing_due() and self._has_time():
+        if self._is_standing_due() and time.monotonic() >= self._rested_at:
             self.write(with_standing=True)
 
     def commit(self) -> None:
@@ -136,9 +132,6 @@ class Checkpoint:
 
     def _is_standing_due(self) -> bool:
         return time.monotonic() >= self._synced_at + SECONDS_BETWEEN_WRITES
-
-    def _has_time(self) -> bool:
-        return time.monotonic() >= self._busy_until - SPARE_SECONDS / WRITING_SHARE
 
     def write(self, with_standing: bool = False, syncs: bool = False) -> None:
         began, run = time.monotonic(), self.run
@@ -162,7 +155,10 @@ class Checkpoint:
         except OSError as error:
             raise CheckpointError(f"cannot write {self.name}: {error.strerror}") from None
         self.pending, self.is_stale = [], False
-        self._busy_until = max(self._busy_until, began) + (time.monotonic() - began) / WRITING_SHARE
+        rested_at = max(self._rested_at, began - SPARE_SECONDS / WRITING_SHARE)
+        self._rested_at = rested_at + (time.monotonic() - began) / WRITING_SHARE
+        entry_bytes = 200 + 8 * (run.problem.variables + sum(run.evaluator.widths or ()))
+        self._most_pending = KEPT_BYTES // entry_bytes
 
     def _replace(self, content: dict[str, Any]) -> None:
         naming = getattr(self.run.journal.naming, "__name__", None)

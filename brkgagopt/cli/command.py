@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 from .. import __version__, system
 from ..errors import BrkgagoptError, CheckpointError, SettingError, TableError
 from ..evaluation.calling.tracebacks import arose_in_a_call, user_traceback
-from ..evaluation.stopping import Signals
 from ..evaluation.tally import request_interrupt
 from ..files import replacing
 from ..result import Outcome
 from ..settings import StopReason
-from .modes import Mode, choose_mode
+from .modes import FindRoots, LeastSquares, Minimize, Mode
 from .read.arguments import located
 from .read.module import about_missing_file, passing_imports
-from .read.options import read_command_line
+from .read.options import Options, read_command_line
 from .read.source import InputError
 from .request import Request, prepare
 from .show.console import Console, open_console
@@ -26,6 +25,7 @@ from .show.help import USAGE, help_text
 from .show.json_result import describe_settings, write_json
 from .show.messages import about_argument
 from .show.reporter import Reporter
+from .show.signals import Signals
 
 DONE, FELL_SHORT, BAD_INPUT, FUNCTION_FAILED = range(4)
 SIGNALLED = 128
@@ -86,8 +86,18 @@ def _run(arguments: Sequence[str], console: Console, signals: Signals) -> Ending
         raise located(error, given) from None
 
 
+def _choose_mode(given: Options) -> type[Mode[Any]]:
+    if given.asks_for_front:
+        from .fronts import FindFront
+
+        return FindFront
+    if "--roots" in given:
+        return FindRoots
+    return LeastSquares if "--least-squares" in given else Minimize
+
+
 def _with_repeats(request: Request, reporter: Reporter) -> Mode[Any]:
-    single: Mode[Any] = choose_mode(request.given)(request, reporter)
+    single: Mode[Any] = _choose_mode(request.given)(request, reporter)
     if "--runs" not in request.given:
         return single
     from .repeated_runs import Runs

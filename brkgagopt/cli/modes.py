@@ -13,7 +13,6 @@ from ..optimize import minimize
 from ..result import Fit, Outcome, Result, Roots
 from ..roots import find_roots
 from ..settings import DEFAULT_TOLERANCE
-from .read.options import Options
 from .request import Request
 from .show.figure import new_figure, save_figure
 from .show.reporter import Reporter
@@ -248,13 +247,3 @@ class FindRoots(Mode[Roots]):
         else:
             plots.root_coordinates(outcome, axes)
         save_figure(figure, path)
-
-
-def choose_mode(given: Options) -> type[Mode[Any]]:
-    if given.asks_for_front:
-        from .fronts import FindFront
-
-        return FindFront
-    if "--roots" in given:
-        return FindRoots
-    return LeastSquares if "--least-squares" in given else Minimize

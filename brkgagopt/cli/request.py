@@ -12,7 +12,8 @@ import numpy as np
 from ..errors import SettingError
 from ..methods.base import Method
 from ..problem.arrays import Array
-from ..problem.definition import Problem, make_problem
+from ..problem.building import make_problem
+from ..problem.definition import Problem
 from ..run.plan import draw_seed
 from ..settings import DEFAULT_TOLERANCE
 from .read.arguments import count_variables, read_bounds, read_keywords, read_methods

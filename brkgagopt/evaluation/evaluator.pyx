@@ -171,7 +171,7 @@ cdef class Evaluator:
             # A new merit has not seen the journal's points.
             if self.scorer.merit is not None and len(new) < len(entries):
                 self.tally.consider(entry, scores[i])
-        return 0 if new else self.tally.pass_without_call(len(entries), self.journal.index.size())
+        return 0 if new else self.tally.pass_without_call(len(entries), self.journal.distinct)
 
     cdef int obtain(self, list entries) except -1:
         """Each entry is one call. They may end in any order, but are counted in this one."""
@@ -261,7 +261,7 @@ cdef class Evaluator:
         """Only after a whole batch, so that a run is the same on any number of workers."""
         if self.tally.eager:
             self.tally.settle()
-        if 0 < self.journal.grid_size <= self.journal.index.size():
+        if 0 < self.journal.grid_size <= self.journal.distinct:
             raise Stop(StopReason.COMPLETED)
         return 0
 

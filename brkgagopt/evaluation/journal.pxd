@@ -1,5 +1,4 @@
 from libc.stdint cimport uint64_t
-from libcpp.unordered_map cimport unordered_map
 from libcpp.vector cimport vector
 
 
@@ -41,15 +40,23 @@ cdef class Entry:
 
     cdef int answer(self, const double *row, Py_ssize_t size, double seconds, more) except -1
     cpdef Entry take_answer(self, Entry other)
+    cdef Entry copy(self)
     cpdef bint meets(self, int need) noexcept
     cpdef drop_residuals(self, Py_ssize_t count)
+
+
+cdef struct Slot:
+    uint64_t name
+    Py_ssize_t end  # of the entry among all, or 0 in an empty slot
 
 
 cdef class Journal:
     cdef readonly list entries  # in the order in which the search has met them
     cdef public long long total  # of all that were ever appended
     cdef public long long last_call, reserved  # no new call gets a number up to either
-    cdef unordered_map[uint64_t, Py_ssize_t] index  # by name, the place among `entries`
+    # By name, with open addressing: a dict or a C++ map would cost a cheap call a tenth more.
+    cdef vector[Slot] index
+    cdef readonly Py_ssize_t distinct  # how many points a search can find here
     cdef vector[Py_ssize_t] bulky  # the places of those that may still be shortened
     cdef Py_ssize_t variables, held
     cdef public Py_ssize_t residuals, added_bytes
@@ -70,6 +77,7 @@ cdef class Journal:
 
     cdef bint is_read(self) noexcept
     cdef uint64_t name_of(self, const double *point) except? 0
+    cdef Slot *slot(self, uint64_t name) noexcept
     cpdef Entry named(self, uint64_t name)
     cpdef Entry answer_for(self, Entry entry)
     cdef list look_up(self, list entries, list twins)
@@ -79,3 +87,4 @@ cdef class Journal:
     cpdef append(self, Entry entry)
     cdef int hold(self, Entry entry) except -1
     cdef int shorten(self) except -1
+    cdef Py_ssize_t weigh(self, Entry entry) except -1

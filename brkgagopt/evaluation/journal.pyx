@@ -1,7 +1,6 @@
 """The journal: every call of a run is an entry, and whatever else knows of calls reads those."""
 
 cimport cython
-from cython.operator cimport dereference
 from libc.math cimport NAN, isfinite, isnan
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy
@@ -21,16 +20,21 @@ KEPT_BYTES = 8 * 10**6
 cdef uint64_t FAILED_BITS = missing.FAILED_BITS, WITHHELD_BITS = missing.WITHHELD_BITS
 
 
+cdef extern from *:
+    """
+    #ifndef __GNUC__
+    #define __builtin_prefetch(address)
+    #endif
+    """
+    void __builtin_prefetch(const void *address)
+
+
 cdef Py_ssize_t weight(value) except -1:
     """Roughly the bytes that plain data take."""
-    if type(value) is float:
-        return 32
     if type(value) is dict or type(value) is list:
         items = value.values() if type(value) is dict else value
         return 200 + sum([weight(one) for one in items])
-    if type(value) is str:
-        return len(value)
-    return 0 if value is None else getattr(value, "nbytes", 32)
+    return len(value) if type(value) is str else 32
 
 
 @cython.no_gc
@@ -71,6 +75,12 @@ cdef class Entry:
         self.call, self.seconds = other.call, other.seconds
         return self
 
+    cdef Entry copy(self):
+        cdef Entry new = Entry.__new__(Entry)
+        new.name, new.point, new.need = self.name, self.point, self.need
+        new.origin, new.place = self.origin, self.place
+        return new.take_answer(self)
+
     cpdef bint meets(self, int need) noexcept:
         """Whether another call would tell a search with that need nothing more."""
         if need == SCORE or self.row is None:
@@ -96,7 +106,8 @@ cdef class Journal:
     def load(self, entries, later):
         """Begin anew with these entries. The search is expected to ask for the `later` ones."""
         self.entries, self.asked, self.earlier, self.held, self.turn = [], [], {}, 0, 0
-        self.index.clear()
+        self.index.assign(self.index.size() or 64, Slot(0, 0))
+        self.distinct = 0
         self.bulky.clear()
         for entry in entries:
             self.hold(entry)
@@ -108,7 +119,7 @@ cdef class Journal:
             self.reserved = max(self.reserved, entry.call if entry.origin == EXTRA else 0)
 
     cdef bint is_read(self) noexcept:
-        return self.keeps_calls or self.indexes_calls or not self.index.empty()
+        return self.keeps_calls or self.indexes_calls or self.distinct
 
     cdef uint64_t name_of(self, const double *point) except? 0:
         cdef uint64_t bits, name = 0
@@ -120,6 +131,8 @@ cdef class Journal:
             number = point[i] + 0.0  # which makes -0 the same as 0
             memcpy(&bits, &number, 8)
             name += mixed(bits + (i + 1) * 0x9E3779B97F4A7C15ULL)
+        # The look-up comes next, and would otherwise wait for the main memory.
+        __builtin_prefetch(&self.index[name & (self.index.size() - 1)])
         return name
 
     def name(self, const double[::1] point):
@@ -133,9 +146,15 @@ cdef class Journal:
         row = None if row is None else row.tobytes()
         return Entry(self.name(point), point.tobytes(), row, **fields)
 
+    cdef Slot *slot(self, uint64_t name) noexcept:
+        cdef size_t mask = self.index.size() - 1, k = name & mask
+        while self.index[k].end and self.index[k].name != name:
+            k = (k + 1) & mask
+        return &self.index[k]
+
     cpdef Entry named(self, uint64_t name):
-        found = self.index.find(name)
-        return None if found == self.index.end() else self.entries[dereference(found).second]
+        cdef Py_ssize_t end = self.slot(name).end
+        return self.entries[end - 1] if end else None
 
     cpdef Entry answer_for(self, Entry entry):
         cdef Entry found = None if entry.is_check else self.named(entry.name)
@@ -143,11 +162,6 @@ cdef class Journal:
 
     def find(self, point):
         return self.named(self.name(np.ascontiguousarray(point)))
-
-    @property
-    def distinct(self):
-        """How many points a search can find here."""
-        return self.index.size()
 
     def since(self, long long total):
         return self.entries[max(0, len(self.entries) - (self.total - total)):]
@@ -176,7 +190,7 @@ cdef class Journal:
         cdef dict firsts = {} if len(entries) > 1 else None
         if self.added_bytes > <Py_ssize_t>KEPT_BYTES:
             self.shorten()
-        if not self.indexes_calls and self.index.empty():
+        if not self.indexes_calls and not self.distinct:
             return entries
         for entry in entries:
             found = self.answer_for(entry)
@@ -240,13 +254,19 @@ cdef class Journal:
         self.total, self.last_call = self.total + 1, max(self.last_call, entry.call)
         if self.is_read() or entry.origin == GIVEN:
             self.hold(entry)
-            self.added_bytes += len(entry.point or b"") + 8 * self.residuals * (not entry.is_short)
-            if entry.outputs is not None or entry.slopes is not None:
-                self.added_bytes += weight(entry.outputs) + weight(entry.slopes)
+            self.added_bytes += len(entry.point or b"") + self.weigh(entry)
 
     cdef int hold(self, Entry entry) except -1:
+        cdef vector[Slot] smaller
+        if 2 * self.distinct >= <Py_ssize_t>self.index.size():
+            smaller.swap(self.index)
+            self.index.assign(4 * smaller.size(), Slot(0, 0))
+            for slot in smaller:
+                if slot.end:
+                    self.slot(slot.name)[0] = slot
         if entry.place == INDEXED:
-            self.index[entry.name] = len(self.entries)
+            self.distinct += not self.slot(entry.name).end
+            self.slot(entry.name)[0] = Slot(entry.name, len(self.entries) + 1)
         if entry.origin != GIVEN:
             self.held += entry.place != FORGOTTEN
             self.bulky.push_back(len(self.entries))
@@ -258,29 +278,34 @@ cdef class Journal:
 
     cdef int shorten(self) except -1:
         """A search may still hold the whole entry, so a shorter copy takes its place."""
-        cdef Entry entry, short
+        cdef Entry entry
+        cdef bint has_point, has_others
         cdef Py_ssize_t k, points = 0, others = 0, most = KEPT_BYTES, kept = self.bulky.size()
         best, self.added_bytes = self._best_names(), 0
         for k in reversed(range(kept)):
-            short = entry = self.entries[self.bulky[k]]
-            points += len(entry.point or b"")
-            others += 8 * self.residuals * (not entry.is_short)
-            others += weight(entry.slopes) + weight(None if self.keeps_all else entry.outputs)
-            if (points > most or others > 2 * most) and entry.name not in best:
-                short = self.entries[self.bulky[k]] = Entry.__new__(Entry)
-                short.take_answer(entry)
-                short.name, short.origin, short.place = entry.name, entry.origin, entry.place
-                short.point = entry.point if points <= most or self.keeps_all else None
-                short.need = SCORE if others > 2 * most else entry.need
-                if others > 2 * most:
-                    short.drop_residuals(self.residuals)
-                    short.slopes, short.outputs = None, entry.outputs if self.keeps_all else None
-            has_more = self.residuals and not short.is_short or short.slopes is not None
-            if has_more or not self.keeps_all and (short.point or short.outputs):
+            entry = self.entries[self.bulky[k]]
+            points += 0 if self.keeps_all or entry.point is None else len(entry.point)
+            others += self.weigh(entry)
+            has_point, has_others = points <= most, others <= 2 * most or not self.weigh(entry)
+            if not (has_point and has_others or entry.name in best):
+                entry = self.entries[self.bulky[k]] = entry.copy()
+                entry.point = entry.point if has_point else None
+                if not has_others:
+                    entry.drop_residuals(self.residuals)
+                    entry.need, entry.slopes = SCORE, None
+                    entry.outputs = entry.outputs if self.keeps_all else None
+            if self.weigh(entry) or not (self.keeps_all or entry.point is None):
                 kept -= 1
                 self.bulky[kept] = self.bulky[k]
         self.bulky.erase(self.bulky.begin(), self.bulky.begin() + kept)
         return 0
+
+    cdef Py_ssize_t weigh(self, Entry entry) except -1:
+        """The bytes that it can do without, apart from its point."""
+        cdef Py_ssize_t size = 0 if entry.is_short or len(entry.row) == 8 else 8 * self.residuals
+        if entry.outputs is not None and not self.keeps_all:
+            size += weight(entry.outputs)
+        return size if entry.slopes is None else size + entry.slopes.nbytes
 
     def forget_if_full(self, Py_ssize_t width):
         """Between two steps of a search, whose rows have that many numbers."""

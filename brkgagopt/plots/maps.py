@@ -11,7 +11,8 @@ import numpy as np
 from ..errors import SettingError
 from ..evaluation.survey import Survey, survey
 from ..problem.arrays import Array
-from ..problem.definition import Argument, Problem, make_problem
+from ..problem.building import make_problem
+from ..problem.definition import Argument, Problem
 from ..problem.mapping import Mapping
 from ..problem.variables import is_number
 from ..report import named

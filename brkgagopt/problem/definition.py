@@ -2,17 +2,14 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from ..errors import SettingError
-from ..settings import DEFAULT_TOLERANCE, checked
 from .arrays import Array, Mask, listed
-from .bounds import read_bounds, read_flags, read_integrality, read_start
-from .constraints import LinearRows, VectorFunction, as_arguments, read_constraints
+from .constraints import LinearRows, VectorFunction
 
 if TYPE_CHECKING:
     from .objectives import Objectives
@@ -20,8 +17,6 @@ if TYPE_CHECKING:
 
 Argument = Literal["array", "list"]
 OnError = Literal["raise", "skip"]
-# SciPy's ways to say that there is no gradient.
-DIFFERENCES = ("2-point", "3-point", "cs")
 
 
 @dataclass(frozen=True)
@@ -161,97 +156,3 @@ def check_parameters(name: str, fun: Any, args: tuple[Any, ...]) -> None:
             cure += f" and unpack it there, as in {names} = x"
         gets = f"the point and {len(args)} more" if args else "one argument, the whole point"
         raise SettingError(name, f"{fun.__name__}({names}) gets {gets}; write {cure}") from None
-
-
-def make_problem(
-    fun: Callable[..., Any] | Any,
-    bounds: Any,
-    *,
-    args: Any = (),
-    x0: Any = None,
-    constraints: Any = (),
-    tolerance: float = DEFAULT_TOLERANCE,
-    integrality: Any = None,
-    log: Any = None,
-    maximize: Any = False,
-    argument: Argument = "array",
-    vectorized: bool = False,
-    noisy: bool = False,
-    call_timeout: float | None = None,
-    on_error: OnError = "raise",
-    objective: Any = None,
-    require: Any = None,
-    front: bool = False,
-    jac: Any = None,
-) -> Problem:
-    if on_error not in ("raise", "skip"):
-        raise SettingError("on_error", f"must be 'raise' or 'skip', not {on_error!r}")
-    if vectorized and on_error == "skip":
-        raise SettingError("on_error", "a vectorised call that fails does not say at which point")
-    if not is_function(fun):
-        raise SettingError("fun", f"must be callable, not {fun!r}")
-    if argument not in ("array", "list"):
-        raise SettingError("argument", f"must be 'array' or 'list', not {argument!r}")
-    if vectorized and argument == "list":
-        raise SettingError("argument", "a vectorised function gets an array, never a list")
-    if not front and isinstance(
-        maximize, list | tuple if objective is None else str | list | tuple
-    ):
-        from .objectives import read_direction
-
-        maximize = read_direction(objective, maximize)
-    space = None
-    if isinstance(bounds, Mapping) or hasattr(bounds, "is_nominal"):
-        from .named import read_space
-
-        space = read_space(bounds, integrality, log, argument)
-        bounds, integrality = (
-            space.each(lambda one: one.limits),
-            space.each(lambda one: one.is_whole),
-        )
-        x0 = None if x0 is None else space.read_start(x0)
-    lower, upper = read_bounds(bounds)
-    integer = read_integrality(integrality, lower, upper)
-    start = None if x0 is None else read_start(x0, lower, upper, integer)
-    lower[integer], upper[integer] = np.ceil(lower[integer]) + 0.0, np.floor(upper[integer])
-    functions, linear = read_constraints(constraints, len(space.variables if space else lower))
-    problem = Problem(
-        objective=fun,
-        args=as_arguments(args),
-        functions=functions,
-        linear=linear,
-        lower=lower,
-        upper=upper,
-        integer=integer,
-        log=None if log is None else read_flags("log", log, len(lower)),
-        start=start,
-        maximize=not front and bool(maximize),
-        tolerance=checked("tolerance", tolerance),
-        argument=argument,
-        vectorized=bool(vectorized),
-        noisy=bool(noisy),
-        call_timeout=None if call_timeout is None else checked("call_timeout", call_timeout),
-        skips_errors=on_error == "skip",
-        space=space,
-    )
-    if space is not None:
-        from .named import with_names
-
-        problem = with_names(problem, space)
-    else:
-        check_parameters("fun", fun, problem.args)
-        for function in functions:
-            check_parameters("constraints", function.fun, function.args)
-    if not (jac is None or jac is False or (isinstance(jac, str) and jac in DIFFERENCES)):
-        from .gradients import obstacle_to_gradients, with_gradients
-
-        if obstacle := obstacle_to_gradients(problem, objective is not None):
-            raise SettingError("jac", obstacle)
-        problem = with_gradients(problem, jac, as_arguments(args))
-    if objective is None and require is None and not front:
-        return problem
-    from .named import with_objectives, with_outputs
-
-    if front:
-        return with_objectives(problem, objective, require, maximize)
-    return with_outputs(problem, objective, require)

@@ -13,7 +13,8 @@ from ..methods import resolve_method
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
 from ..problem.bounds import about_two_readings
-from ..problem.definition import Problem, make_problem
+from ..problem.building import make_problem
+from ..problem.definition import Problem
 from ..settings import SEEDS, Limits, checked
 
 

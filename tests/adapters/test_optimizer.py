@@ -2,6 +2,7 @@ import gc
 import multiprocessing
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import scipy.optimize
 from scipy.optimize import NonlinearConstraint
 from support import essence, rastrigin, sphere
 
-from brkgagopt import BrkgagoptError, Optimizer, SettingError, minimize, scipy_method
+from brkgagopt import BrkgagoptError, Optimizer, SettingError, find_front, minimize, scipy_method
 from brkgagopt.methods import METHODS
 
 BOX = [(-2, 3)] * 3
@@ -58,11 +59,56 @@ def test_a_wrong_answer_is_refused_and_changes_nothing():
     assert not len(search.ask())
 
 
-def test_an_abandoned_search_leaves_no_thread():
-    before = set(threading.enumerate())
-    Optimizer(BOX).ask()
-    gc.collect()
+def test_it_starts_no_thread_and_an_abandoned_one_lets_go_of_its_file(folder):
+    before, search = set(threading.enumerate()), Optimizer(BOX, batch_size=4, checkpoint="saved")
+    search.tell(search.ask()[0], 1)
     assert set(threading.enumerate()) <= before
+    del search
+    gc.collect()
+    with Optimizer(BOX, batch_size=4, checkpoint="saved") as search:
+        assert (search.result.nfev, len(search.ask())) == (1, 3)
+
+
+@pytest.mark.parametrize("settings", [{}, {"batch_size": 5}, {"method": "genocop"}], ids=str)
+def test_any_thread_may_ask_and_close(folder, settings):
+    def one_round():
+        search.tell(points := search.ask(), list(map(rastrigin, points)))
+        return len(points)
+
+    settings = settings | {"seed": 1, "max_evals": 900}
+    search, rng = Optimizer(BOX, checkpoint="saved", **settings), np.random.default_rng(1)
+    with ThreadPoolExecutor(1) as other:
+        while (other.submit(one_round).result() if rng.random() < 0.1 else one_round()) and (
+            search.result.nfev < 700
+        ):
+            pass
+        other.submit(search.close).result()
+    with Optimizer(BOX, checkpoint="saved", **settings) as search:
+        while one_round():
+            pass
+    assert essence(search.result) == essence(minimize(rastrigin, BOX, **settings))
+
+
+def test_a_tell_appends_about_its_own_size(folder):
+    with Optimizer(BOX, seed=1, checkpoint="saved") as search:
+        before = Path("saved").read_bytes()
+        for _ in range(20):
+            search.tell(point := search.ask()[0], rastrigin(point))
+        after = Path("saved").read_bytes()
+    assert after.startswith(before)
+    assert len(after) - len(before) < 20 * 1500
+
+
+def test_a_front_with_known_rows_is_that_of_find_front():
+    def both(x):
+        return sphere(x), rastrigin(x)
+
+    known = find_front(both, BOX, seed=2, max_evals=40, evaluations=True).evaluations
+    settings = {"seed": 1, "max_evals": 80, "known": known, "maximize": [False, False]}
+    with Optimizer(BOX, **settings) as search:
+        while len(points := search.ask()):
+            search.tell(points, list(map(both, points)))
+    assert search.result.fun.tolist() == find_front(both, BOX, **settings).fun.tolist()
 
 
 def test_as_a_method_of_scipy():

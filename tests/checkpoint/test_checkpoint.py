@@ -19,8 +19,10 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere, wait_for, without_seconds
 
-from brkgagopt import Brkga, CheckpointError, find_roots, minimize
+from brkgagopt import Brkga, CheckpointError, Monitor, find_roots, minimize
 from brkgagopt.checkpoint import saving
+from brkgagopt.checkpoint.frames import read_file, whole_file
+from brkgagopt.evaluation import journal
 from brkgagopt.methods import METHODS
 
 BOX = [(-5, 5)] * 3
@@ -103,10 +105,31 @@ def test_a_failed_run_resumes_with_the_mended_function_and_its_drawn_seed(folder
     assert essence(resumed) == essence(minimize(sphere, BOX, seed=resumed.seed, max_evals=999))
 
 
-def test_a_noisy_function_resumes(folder):
-    for limit in (100, 200):
-        result = minimize(lambda x: random.random(), BOX, checkpoint="saved", max_evals=limit)
-    assert result.nfev == 200
+def test_a_noisy_run_resumes_as_the_unbroken_one(folder):
+    def run(calls, **settings):
+        """The noise belongs to the call's number, and the checks of the function get none."""
+
+        def fun(x):
+            if monitor.has_begun:
+                drawn.append(random.Random(len(drawn)).gauss(0, 0.1))
+            return sphere(x) + (drawn[-1] if monitor.has_begun else random.gauss(0, 0.1))
+
+        monitor = Begun()
+        return minimize(fun, BOX, noisy=True, seed=1, max_evals=calls, monitor=monitor, **settings)
+
+    class Begun(Monitor):
+        has_begun = False
+
+        def begin(self, saved):
+            self.has_begun = True
+
+    drawn = []
+    for calls in (100, 777, 1500):
+        resumed = run(calls, checkpoint="saved")
+    assert len(drawn) == 1500
+    drawn.clear()
+    unbroken = run(1500)
+    assert (essence(resumed), resumed.fun_stderr) == (essence(unbroken), unbroken.fun_stderr)
 
 
 def test_the_time_limit_counts_the_time_before_a_resume(folder):
@@ -114,15 +137,72 @@ def test_the_time_limit_counts_the_time_before_a_resume(folder):
     assert minimize(sphere, BOX, checkpoint="saved", time_limit=0.1).nfev == first.nfev
 
 
-@pytest.mark.slow
-def test_the_file_does_not_grow_and_holds_no_pickle(folder):
-    sizes = []
-    for limit in (2000, 200_000):
-        minimize(sum, BOX, method="brkga", seed=1, checkpoint="saved", max_evals=limit)
+@pytest.mark.parametrize("method", ["brkga", "hybrid"])
+def test_the_file_stays_bounded_and_a_resume_exact_when_calls_are_forgotten(
+    folder, monkeypatch, method
+):
+    monkeypatch.setattr(journal, "MOST_CALLS", 1000)
+    run, sizes = partial(minimize, rastrigin, BOX, method=method, seed=1), []
+    for limit in (2000, 11_111, 30_000):
+        resumed = run(checkpoint="saved", max_evals=limit)
         sizes.append(os.path.getsize("saved"))
-    assert sizes[1] < 1.25 * sizes[0]
-    with np.load("saved", allow_pickle=False) as archive:
-        assert all(archive[name] is not None for name in archive.files)
+    # The journal swings between half full and full.
+    assert max(sizes) < 2.2 * min(sizes)
+    assert essence(resumed) == essence(run(max_evals=limit, evaluations=True))
+
+
+def test_a_file_cannot_hold_objects(folder):
+    minimize(sphere, BOX, max_evals=9, checkpoint="saved")
+    content, _ = read_file("saved")
+    content["source"] = {"$array": ["|O", [1], 0]}
+    Path("saved").write_bytes(b"".join(whole_file(content)))
+    with pytest.raises(CheckpointError, match="damaged"):
+        minimize(sphere, BOX, max_evals=9, checkpoint="saved")
+
+
+def files_at_each_call(calls, **settings):
+    """What a kill would leave, just before each call."""
+    files = []
+
+    def fun(x):
+        files.append(Path("saved").read_bytes())
+        time.sleep(0.0011)
+        return rastrigin(x)
+
+    minimize(fun, BOX, max_evals=calls, checkpoint="saved", **settings)
+    return files
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "brkga"}, {"batch_size": 8}], ids=str)
+def test_a_call_is_appended_as_soon_as_it_ends(folder, settings):
+    files = files_at_each_call(60, seed=1, **settings)
+    assert all(new.startswith(old) and old != new for old, new in itertools.pairwise(files[:20]))
+    unbroken = minimize(rastrigin, BOX, seed=1, max_evals=80, **settings)
+    for made, torn in [(1, b""), (13, files[14][len(files[13]) : -5]), (59, bytes(200))]:
+        Path("saved").write_bytes(files[made] + torn)
+        spy = Spy(rastrigin)
+        for calls in (70, 80):
+            resumed = minimize(spy, BOX, max_evals=calls, checkpoint="saved", **settings)
+        assert essence(resumed) == essence(unbroken)
+        assert len(spy.points) <= 80 - made + 2 * CHECKS
+
+
+def test_only_the_last_frame_may_be_torn(folder):
+    files = files_at_each_call(9)
+    at = len(files[4]) + 40
+    Path("saved").write_bytes(files[8][:at] + b"?" + files[8][at + 1 :])
+    with pytest.raises(CheckpointError, match="damaged"):
+        minimize(rastrigin, BOX, checkpoint="saved")
+
+
+def test_ctrl_c_in_the_check_of_the_function_gives_the_stored_result(folder):
+    def interrupted(x):
+        raise KeyboardInterrupt
+
+    first = minimize(sphere, BOX, max_evals=50, checkpoint="saved")
+    before, result = Path("saved").read_bytes(), minimize(interrupted, BOX, checkpoint="saved")
+    assert (result.stop_reason, essence(result)) == ("interrupted", essence(first))
+    assert Path("saved").read_bytes() == before
 
 
 @pytest.mark.parametrize(
@@ -163,8 +243,7 @@ def test_a_damaged_file_is_refused_and_nothing_is_touched(command, spoil):
 
 
 def test_a_later_version_is_named(folder):
-    with zipfile.ZipFile("saved", "w") as archive:
-        archive.writestr("checkpoint.json", '{"format": "brkgagopt-checkpoint", "version": 99}')
+    Path("saved").write_text("brkgagopt-checkpoint 99\n")
     with pytest.raises(CheckpointError, match="version 99"):
         minimize(sphere, BOX, checkpoint="saved")
 

@@ -4,13 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from stored_runs import VERSION_1, VERSION_2
-from support import FIXTURES, Spy
+from stored_runs import VERSION_1, VERSION_2, VERSION_3
+from support import FIXTURES
 
 from brkgagopt.checkpoint.legacy import journal
 from brkgagopt.checkpoint.legacy.archive import read_archive
 
 SAMPLES = [(1, name) for name in VERSION_1] + [(2, name) for name in VERSION_2]
+
+LATER_SAMPLES = [(version, name) for version in (3, 4) for name in VERSION_3]
 
 
 def write_archive(path, content):
@@ -32,9 +34,14 @@ def unpack(version, name):
 
 
 def resume(name):
-    run = VERSION_2[name]
-    spy = Spy(run.args[0])
-    return run.func(spy, *run.args[1:], checkpoint="saved", **run.keywords), len(spy.points)
+    run = VERSION_3[name]
+    calls = []
+
+    def counted(x):
+        calls.append(x)
+        return run.args[0](**x) if isinstance(x, dict) else run.args[0](x)
+
+    return run.func(counted, *run.args[1:], checkpoint="saved", **run.keywords), len(calls)
 
 
 def assert_kept(result, stored, name):
@@ -70,6 +77,47 @@ def test_a_stored_run_is_kept_whole_and_goes_on(folder, version, name):
         assert later.history[: len(same.history) - 1] == same.history[:-1]
     if name == "decades":
         assert later.fun < 1e-6
+
+
+@pytest.mark.parametrize(("version", "name"), LATER_SAMPLES)
+def test_every_kind_of_run_resumes_from_its_stored_points(folder, version, name):
+    stored = unpack(version, name)
+    same, calls = resume(name)
+    for field, value in stored.items():
+        assert json.loads(json.dumps(same[field], default=np.ndarray.tolist)) == value, field
+    # The checks of the function. A fit may choose other steps for its errors.
+    assert calls <= {"noisy": 28, "fit": 2 + 12}.get(name, 2)
+
+    run = VERSION_3[name]
+    more = 30 if name in ("told", "added") else 600
+    later = run(checkpoint="saved", max_evals=same.nfev + more)
+    assert 0 <= same.nfev + more - later.nfev <= 16 * (name == "fit")
+    if "history" in stored and name != "noisy":
+        assert later.history[: len(same.history) - 1] == same.history[:-1]
+    if "brkga" in name:
+        unbroken = run(max_evals=later.nfev)
+        assert [repr(later.get(field)) for field in stored] == [
+            repr(unbroken.get(field)) for field in stored
+        ]
+    if name == "named":
+        assert later.evaluations["call"].tolist() == list(range(1, later.nfev + 1))
+        assert later.evaluations["mass"].min() <= same.fun
+
+
+@pytest.mark.parametrize("name", ["grid", "order", "front"])
+def test_version_3_pays_for_none_of_the_points_that_it_kept_as_hashes(folder, name):
+    run, points = VERSION_3[name], []
+
+    def logged(x):
+        points.append(repr(x))
+        return run.args[0](**x) if isinstance(x, dict) else run.args[0](x)
+
+    run.func(logged, *run.args[1:], **run.keywords)
+    earlier, points = set(points), []
+    unpack(3, name)
+    for calls in (1500, 3000):
+        run.func(logged, *run.args[1:], **run.keywords | {"max_evals": calls}, checkpoint="saved")
+    assert len(earlier & set(points)) <= 2 * 2
 
 
 @pytest.mark.parametrize(("version", "name"), [one for one in SAMPLES if one[1] != "told"])

@@ -7,13 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from stored_runs import VERSION_3
 from support import MODEL, Records, Spy, essence, rastrigin
 
-from brkgagopt import Optimizer, find_roots, least_squares, minimize
+from brkgagopt import Hybrid, Optimizer, find_roots, least_squares, minimize
 from brkgagopt.checkpoint.frames import read_file, whole_file
 from brkgagopt.evaluation import journal
 from brkgagopt.methods import METHODS
+from brkgagopt.methods.front.search import FrontSearch
+from brkgagopt.methods.hybrid.noisy.search import NoisySearch
+from brkgagopt.methods.hybrid.search import HybridSearch
 from brkgagopt.methods.local import model
+from brkgagopt.methods.orders.search import OrderSearch
+from brkgagopt.methods.roots.search import RootSearch
 
 BOX = [(-5, 5)] * 3
 RULES = [NonlinearConstraint(lambda x: x @ x, 2, 9), LinearConstraint([1, 1, 0], ub=1)]
@@ -51,6 +57,43 @@ def test_every_call_counts_and_none_is_paid_for_again(folder, caplog, way, setti
     assert second.history[: len(first.history) - 1] == first.history[:-1]
     # From here on the new path is the run's.
     assert essence(run(rastrigin, max_evals=900, checkpoint="copy")) == essence(second)
+
+
+def add_to_the_state(monkeypatch):
+    for search in (HybridSearch, FrontSearch, OrderSearch, RootSearch, NoisySearch):
+        monkeypatch.setattr(search, "saved", (*search.saved, "novelty"))
+        monkeypatch.setattr(search, "novelty", 0, raising=False)
+
+
+def raise_the_version(monkeypatch):
+    monkeypatch.setattr(Hybrid, "state_version", Hybrid.state_version + 1)
+
+
+@pytest.mark.parametrize("change", [add_to_the_state, raise_the_version])
+@pytest.mark.parametrize(
+    "name", ["batches", "slack", "grid", "named", "order", "front", "roots", "noisy", "told"]
+)
+def test_a_changed_search_starts_again_from_the_journal(folder, caplog, monkeypatch, change, name):
+    run, points = VERSION_3[name], []
+
+    def go(calls):
+        def logged(x):
+            points.append(repr(x.tolist() if hasattr(x, "tolist") else x))
+            return run.args[0](**x) if isinstance(x, dict) else run.args[0](x)
+
+        settings = run.keywords | {"max_evals": calls, "checkpoint": "saved"}
+        return run.func(logged, *run.args[1:], **settings)
+
+    first = go(700)
+    earlier, points = set(points), []
+    change(monkeypatch)
+    same = go(700)
+    for field in ("x", "fun", "roots", "nfev", "nit", "history"):
+        assert repr(same.get(field)) == repr(first.get(field))
+    assert "starts again. Its 700 calls count" in caplog.text
+    points.clear()
+    assert go(1400).nfev == 1400
+    assert name == "noisy" or sum(map(earlier.__contains__, points)) <= 2 + 1
 
 
 def test_the_search_does_not_walk_beside_its_old_path(folder):

@@ -7,6 +7,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ from support import FIXTURES, MODEL, SMALL, wait_for
 
 import brkgagopt
 from brkgagopt.cli.read.option_table import OPTIONS
-from brkgagopt.evaluation import stopping
+from brkgagopt.cli.show.signals import Signals
 
 FAILS_ON_CALL_50 = """
 calls = 0
@@ -296,11 +297,11 @@ def test_quiet_hides_no_result(command):
 
 
 def test_the_echo_of_a_signal_is_no_second_one(monkeypatch):
-    signals = stopping.Signals()
+    signals = Signals()
     with signals.caught(), signals.held():
-        monkeypatch.setattr(stopping.time, "monotonic", lambda: 5.0)
+        monkeypatch.setattr(time, "monotonic", lambda: 5.0)
         signal.raise_signal(signal.SIGINT)
         signal.raise_signal(signal.SIGINT)
-        monkeypatch.setattr(stopping.time, "monotonic", lambda: 6.0)
+        monkeypatch.setattr(time, "monotonic", lambda: 6.0)
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)

@@ -11,7 +11,7 @@ from support import MODEL, Records, Spy
 
 from brkgagopt import CheckpointError, SettingError, minimize
 from brkgagopt.methods import METHODS
-from brkgagopt.problem.definition import make_problem
+from brkgagopt.problem.building import make_problem
 from brkgagopt.problem.mapping import Mapping
 from brkgagopt.problem.scales import plausible_scales
 

@@ -10,7 +10,7 @@ from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere
 
 from brkgagopt import SettingError, TableError, find_roots, least_squares, minimize
 from brkgagopt.methods import METHODS
-from brkgagopt.problem.definition import make_problem
+from brkgagopt.problem.building import make_problem
 from brkgagopt.tables import reading
 
 BOX = [(0, 5)] * 2
@@ -192,6 +192,18 @@ def test_the_command_names_the_option_and_the_rows_left_out(command):
     assert (status, "optimum: -2.0" in out, "1 of the rows of k.csv" in err) == (0, True, True)
     status, _, err = command(None, module="f = max")
     assert (status, "--known: k.csv, line 3" in err) == (2, True)
+
+
+def test_ctrl_c_in_the_check_ends_the_run_and_touches_no_file(folder):
+    def interrupted(x):
+        raise KeyboardInterrupt
+
+    text = "x1,x2,value\n0.25,3.5,-1234.5\n"
+    files = {"checkpoint": "saved", "evaluations": "known.csv"}
+    result = start_from(text, interrupted, **files)
+    assert (result.stop_reason, result.nfev, result.success) == ("interrupted", 0, False)
+    assert Path("known.csv").read_text() == text
+    assert start_from(text, **files).fun == -1234.5
 
 
 def test_a_stored_table_is_read():

@@ -1,5 +1,8 @@
 import csv
+import errno
+import itertools
 import math
+import os
 import resource
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -129,6 +132,40 @@ def test_a_row_is_on_disk_before_the_next_call(spawn):
     wait_for(lambda: Path("calls.csv").exists() and len(rows()) == 9)
     process.kill()
     assert rows()[-1]["call"] == "9"
+
+
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_rows_do_not_wait_behind_a_slow_call_and_end_in_order(folder, is_cut):
+    run(order := Spy(sphere), batch_size=8, max_evals=24, evaluations="whole.csv")
+
+    def fun(x):
+        if np.array_equal(x, order.points[1]):
+            wait_for(lambda: len(rows()) == 7)
+            if is_cut:
+                raise KeyboardInterrupt
+        return sphere(x)
+
+    with ThreadPoolExecutor(2) as threads:
+        go = partial(run, batch_size=8, max_evals=24, workers=threads, checkpoint="saved")
+        assert go(fun).nfev == len(rows()) == (7 if is_cut else 24)
+        go(sphere)
+    assert without_seconds("calls.csv") == without_seconds("whole.csv")
+
+
+def test_a_row_that_could_not_be_written_follows_at_the_resume(folder, monkeypatch):
+    real, writes = os.write, itertools.count()
+
+    def write(*arguments):
+        if next(writes) == 5:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return real(*arguments)
+
+    run(rastrigin, max_evals=20, evaluations="whole.csv")
+    monkeypatch.setattr(os, "write", write)
+    with pytest.raises(TableError, match="No space"):
+        run(rastrigin, max_evals=20, checkpoint="saved")
+    run(spy := Spy(rastrigin), max_evals=20, checkpoint="saved")
+    assert (without_seconds("calls.csv"), len(spy.points)) == (without_seconds("whole.csv"), 2 + 14)
 
 
 def test_the_command_refuses_to_mix_up_its_files(command):

@@ -119,7 +119,7 @@ def from_checksums(content: dict[str, Any], run: Any, name: str) -> dict[str, An
         make.one(x, row.tobytes(), call=replay.first_call + k + untold * (k >= len(old.rows)))
         for k, (x, row) in found.items()
     ]
-    witnesses: Any = [] if content["witnesses"] is None else content["witnesses"]
+    witnesses = np.array([] if content["witnesses"] is None else content["witnesses"])
     cut = run.problem.variables
     older = [
         make.one(one[:cut].tobytes(), one[cut:].tobytes(), place=Place.HELD) for one in witnesses
@@ -132,11 +132,11 @@ def from_checksums(content: dict[str, Any], run: Any, name: str) -> dict[str, An
     else:
         content["records"] = replay.records
     content |= {"standing": standing | {"monitor": monitor}, "has_left_path": has_left_path}
-    state = replay.state if replay.state_fits else {"version": None, "tally": standing["tally"]}
-    older += replay.older + [one for one in calls if one.call <= state["tally"]["calls"]]
-    return as_today(
-        content, state, older, [one for one in calls if one.call > state["tally"]["calls"]]
+    state: Any = (
+        replay.state if replay.state_fits else {"version": None, "tally": standing["tally"]}
     )
+    count = sum(one.call <= state["tally"]["calls"] for one in calls)
+    return as_today(content, state, older + replay.older + calls[:count], calls[count:])
 
 
 class _Confirmation:

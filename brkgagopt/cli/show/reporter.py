@@ -8,7 +8,6 @@ from typing import Any
 from zlib import crc32
 
 from ... import system
-from ...evaluation.stopping import Signals
 from ...evaluation.tally import request_interrupt
 from ...files import is_ordinary, stream_behind
 from ...monitor import Monitor, Progress, Record
@@ -19,6 +18,7 @@ from ..read.source import InputError
 from .comparison import Comparison
 from .console import Console
 from .progress import describe
+from .signals import Signals
 from .trace import Sink, TraceStyle
 
 _MOST_PATH_POINTS, _MOST_DRAWN_CALLS = 2000, 5000

@@ -1,10 +1,9 @@
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
 from ..cube import Score
-from . import Cgrasp
 
 class CgraspSearch:
     saved: ClassVar[tuple[str, ...]]
@@ -12,7 +11,7 @@ class CgraspSearch:
     def __init__(
         self,
         evaluator: Evaluator,
-        method: Cgrasp,
+        method: Any,
         first_step: float,
         last_step: float,
         seed: int,

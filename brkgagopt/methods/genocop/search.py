@@ -1,7 +1,7 @@
 """Cycles of Genocop, and around them Genocop II: Figure 5 of Michalewicz's paper."""
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from ..blas import OneThread
 from ..cube import Cube
 from .operators import Breeder
 from .polytope import eliminate, first_point, violations
-
-if TYPE_CHECKING:
-    from . import Genocop
 
 # Genocop II stops after this many coolings in a row that bring no gain.
 MOST_IDLE_ROUNDS = 2
@@ -32,9 +29,7 @@ class GenocopSearch:
         *("best_before", "idle_rounds", "beginning", "halfway", "converged"),
     )
 
-    def __init__(
-        self, evaluator: Evaluator, method: "Genocop", seed: int, start: "Array | None"
-    ) -> None:
+    def __init__(self, evaluator: Evaluator, method: Any, seed: int, start: "Array | None") -> None:
         self.evaluator, self.method, self.start = evaluator, method, start
         self.cube, problem = Cube(evaluator), evaluator.problem
         self.nonlinear = evaluator.constrained and bool(problem.functions)

@@ -48,9 +48,7 @@ class Scheduler:
         while rounds.room:
             may_start = idle < MOST_IDLE_JOBS and rounds.takes_jobs
             turn = shares.choose(
-                number
-                for number in range(len(shares.improvers))
-                if queues.get(number) or (may_start and self._can_start(number))
+                (lambda one: queues.get(one) or self._can_start(one)) if may_start else queues.get
             )
             if turn is None:
                 return

@@ -1,7 +1,7 @@
 """Which improver goes next: their shares of the calls, learned from progress on this problem."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import ClassVar
 
 from ..cube import Score, is_progress
@@ -65,9 +65,10 @@ class Shares:
                 self.state.turn_calls / SHARES[type(one)][0] / 2 for one in self.improvers[:-1]
             ]
 
-    def choose(self, numbers: Iterable[int]) -> int | None:
-        turn = min(numbers, key=self.spent.__getitem__, default=None)
-        if turn is not None:
+    def choose(self, is_ready: Callable[[int], object]) -> int | None:
+        in_order = sorted(range(len(self.spent)), key=self.spent.__getitem__)
+        turn = next(filter(is_ready, in_order), None)
+        if turn is not None and turn != in_order[0]:
             # One that has had no work saves nothing up meanwhile.
             self.spent = [max(spent, self.spent[turn]) for spent in self.spent]
         return turn
@@ -94,7 +95,9 @@ class Shares:
         return share * factor + WEIGHT_OF_REWARD * self.rewards[turn] * math.sqrt(share)
 
     def _rank(self, score: list[float]) -> int:
-        return sum(is_progress(score, other.own_best, 1e-6) for other in self.improvers)
+        """Only a lower score can be progress, and that is much quicker to see."""
+        lower = [best for one in self.improvers if (best := one.own_best) < score]
+        return sum([is_progress(score, best, 1e-6) for best in lower])
 
     def _worth(self, before: Score, after: Score) -> float:
         """From 0 to 1, and the same for any offset or unit of the function."""

@@ -8,6 +8,7 @@ from ..local_search import LocalSearch
 
 # How many improvers have done better than a score on their own.
 Rank = Callable[[list[float]], int]
+_NOTHING = list(NO_SCORE)
 
 
 class Improver:
@@ -23,7 +24,7 @@ class Improver:
     @property
     def own_best(self) -> list[float]:
         """The best score that it has reached from starts of its own, without the others' help."""
-        return list(NO_SCORE)
+        return _NOTHING
 
     @property
     def has_work(self) -> bool:
