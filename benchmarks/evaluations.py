@@ -57,7 +57,9 @@ def telling(calls: int = 3000) -> None:
             search.tell(x, np.sum(x * x - np.cos(7 * x)))
             seconds += time.perf_counter() - began
     parts = seconds - sum(flushes), sum(flushes)
-    print_table(["ms per tell", "And for the disk"], [[f"{1e3 * one / calls:.2f}" for one in parts]])
+    print_table(
+        ["ms per tell", "And for the disk"], [[f"{1e3 * one / calls:.2f}" for one in parts]]
+    )
 
 
 def memory() -> None:

@@ -16,8 +16,9 @@ from .monitor import Monitor, Progress
 from .optimize import Minimization
 from .problem.definition import Argument, OnError
 from .result import Fit
+from .run.foreign import refuse_foreign
 from .run.plan import Plan, make_plan
-from .settings import DEFAULT_TOLERANCE, StopReason
+from .settings import StopReason
 
 # The standard errors may take this share of the calls or of the time.
 MOST_SHARE = 0.25
@@ -41,7 +42,7 @@ def least_squares(
     method: str | Method = "hybrid",
     x0: Any = None,
     constraints: Any = (),
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     integrality: Any = None,
     log: Any = None,
     seed: "int | np.random.Generator | np.random.RandomState | None" = None,
@@ -61,6 +62,7 @@ def least_squares(
     on_error: OnError = "raise",
     argument: Argument = "array",
     monitor: Monitor | None = None,
+    **foreign: Any,
 ) -> Fit:
     """Find the lowest sum of the squares of the residuals that `fun` returns, in a box.
 
@@ -74,6 +76,7 @@ def least_squares(
         their `covariance`. Where those mean nothing they are NaN, and `stderr_reason` says why.
         They take the run's last 3 to 11 calls per variable, within its limits.
     """
+    refuse_foreign("least_squares", least_squares, foreign)
     return cast(Fit, Fitting(make_plan(locals(), residuals=True, is_fit=True)).execute())
 
 

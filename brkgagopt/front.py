@@ -8,30 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .errors import ForeignArgumentError, SettingError, suggestion
+from .errors import SettingError
 from .evaluation.journal import Entry
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress
-from .problem.arrays import Array
 from .problem.definition import Argument, OnError
 from .report import Sheet
 from .result import Front
 from .run.answer import requirements, worst_requirement
-from .run.base import ABORTED, REASONS, Run
+from .run.base import ABORTED, Run
+from .run.foreign import refuse_foreign
 from .run.plan import Plan, make_plan
-from .settings import DEFAULT_TOLERANCE, StopReason
+from .settings import StopReason
 
 if TYPE_CHECKING:
     from .methods.front.search import FrontSearch
-
-# The arguments of `minimize` that mean nothing here, and what to do instead.
-REFUSED = {
-    "target": "a front has no one value to reach; stop by max_evals or time_limit",
-    "noisy": "a front would keep the luckiest values; return a mean of several samples",
-    "slack": "the papers' F is for one objective",
-    "jac": "the search for a front takes no gradients",
-}
 
 
 def find_front(
@@ -45,7 +37,7 @@ def find_front(
     method: str | Method = "hybrid",
     x0: Any = None,
     constraints: Any = (),
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     integrality: Any = None,
     log: Any = None,
     seed: "int | np.random.Generator | np.random.RandomState | None" = None,
@@ -63,7 +55,7 @@ def find_front(
     on_error: OnError = "raise",
     argument: Argument = "array",
     monitor: Monitor | None = None,
-    **refused: Any,
+    **foreign: Any,
 ) -> Front:
     """Find the trade-offs: the feasible points at which no objective gains unless another loses.
 
@@ -87,17 +79,8 @@ def find_front(
     Front
         `x` and `fun` have a point and a row of values for each trade-off, 1,000 at most.
     """
-    refuse_single(refused)
+    refuse_foreign("find_front", find_front, foreign)
     return FrontFinding(make_plan(locals() | {"front": True})).execute()
-
-
-def refuse_single(arguments: dict[str, Any]) -> None:
-    for name, value in arguments.items():
-        if name not in REFUSED:
-            hint = suggestion(name, find_front.__annotations__)
-            raise TypeError(f"find_front() got an unexpected keyword argument {name!r}{hint}")
-        if value is not None and value is not False:
-            raise ForeignArgumentError(name, REFUSED[name])
 
 
 class FrontFinding(Run[Front]):
@@ -124,7 +107,7 @@ class FrontFinding(Run[Front]):
         self.tally.reported = self.tally.improvements
 
     def conclude(self, reason: StopReason) -> Front:
-        from .methods.front.archive import VIOLATION, knee
+        from .methods.front.archive import knee
 
         archive, problem = copy(self.search.archive), self.problem
         assert problem.objectives is not None
@@ -138,7 +121,7 @@ class FrontFinding(Run[Front]):
         return Front(
             x=problem.shown_rows(points),
             fun=values * signs,
-            violation=rows[:, VIOLATION : VIOLATION + 1].ravel().copy(),
+            violation=np.array([self.evaluator.scorer.describe(one)[2] for one in entries]),
             objectives=names,
             maximize=tuple((signs < 0).tolist()),
             outputs=[
@@ -149,20 +132,22 @@ class FrontFinding(Run[Front]):
             else None,
             knee=knee(values) if len(rows) else None,
             table=self._table(entries),
-            _sheet=Sheet(tolerance=problem.tolerance),
+            _sheet=Sheet(is_feasible=len(archive.front) > 0),
             success=len(archive.front) > 0 and reason not in ABORTED,
-            message=REASONS[reason] + self._tally(len(archive.front), rows),
+            message=self.ending(reason) + self._tally(len(archive.front), entries),
             **self.common_fields(reason),
         )
 
-    def _tally(self, count: int, rows: Array) -> str:
+    def _tally(self, count: int, entries: list[Entry]) -> str:
         evaluator = self.evaluator
+        described = [evaluator.scorer.describe(one) for one in entries]
+        rules = [requirements(evaluator, outputs) for _, outputs, _ in described]
         if count:
-            return f" with a front of {count:,} point{'s' * (count > 1)}"
-        if len(rows):
-            outputs = rows[0, 3 + self.problem.variables :].tolist()
-            cause = worst_requirement(requirements(evaluator, outputs))
-            return f" without a feasible point (violation {rows[0, 1]:.3g}){cause}"
+            remark = self.about_breach([one for own in rules for one in own])
+            return f" with a front of {count:,} point{'s' * (count > 1)}{remark}"
+        if entries:
+            cause = worst_requirement(rules[0])
+            return f" without a feasible point (violation {described[0][2]:.3g}){cause}"
         if 0 < evaluator.tally.calls == evaluator.tally.failed_count:
             return ", and every call failed"
         return (

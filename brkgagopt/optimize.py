@@ -1,6 +1,5 @@
 """The public function `minimize`."""
 
-import inspect
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ForeignArgumentError, SettingError, suggestion
+from .errors import SettingError
 from .evaluation.residuals import FitTally
 from .methods.base import Method, Search, start_search
 from .methods.slack import SlackSearch
@@ -17,31 +16,12 @@ from .problem.definition import Argument, OnError
 from .problem.scales import REACH
 from .result import Improvement, Result
 from .run.answer import best_outputs, make_sheet, requirements, worst_requirement
-from .run.base import ABORTED, REASONS, Run
+from .run.base import ABORTED, Run
+from .run.foreign import refuse_foreign
 from .run.plan import Plan, make_plan
-from .settings import DEFAULT_TOLERANCE, StopReason, checked
+from .settings import StopReason, checked
 
 NOISE = "; the values do not repeat, so the best is a lucky one: use --noisy (noisy=True)"
-_OWN_CHOICE = "leave it out: the method adapts this by itself"
-_NO_TOLERANCE = "a run does not stop on convergence; give target=, max_evals= or time_limit="
-# differential_evolution's other arguments.
-_INSTEAD = {
-    **dict.fromkeys(("strategy", "mutation", "recombination"), _OWN_CHOICE),
-    **dict.fromkeys(("tol", "atol"), _NO_TOLERANCE),
-    "popsize": "leave it out, or write method=brkgagopt.Hybrid(population=N)",
-    "polish": "leave it out: the default method always polishes, within max_evals",
-    "disp": "write callback=print",
-    "init": "leave it out, or give one known point as x0=",
-    "updating": "leave it out: a seed gives the same run with or without workers",
-}
-
-
-def _refuse_foreign(foreign: dict[str, Any]) -> None:
-    for name in foreign:
-        if name in _INSTEAD:
-            raise ForeignArgumentError(name, f"is differential_evolution's; {_INSTEAD[name]}")
-        hint = suggestion(name, inspect.signature(minimize).parameters)
-        raise TypeError(f"minimize() got an unexpected keyword argument {name!r}{hint}")
 
 
 def _either(name: str, value: Any, alias: str, other: Any) -> Any:
@@ -61,7 +41,7 @@ def minimize(
     method: str | Method = "hybrid",
     x0: Any = None,
     constraints: Any = (),
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     integrality: Any = None,
     log: Any = None,
     maximize: bool = False,
@@ -116,7 +96,8 @@ def minimize(
     constraints
         SciPy's ``LinearConstraint``, ``NonlinearConstraint``, ``Bounds`` or constraint dicts.
     tolerance
-        The largest violation of a constraint that counts as feasible, 0 or more.
+        The largest violation of a constraint that counts as feasible, 0 or more. The default is
+        1e-6, and for a limit whose size is below 0.001 it is that share of the size.
     integrality
         A flag for each variable: true where it takes whole numbers only.
     log
@@ -172,7 +153,7 @@ def minimize(
         The best point evaluated, also after Ctrl-C. An exception from `fun` passes through with
         the result so far as its attribute ``brkgagopt_result``.
     """
-    _refuse_foreign(foreign)
+    refuse_foreign("minimize", minimize, foreign)
     seed = _either("seed", seed, "rng", rng)
     max_generations = _either("max_generations", max_generations, "maxiter", maxiter)
     plan = make_plan(locals())
@@ -211,6 +192,8 @@ class Minimization(Run[Result]):
         remark = f" (F = {tally.best['value']:.3g})" if has_slacks else ""
         if tally.saw_noise and not self.problem.noisy and reason not in ABORTED:
             remark += NOISE
+        if tally.best_violation <= self.problem.tolerance and not tally.best_score[0]:
+            remark += self.about_breach(requirements(evaluator, tally.best_constraints))
         best = self.progress()
         history = tally.history.tolist()
         return Result(
@@ -222,7 +205,7 @@ class Minimization(Run[Result]):
             _sheet=make_sheet(evaluator),
             history=tuple(Improvement(int(calls), *rest) for calls, *rest in history),
             success=reason not in ABORTED and not shortfall,
-            message=REASONS[reason] + shortfall + remark,
+            message=self.ending(reason) + shortfall + remark,
             **self.common_fields(reason),
         )
 

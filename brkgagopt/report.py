@@ -11,6 +11,8 @@ MOST_LINES, MOST_TEXT = 60, 400
 STRONG_CORRELATION = 0.7
 # A value binds within this share of its limit, or within the tolerance.
 BINDING = 1e-5
+# A breach is gross beyond this share of its limit's size, unless it is the rounding of a zero.
+GROSS, ROUNDING = 1e-3, 1e-14
 
 
 class Requirement(NamedTuple):
@@ -20,6 +22,9 @@ class Requirement(NamedTuple):
     value: float
     lower: float
     upper: float
+    tolerance: float = 0
+    # The size of its limits, or where those are zero the largest that its values have had.
+    size: float = 0
 
     @property
     def excess(self) -> float:
@@ -35,8 +40,13 @@ class Requirement(NamedTuple):
             return f"at least {self.lower:.10g}"
         return f"{self.lower:.10g} to {self.upper:.10g}"
 
+    @property
+    def is_gross(self) -> bool:
+        """Whether the tolerance passes a breach that is large in the constraint's own units."""
+        return max(GROSS * self.size, ROUNDING * (abs(self.value) == self.excess)) < self.excess
+
     def verdict(self, tolerance: float) -> str:
-        if self.excess > tolerance:
+        if self.excess > (tolerance := self.tolerance or tolerance):
             return f"BROKEN by {self.excess:.3g}"
         return "binds" if -self.excess <= max(tolerance, BINDING * abs(self.value)) else ""
 
@@ -50,6 +60,7 @@ class Sheet(NamedTuple):
     marks: Mapping[int, str] = {}
     requirements: Sequence[Requirement] = ()
     tolerance: float = 0
+    is_feasible: bool = True  # of a front
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -152,8 +163,7 @@ def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, li
             ),
         )
     if "knee" in result and result["knee"] is not None:
-        is_feasible = result["violation"].max() <= sheet.tolerance
-        yield "Trade-offs" if is_feasible else "Least violated point", _trade_offs(result)
+        yield "Trade-offs" if sheet.is_feasible else "Least violated point", _trade_offs(result)
     if "history" not in result:
         return
     yield "Variables", _variables(result, sheet)

@@ -14,9 +14,10 @@ from .monitor import Monitor, Progress, Record
 from .problem.arrays import Array
 from .problem.definition import Argument, OnError
 from .result import Roots
-from .run.base import REASONS, Run
+from .run.base import Run
+from .run.foreign import refuse_foreign
 from .run.plan import Plan, make_plan
-from .settings import DEFAULT_GAP, DEFAULT_REPULSION, DEFAULT_TOLERANCE, StopReason, checked
+from .settings import DEFAULT_GAP, DEFAULT_REPULSION, StopReason, checked
 
 if TYPE_CHECKING:
     from .methods.roots.search import RootRules, RootSearch
@@ -53,6 +54,7 @@ def find_roots(
     polish: bool = True,
     argument: Argument = "array",
     monitor: Monitor | None = None,
+    **foreign: Any,
 ) -> Roots:
     """Find the points in a box at which every residual that `fun` returns is zero.
 
@@ -87,8 +89,9 @@ def find_roots(
     """
     from .methods.roots.search import RootRules
 
+    refuse_foreign("find_roots", find_roots, foreign)
     # Here these two say what a root is.
-    plan = make_plan(locals() | {"target": None, "tolerance": DEFAULT_TOLERANCE}, residuals=True)
+    plan = make_plan(locals() | {"target": None, "tolerance": None}, residuals=True)
     rules = RootRules(
         count=count,
         gap=checked("gap", target),
@@ -150,6 +153,6 @@ class RootFinding(Run[Roots]):
             roots=self.problem.shown_rows(self.search.roots),
             residuals=self.search.residuals.reshape(found, sum(self.evaluator.widths or ())),
             success=not cut_short and found >= (wanted or 1),
-            message=f"{REASONS[reason]} with {tally}",
+            message=f"{self.ending(reason)} with {tally}",
             **self.common_fields(reason),
         )

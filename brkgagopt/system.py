@@ -128,7 +128,9 @@ def lock(marker: str) -> Callable[[], None] | None:
 
 
 def _lock_without_flock(marker: str) -> Callable[[], None] | None:
-    """filelock serves only here, because on POSIX its lock would outlive us in a forked child."""
+    """filelock serves only here. It leaves its file behind, and in its releases for Python 3.10
+    a lock on POSIX may outlive us in a forked child.
+    """
     import filelock
 
     try:

@@ -5,12 +5,13 @@ import itertools
 import json
 import math
 import zipfile
+from functools import partial
 
 import moocore
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import FIXTURES
+from support import FIXTURES, Spy
 
 import brkgagopt
 from brkgagopt import Choice, Integer, Optimizer, Permutation, Real, find_front
@@ -267,3 +268,46 @@ def test_the_command_prints_and_writes_the_front(tmp_path, monkeypatch, capfd):
     assert run_command(["input", "--front", "--known", "front.csv"]).status == 0
     assert run_command(["input", "--front", "-ov", "0"]).status == 2
     assert "-ov does not go with a front" in capfd.readouterr().err
+
+
+def area(front):
+    first, second = front.fun[(front.fun < 1.1).all(axis=1)].T
+    return np.diff(np.append(first, 1.1)) @ (1.1 - second)
+
+
+@pytest.mark.parametrize("mark", [(1e12, 1e12), (9999, 9999), (1e300, 0.0)])
+def test_a_huge_value_for_a_crash_does_as_well_as_nan(mark):
+    def both(crashed, x):
+        height = 1 + 2 * np.sum((x[1:] - 0.6) ** 2)
+        return crashed if x[0] < 0.15 or x[2] < 0.3 else (x[0], height - (x[0] * height) ** 0.5)
+
+    areas = [
+        [
+            area(find_front(partial(both, one), [(0, 1)] * 4, seed=k, max_evals=200))
+            for k in range(3)
+        ]
+        for one in (mark, (np.nan, np.nan))
+    ]
+    assert np.mean(areas[0]) > 0.98 * np.mean(areas[1])
+
+
+@pytest.mark.parametrize("least", [0, 5])
+def test_the_ends_are_found_with_at_most_five_of_150(least):
+    gains, rule = (
+        np.random.default_rng(2).random((2, 150)),
+        LinearConstraint(np.ones(150), least, 5),
+    )
+    front = find_front(
+        spy := Spy(gains.dot), [(0, 1)] * 150, integrality=True, constraints=rule, maximize=True,
+        seed=1, max_evals=400,
+    )  # fmt: skip
+    assert (front.fun.max(axis=0) > 0.95 * np.sort(gains)[:, -5:].sum(axis=1)).all()
+    assert least <= np.sum(spy.points, axis=1).min() <= np.sum(spy.points, axis=1).max() <= 5
+
+
+def test_too_many_objectives_are_refused_with_the_limit():
+    assert find_front(lambda x: x[0] * np.arange(-127, 128), [(0, 1)], max_evals=20).success
+    with pytest.raises(brkgagopt.ReturnValueError, match="at most 255"):
+        find_front(lambda x: x[0] * np.arange(256), [(0, 1)])
+    with pytest.raises(brkgagopt.SettingError, match="at most 255"):
+        find_front(pytest.fail, [(0, 1)], objective=list(map(str, range(256))))

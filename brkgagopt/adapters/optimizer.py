@@ -14,14 +14,14 @@ import numpy as np
 
 from ..errors import BrkgagoptError, SettingError
 from ..evaluation.journal import Origin
-from ..front import FrontFinding, refuse_single
+from ..front import FrontFinding
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
 from ..optimize import Minimization
 from ..problem.bounds import moved_inside
 from ..problem.objectives import asks_for_front
+from ..run.foreign import refuse_foreign
 from ..run.plan import make_plan
-from ..settings import DEFAULT_TOLERANCE
 from .exchange import Exchange
 from .telling import Told, read_told
 
@@ -69,7 +69,7 @@ class Optimizer:
         method: str | Method = "hybrid",
         x0: Any = None,
         constraints: Any = (),
-        tolerance: float = DEFAULT_TOLERANCE,
+        tolerance: float | None = None,
         integrality: Any = None,
         log: Any = None,
         maximize: bool | str | Sequence[bool] | Sequence[str] = False,
@@ -85,9 +85,11 @@ class Optimizer:
         evaluations: bool | str | os.PathLike[str] | None = None,
         known: Any = None,
         monitor: Monitor | None = None,
+        **foreign: Any,
     ) -> None:
+        refuse_foreign("Optimizer", Optimizer, foreign)
         if front := asks_for_front(objective, maximize):
-            refuse_single({"target": target, "noisy": noisy})
+            refuse_foreign("find_front", Optimizer, {"target": target, "noisy": noisy})
         plan = make_plan(locals() | {"fun": _told, "constraints": _with_functions(constraints)})
         if plan.problem.objectives is not None and not plan.problem.objectives.names:
             raise SettingError("maximize", "give a flag for each objective, or name them all")

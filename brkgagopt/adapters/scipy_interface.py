@@ -3,15 +3,21 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..evaluation.evaluator import Evaluator
 from ..methods import resolve_method
+from ..methods.base import Search
+from ..methods.hybrid import Hybrid
 from ..monitor import Progress
 from ..optimize import minimize
+from ..problem.arrays import Array
 from ..problem.bounds import read_bounds
-from ..problem.constraints import read_constraints
+from ..problem.constraints import read_constraints, signature_of
 from ..settings import StopReason, default_budget
 
 _WITHOUT_GRADIENTS = ("noisy", "slack", "objective", "vectorized")
@@ -20,6 +26,16 @@ _STOPPED_BY_CALLBACK = {
     "status": 99,
     "message": "`callback` raised `StopIteration`.",
 }
+
+
+class _NearStart(Hybrid):
+    """Libraries give no bounds, although their models fail far from the start."""
+
+    def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
+        from ..methods.hybrid.widening import Widening
+
+        assert start is not None
+        return Widening(evaluator, start, partial(super().start, evaluator, seed, start))
 
 
 def _is_set(option: Any) -> bool:
@@ -41,8 +57,9 @@ def scipy_method(
 ) -> Any:
     """For ``scipy.optimize.minimize(..., method=brkgagopt.scipy_method)``.
 
-    `options` are keywords of `minimize`, or SciPy's `maxfev`. Hessians are not used. Without
-    bounds every variable is unlimited, and a start outside them is moved inside.
+    `options` are keywords of `minimize`, or SciPy's `maxfev`. Hessians are not used. A start
+    outside the bounds is moved inside. Where there are none, the search stays near the start until
+    the values lead away.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning
 
@@ -67,7 +84,7 @@ def scipy_method(
 
     def report(best: Progress) -> None:
         assert callback is not None
-        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+        if set(signature_of(callback).parameters) == {"intermediate_result"}:
             callback(intermediate_result=OptimizeResult(vars(best)))
         else:
             callback(best.x)
@@ -79,8 +96,10 @@ def scipy_method(
     constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
     functions, linear = read_constraints(constraints, len(x0))
     is_plain &= not (linear.kept.any() or any(one.kept.any() for one in functions))
-    if is_plain and resolve_method(options.get("method", "hybrid")).takes_gradients:
+    if (method := resolve_method(options.get("method", "hybrid"))).takes_gradients and is_plain:
         options["jac"] = jac
+    if type(method) is Hybrid and np.isinf(upper - lower).any() and options.get("slack") is None:
+        options["method"] = _NearStart(**asdict(method))
     result = minimize(
         fun,
         np.column_stack([lower, upper]),

@@ -51,7 +51,7 @@ def _picked(problem: Problem, values: Any, count: int) -> tuple[Array, list[Any]
     rows = np.full((len(listed), len(picks)), math.nan)
     try:
         for row, one in zip(rows, listed, strict=True):
-            if not (one is None or (isinstance(one, float) and math.isnan(one))):
+            if one is not None:
                 found = [pick(one) for pick in picks]
                 row[:] = [
                     math.nan if x is None else as_number(x, pick)
@@ -67,6 +67,11 @@ def read_told(
 ) -> Told:
     """`widths` are those of the earlier rows."""
     variables, space = problem.variables, problem.space
+    # A DataFrame has a row for each point.
+    if space is not None and not space.is_bare and hasattr(points, "columns"):
+        points = points.to_dict("records")
+    if problem.simulation is not None and hasattr(values, "columns"):
+        values = values.to_dict("records")
     points = real_array("points", points) if space is None else space.locate_rows(points, "points")
     rows, outputs = _picked(problem, values, points.size // variables)
     if points.size != len(rows) * variables or (

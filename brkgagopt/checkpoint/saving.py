@@ -58,6 +58,7 @@ class Checkpoint:
         if not stored:
             return stored
         try:
+            legacy.update_box(stored, identity, run.problem)
             if difference := first_difference(stored["identity"], identity):
                 has_table = difference in ("another box", "another set of variables")
                 raise self._refusal(difference, _KEEP_CALLS * has_table)

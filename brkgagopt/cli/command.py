@@ -1,6 +1,7 @@
 """Runs the command from its arguments to its exit status."""
 
 import math
+import re
 import signal
 from collections.abc import Sequence
 from contextlib import closing
@@ -195,7 +196,7 @@ def _sum_up(mode: Mode[Any], outcome: Outcome, status: int, console: Console) ->
         console.tell(f"note: {note}")
     if mode.shows_report and status != FUNCTION_FAILED:
         console.say(outcome.report())
-    elif status != DONE or not console.quiet or "--noisy" in outcome.message:
+    elif status != DONE or not console.quiet or re.search("--noisy|no value", outcome.message):
         console.tell(mode.summary(outcome))
     if status > SIGNALLED and (saved := mode.request.given.get("--checkpoint")):
         console.tell(f"the run is saved in {saved}; the same command goes on from there")
@@ -218,7 +219,8 @@ def _write_file(flag: str, mode: Mode[Any], outcome: Outcome, status: int, conso
                 request.methods,
                 {"bounds": request.bounds, **request.keywords, "seed": outcome.seed},
             )
-            write_json(path, mode.json_format, mode.json_content(outcome), settings)
+            content = mode.json_content(outcome)
+            write_json(path, mode.json_format, content, settings, request.problem.space)
         elif flag in ("--report", "--front"):
             text = outcome.report() if flag == "--report" else mode.table(outcome)
             with replacing(path) as file:

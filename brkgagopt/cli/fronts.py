@@ -7,6 +7,8 @@ from typing import Any
 from ..front import find_front
 from ..monitor import Record
 from ..problem.mapping import Mapping as KeyMapping
+from ..problem.variables import as_text
+from ..report import Sheet
 from ..result import Front
 from ..tables.layout import Layout
 from .modes import Mode
@@ -25,7 +27,7 @@ class FindFront(Mode[Front]):
             keys, solution = mapping.encode(point), problem.traced(point)
             record = Record(outcome.cpu_time, values[0], violation, keys, solution)
             records.append(style.record(record, values[1:]))
-        count = int((outcome.violation <= problem.tolerance).sum())
+        count = len(outcome.x) * (outcome._sheet or Sheet()).is_feasible
         return "".join(records) + style.closing_count(outcome.cpu_time, "front", count)
 
     @property
@@ -44,11 +46,15 @@ class FindFront(Mode[Front]):
 
     def table(self, outcome: Front) -> str:
         layout, space = Layout(list(outcome.table)), self.request.problem.space
-        rows = [list(map(str, row)) for row in zip(*outcome.table.values(), strict=True)]
+        rows = [
+            [as_text(str(cell)) for cell in row]
+            for row in zip(*outcome.table.values(), strict=True)
+        ]
         for row, x in zip(rows, outcome.x, strict=True):
             if space is not None:
-                row[: len(space.variables)] = space.texts(self.request.located(x))
-        return "\n".join(map(layout.line, [layout.headings, *rows]))
+                row[: len(space.variables)] = space.cells(self.request.located(x))
+        lines = [layout.delimiter.join(map(layout.quoted, row)) for row in rows]
+        return "\n".join([layout.line(layout.headings), *lines])
 
     def title(self, outcome: Front) -> str:
         return f"{self.request.title()}: {outcome.nfev:,} calls, seed {outcome.seed}"

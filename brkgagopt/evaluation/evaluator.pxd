@@ -6,7 +6,8 @@ from brkgagopt.problem.mapping cimport Mapping
 
 
 cdef class Evaluator:
-    cdef readonly object problem, method
+    cdef public object problem  # a search may narrow its bounds
+    cdef readonly object method
     cdef readonly Journal journal
     cdef readonly Scorer scorer
     cdef readonly Tally tally

@@ -41,7 +41,7 @@ class FitTally(Tally):
             self.scorer.gaps = int(np.count_nonzero(residuals == MASKED))
 
     def _residuals(self, entry: Entry) -> "Array | None":
-        if entry.row is None or entry.is_short or entry.status == "failed":
+        if entry.row is None or len(entry.row) <= 8 or entry.is_short:
             return None
         return np.frombuffer(entry.row)[1 : 1 + self.scorer.residuals].copy()
 

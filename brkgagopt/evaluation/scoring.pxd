@@ -50,10 +50,16 @@ cdef class Scorer:
     cdef Py_ssize_t row_size
     # The limits on the vector functions' outputs, then on the linear rows'.
     cdef readonly const double[::1] floor, ceiling
+    # For each output: the size of its limits or 0, the unit in which its excess counts, and the
+    # largest size that it has had. Only with `scales_tolerance` can a unit be other than 1.
+    cdef readonly object sizes
+    cdef readonly const double[::1] units
+    cdef readonly double[::1] largest
+    cdef public bint scales_tolerance
     # Of the point that was scored last. It has the user's variables, then any of a merit's own.
     cdef public double[::1] point
     cdef double[::1] outputs
-    cdef readonly double violation
+    cdef readonly double violation, excess  # in the outputs' own units, and in `units`
     cdef bint failed, withheld
     cdef readonly Py_ssize_t masked
     # A fit's point is undefined if it masks more residuals than this. -1 while that is unknown.
@@ -63,5 +69,5 @@ cdef class Scorer:
     cdef Score score_entry(self, Entry entry) except *
     # A row is f, then the outputs of the vector functions, of which the first may be `lacking`.
     cdef void measure(self, const double *row, Py_ssize_t lacking) noexcept
-    cdef double measure_violation(self, const double *row, Py_ssize_t lacking) noexcept
+    cdef void measure_violation(self, const double *row, Py_ssize_t lacking) noexcept
     cdef Score score(self, double value, Merit merit) noexcept

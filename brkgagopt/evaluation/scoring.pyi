@@ -12,6 +12,13 @@ class Scorer:
     point: Array
     floor: Array
     violation: float
+    excess: float
+    sizes: Array
+    units: Array
+    largest: Array
+    tolerances: Array
+    linear_tolerances: Array
+    scales_tolerance: bool
     decades: int
     residuals: int
     masked: int

@@ -1,6 +1,6 @@
 """From what the functions returned to the score by which a point ranks."""
 
-from libc.math cimport INFINITY, NAN, exp, fabs, isnan, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, fmax, isnan, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -13,14 +13,17 @@ from .calling.returns import require_width
 
 cdef uint64_t FAILED_BITS = missing.FAILED_BITS, WITHHELD_BITS = missing.WITHHELD_BITS
 cdef double MASKED = missing.MASKED
+# The default tolerance would be more than a thousandth of a limit of this size.
+SMALL_LIMIT = 1e-3
 
 
 cdef class Scorer:
     def __init__(self, problem):
         self.problem = problem
         self.sign = -1 if problem.maximize else 1
-        self.tolerance, self.gaps = problem.tolerance, -1
+        self.tolerance, self.gaps, self.row_size = problem.tolerance, -1, 1
         self.floor, self.ceiling, self.outputs = np.empty(0), np.empty(0), np.zeros(1)
+        self.units = self.largest = self.sizes = np.empty(0)
         self.point, self.row_starts = np.zeros(problem.variables), np.zeros(1, dtype=np.intp)
         if len(problem.linear):
             matrix = problem.linear.matrix
@@ -37,16 +40,35 @@ cdef class Scorer:
             ceilings.append(np.broadcast_to(function.ceiling, width))
         self.floor = np.concatenate([*floors, self.problem.linear.floor])
         self.ceiling = np.concatenate([*ceilings, self.problem.linear.ceiling])
+        self.sizes = self.problem.sizes_of_limits(np.array([self.floor, self.ceiling]))
+        self.units = self._units(self.sizes)
+        self.largest = np.zeros(len(self.floor))
         self.outputs = np.zeros(len(self.floor) + 1)  # never empty, so it always has an address
         self.widths, self.row_size = tuple(widths), 1 + sum(widths)
         self.residuals = widths[0] if self.problem.objective is None else 0
+
+    @property
+    def tolerances(self):
+        """By how much each output may pass its limits."""
+        return self.tolerance * np.asarray(self.units)
+
+    @property
+    def linear_tolerances(self):
+        """Those of the linear rows, which are known before any call."""
+        limits = np.array([self.problem.linear.floor, self.problem.linear.ceiling])
+        return self.tolerance * self._units(self.problem.sizes_of_limits(limits))
+
+    def _units(self, sizes):
+        return np.where((sizes > 0) & (sizes < SMALL_LIMIT) & self.scales_tolerance, sizes, 1)
 
     cdef int load(self, Entry entry) except -1:
         """Measure a finished entry. It may come from a file, so its sizes are not trusted."""
         cdef bytes point = entry.point or b"", row = entry.row or b""
         cdef Py_ssize_t size = 8 * self.point.shape[0], lacking = self.residuals * entry.is_short
-        if len(row) != 8 * (self.row_size - lacking) and entry.status != "failed":
-            raise ValueError("a stored row does not fit the functions")
+        if len(row) != 8 * (self.row_size - lacking):
+            if not (row and isnan(entry.value)):
+                raise ValueError("a stored row does not fit the functions")
+            row = row[:8] * self.row_size  # a call without a value may have no outputs
         if len(point) < size:
             self.point[:] = 0
         memcpy(&self.point[0], <const char *>point, min(size, len(point)))
@@ -93,10 +115,12 @@ cdef class Scorer:
         memcpy(&bits, row, sizeof(double))
         self.failed, self.withheld = bits == FAILED_BITS, bits == WITHHELD_BITS
         if self.failed:
-            self.violation = NAN
+            self.violation = self.excess = NAN
             self.outputs[:] = NAN
+        elif self.floor.shape[0]:
+            self.measure_violation(row, lacking)
         else:
-            self.violation = self.measure_violation(row, lacking) if self.floor.shape[0] else 0
+            self.violation = self.excess = 0
 
     cdef Score score(self, double value, Merit merit) noexcept:
         """Of the point that was measured last."""
@@ -107,18 +131,18 @@ cdef class Scorer:
             score.violation = 0
             score.value = merit.of(&self.point[0], value, &self.outputs[0], self.floor.shape[0])
         elif self.withheld:
-            score = Score(self.violation + 1e-300, 1e300)
+            score = Score(self.excess + 1e-300, 1e300)
         else:
-            score.violation = 0 if self.violation <= self.tolerance else self.violation
+            score.violation = 0 if self.excess <= self.tolerance else self.excess
             score.value = level_of(self.sign * value, self.decades)
         if score.value < INFINITY and score.violation < INFINITY:
             return score
         return Score(INFINITY, INFINITY)
 
-    cdef double measure_violation(self, const double *row, Py_ssize_t lacking) noexcept:
-        """Fill `outputs`, and return the largest distance of one from its limits."""
+    cdef void measure_violation(self, const double *row, Py_ssize_t lacking) noexcept:
+        """Fill `outputs`, and find the largest distance of one from its limits."""
         cdef Py_ssize_t i, k, called = self.floor.shape[0] - (self.row_starts.shape[0] - 1)
-        cdef double output, violation = 0
+        cdef double output, gap, violation = 0, excess = 0
         self.masked = 0
         for k in range(lacking, self.floor.shape[0]):
             if k < called:
@@ -130,12 +154,16 @@ cdef class Scorer:
             self.outputs[k] = output
             self.masked += output == MASKED
             if isnan(output):
-                violation = NAN
-            elif self.floor[k] - output > violation:
-                violation = self.floor[k] - output
-            elif output - self.ceiling[k] > violation:
-                violation = output - self.ceiling[k]
-        return NAN if self.masked > self.gaps >= 0 else violation
+                violation = excess = NAN
+                continue
+            self.largest[k] = max(self.largest[k], fabs(output))
+            gap = fmax(self.floor[k] - output, output - self.ceiling[k])
+            if gap > 0:
+                violation = gap if gap > violation else violation
+                excess = gap / self.units[k] if gap / self.units[k] > excess else excess
+        if self.masked > self.gaps >= 0:
+            violation = excess = NAN
+        self.violation, self.excess = violation, excess
 
 
 cdef class Merit:

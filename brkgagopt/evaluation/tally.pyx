@@ -262,7 +262,9 @@ cdef class Tally:
         cdef double value = self.best.value
         if self.scorer.decades:
             value = self.scorer.sign * self.best_value
-        return self.would_reach_target(value, self.best_violation, stderr)
+        # A merit's score has no violation of its own.
+        violation = self.best.violation if self.scorer.merit is None else self.best_violation
+        return self.would_reach_target(value, violation, stderr)
 
     cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept:
         is_feasible = violation <= self.scorer.tolerance

@@ -9,8 +9,8 @@ from .. import system
 
 @contextmanager
 def locked(path: str, refusal: Callable[[str], Exception]) -> Iterator[None]:
-    """The lock is on a file beside `path`, because that may be replaced."""
-    marker = os.path.realpath(path) + ".lock"
+    """The lock is on a file beside `path`, because that may be replaced. Its name is ours alone."""
+    marker = os.path.realpath(path) + ".brkgagopt-lock"
     try:
         release = system.lock(marker)
     except OSError as error:

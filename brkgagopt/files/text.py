@@ -1,6 +1,7 @@
 """Text as any editor or spreadsheet may have saved it."""
 
 import codecs
+from contextlib import suppress
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -19,13 +20,21 @@ def wide_encoding(data: bytes) -> str | None:
     return encoding
 
 
+def encoding_of(data: bytes) -> str:
+    """The one in which more text can be added."""
+    with suppress(UnicodeError):
+        data.decode(encoding := wide_encoding(data) or "utf-8")
+        return encoding
+    return "cp1252"
+
+
 def _decode_line(line: bytes) -> str:
-    """Only what stands before a comment must be legible."""
-    try:
-        line.partition(b"#")[0].decode()
-    except UnicodeError:
-        return line.decode("cp1252", "replace")
-    return line.decode("utf-8", "replace")
+    """A comment in one encoding may follow text in the other, and need not be legible."""
+    for part in (line, line.partition(b"#")[0]):
+        with suppress(UnicodeError):
+            if not part.decode().isascii():
+                return line.decode("utf-8", "replace")
+    return line.decode("cp1252", "replace")
 
 
 def decode(data: bytes) -> str:

@@ -42,6 +42,8 @@ class Method(Checked):
     takes_gradients: ClassVar[bool] = False
     # Such a method gets a point that it has paid for from the journal.
     recalls_points: ClassVar[bool] = True
+    # The default tolerance shrinks with a small limit.
+    scales_tolerance: ClassVar[bool] = True
     # Its descents may use part of the tolerance in a linear row with integers.
     loosens_rows: ClassVar[bool] = True
 

@@ -21,6 +21,7 @@ class Brkga(PopulationParameters, GridParameters):
     name: ClassVar[str] = "brkga"
     follows_libbrkga: ClassVar[bool] = True
     recalls_points: ClassVar[bool] = False
+    scales_tolerance: ClassVar[bool] = False
     loosens_rows: ClassVar[bool] = False
 
     max_points: int = 0

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,7 @@ class Cube:
         rounding = np.spacing(np.maximum(np.abs(lower), np.abs(upper)))
         self.least_step: Array = np.minimum(1e3 * rounding / (upper - lower), 0.1)
         self.set_resolution(0, 0, 0)
+        self._repair: Any = None
 
     def set_resolution(self, step: float, x_resolution: float, f_resolution: float) -> None:
         """The shortest useful difference, the distance that rounding hides, and f's rounding."""
@@ -92,6 +94,18 @@ class Cube:
         points = self.points(keys)
         points[:, : self.mapping.variables] = self.mapping.rounded(points)
         return self.keys(points)
+
+    def on_rows(self, keys: Array, rng: np.random.Generator) -> tuple[Array, Mask]:
+        """The points, moved onto the linear constraints, and which of them meet those now."""
+        evaluator, rows = self.evaluator, len(self.evaluator.problem.linear)
+        points = np.ascontiguousarray(self.mapping.rounded(self.points(keys)))
+        if not rows:
+            return points, np.ones(len(points), dtype=bool)
+        if self._repair is None:
+            from .repair import Repair
+
+            self._repair = Repair(evaluator.problem, evaluator.scorer.linear_tolerances)
+        return points, self._repair.mend(points, int(rng.integers(2**32)))
 
     def integer_checksums(self, keys: Array) -> Array:
         """A number for each row, which only its integers decide."""

@@ -11,10 +11,31 @@ Mask: TypeAlias = "np.ndarray[Any, np.dtype[np.bool_]]"
 Indices: TypeAlias = "np.ndarray[Any, np.dtype[np.intp]]"
 
 
+def unwrapped(value: Any) -> Any:
+    """A tensor, a quantity with units or any other library's array as NumPy's. Lists stay lists."""
+    kind = type(value)
+    if isinstance(value, list | tuple):
+        return list(map(unwrapped, value)) if {*map(type, value)} - {float, int} else value
+    if hasattr(kind, "magnitude") and hasattr(kind, "units"):
+        return np.asanyarray(unwrapped(value.magnitude))
+    # PyTorch refuses NumPy a tensor that has a gradient, lies on a GPU or has a type of its own.
+    if hasattr(kind, "detach") and hasattr(kind, "tolist"):
+        return np.array(value.tolist())
+    is_numpys = kind.__module__.startswith("numpy") or "Masked" in kind.__name__
+    return np.asarray(value) if hasattr(kind, "__array__") and not is_numpys else value
+
+
+def is_lone_nan(returned: Any) -> bool:
+    """It stands for all outputs, as after a crash."""
+    number = unwrapped(returned)
+    is_float = isinstance(number, float | np.floating | np.ndarray) and np.ndim(number) == 0
+    return is_float and bool(number != number)
+
+
 def real_array(name: str, values: Any) -> Array:
     """A private float copy of the setting `name`, with NaN for what is masked."""
     try:
-        if np.iscomplexobj(values):
+        if np.iscomplexobj(values := unwrapped(values)):
             raise TypeError("complex numbers have no order")
         if type(values).__name__.startswith("Masked"):
             values = np.ma.filled(values.astype(float), np.nan)

@@ -1,6 +1,7 @@
 """SciPy's forms of constraint, read into one: floor <= output <= ceiling."""
 
 import inspect
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -126,10 +127,37 @@ def _jacobian(jac: Any, args: tuple[Any, ...]) -> Any:
     return (jac, args) if callable(jac) else None
 
 
+def _own_signature(fun: Any, follow_wrapped: bool = False) -> inspect.Signature:
+    # From Python 3.14 on, annotations are evaluated here, and their names may not exist.
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        unevaluated = Format.FORWARDREF
+        return inspect.signature(fun, follow_wrapped=follow_wrapped, annotation_format=unevaluated)
+    return inspect.signature(fun, follow_wrapped=follow_wrapped)
+
+
+def passes_all_on(fun: Any) -> bool:
+    """Whether it takes only *args and **kwargs, or does not say what it takes."""
+    try:
+        kinds = [one.kind for one in _own_signature(fun).parameters.values()]
+    except ValueError:
+        return True
+    return kinds == [inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD]
+
+
+def signature_of(fun: Any) -> inspect.Signature:
+    """A decorator's own parameters count, unless it merely passes them on."""
+    inner = inspect.unwrap(fun, stop=lambda one: not passes_all_on(one))
+    if hasattr(inner, "__wrapped__") and (inner is fun or not inspect.ismethod(fun)):
+        return _own_signature(inner)
+    return _own_signature(fun, follow_wrapped=True)
+
+
 def can_take(fun: Any, count: int) -> bool:
     """Whether so many positional arguments fit, as far as that can be told."""
     try:
-        inspect.signature(fun).bind(*[None] * count)
+        signature_of(fun).bind(*[None] * count)
     except TypeError:
         return False
     except ValueError:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import SettingError
 from .arrays import Array, Mask, listed
-from .constraints import LinearRows, VectorFunction
+from .constraints import LinearRows, VectorFunction, passes_all_on, signature_of
 
 if TYPE_CHECKING:
     from .objectives import Objectives
@@ -40,6 +40,7 @@ class Problem:
     tolerance: float
     argument: Argument
     vectorized: bool
+    has_default_tolerance: bool = False
     noisy: bool = False
     call_timeout: float | None = None
     skips_errors: bool = False
@@ -78,6 +79,19 @@ class Problem:
         if self.space is None:
             return listed("variable", flags)
         return ", ".join(name for name, _, part in self.space if flags[part].any())
+
+    def sizes_of_limits(self, limits: Array) -> Array:
+        """From the floors and the ceilings of all outputs. It is 0 where nothing tells a size."""
+        count, limits = len(self.linear), limits.copy()
+        if count:
+            limits[:, -count:] += self.linear.offset
+        sizes: Array = np.where(np.isfinite(limits), np.abs(limits), 0).max(axis=0, initial=0)
+        if count:
+            # A linear row's limit may be the rounding of a zero, so its terms count as well.
+            extents = np.nan_to_num(np.maximum(np.abs(self.lower), np.abs(self.upper)), posinf=1)
+            terms = abs(self.linear.matrix) @ extents
+            sizes[-count:] = np.where(sizes[-count:] > 1e-9 * terms, sizes[-count:], terms)
+        return sizes
 
     @property
     def has_orders(self) -> bool:
@@ -144,9 +158,9 @@ def is_c_function(fun: Any) -> bool:
 
 def check_parameters(name: str, fun: Any, args: tuple[Any, ...]) -> None:
     """Refuse a plain Python function that cannot be called as fun(x, *args)."""
-    if not inspect.isfunction(fun):
+    if not inspect.isfunction(fun) or passes_all_on(fun):
         return
-    signature = inspect.signature(fun, follow_wrapped=False)
+    signature = signature_of(fun)
     try:
         signature.bind(None, *args)
     except TypeError:

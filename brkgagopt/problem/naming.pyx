@@ -43,7 +43,7 @@ cdef class Named:
                 kind, options = WHOLE_ORDER if one.array.dtype == np.int64 else OTHER, one.array
             elif not one.is_whole:
                 kind = REAL
-            elif max(one.grid) < EXACT:
+            elif max(one.grid) < EXACT and not one.overshoots:
                 kind, grid = WHOLE_STEPS if isinstance(one, Integer) else STEPS, one.grid
             else:
                 kind = OTHER

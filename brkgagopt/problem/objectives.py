@@ -9,9 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import ReturnValueError, SettingError, suggestion
-from .arrays import Array
+from .arrays import Array, unwrapped
 from .constraints import VectorFunction
 from .outputs import Output, listed_outputs
+
+# The limit of moocore, which sorts the points.
+MOST_OBJECTIVES = 255
+_TOO_MANY = (
+    f"a front takes at most {MOST_OBJECTIVES} objectives. If they are residuals, use "
+    "--least-squares (least_squares)"
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class Numbers:
         try:
             # A vectorised function's tuple holds columns, and its array rows.
             is_table = self.is_column and not isinstance(returned, tuple)
-            numbers = list(np.asarray(returned).T if is_table else returned)
+            numbers = list(np.asarray(unwrapped(returned)).T if is_table else unwrapped(returned))
         except (TypeError, ValueError):
             numbers = []
         self._check(len(numbers), returned)
@@ -80,8 +87,10 @@ class Numbers:
         if count < 2:
             raise ReturnValueError(
                 f"{self.source} returned {reprlib.repr(returned)}, but a front needs a number for "
-                "each of two or more objectives, or NaN for each"
+                "each of two or more objectives, or NaN"
             )
+        if count > MOST_OBJECTIVES:
+            raise ReturnValueError(f"{self.source} returned {count} objectives; {_TOO_MANY}")
         if names and count != len(names):
             raise ReturnValueError(
                 f"{self.source} returned {count} objectives, but maximize has {len(names)} flags"
@@ -115,6 +124,8 @@ def read_objectives(objective: Any, maximize: Any) -> Objectives:
         raise SettingError(
             "objective", f"a front needs a list of two or more different names, not {objective!r}"
         )
+    if len(names or as_list(maximize)) > MOST_OBJECTIVES:
+        raise SettingError("objective" if names else "maximize", _TOO_MANY)
     if isinstance(maximize, bool | np.bool_ | None):
         return Objectives(bool(names), names, bool(maximize))
     chosen = as_list(maximize)

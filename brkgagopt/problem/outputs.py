@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ReturnValueError, SettingError, suggestion
+from .arrays import is_lone_nan, unwrapped
 from .constraints import VectorFunction
 from .variables import is_number
 
@@ -39,9 +40,11 @@ def as_data(value: Any) -> Any:
         return {str(name): as_data(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return f"{len(value)} items" if len(value) > MOST_NUMBERS else list(map(as_data, value))
-    if hasattr(value, "tolist"):
-        size = np.size(value)
-        return f"{size} numbers" if size > MOST_NUMBERS else as_data(value.tolist())
+    if isinstance(value := unwrapped(value), np.ndarray):
+        return f"{value.size} numbers" if value.size > MOST_NUMBERS else as_data(value.tolist())
+    # A long double is its own item.
+    if isinstance(value := value.item() if isinstance(value, np.generic) else value, int):
+        return value
     return float(value) if is_number(value) else str(value)
 
 
@@ -59,6 +62,8 @@ class Output:
 
     def __call__(self, returned: Any) -> Any:
         if not has_names(returned):
+            if is_lone_nan(returned):
+                return math.nan
             raise ReturnValueError(
                 f"the function returned {reprlib.repr(returned)}, but must return a dict with the "
                 f"output {self.name}"
@@ -71,7 +76,7 @@ class Output:
         value = outputs[self.name]
         if self.limits is None or type(value) is float:
             return value
-        if (values := np.asarray(value)).dtype.kind not in "biuf" or not values.size:
+        if (values := np.asarray(unwrapped(value))).dtype.kind not in "biuf" or not values.size:
             return value
         values = values.astype(float).reshape(
             len(values) if self.is_column and values.ndim else 1, -1

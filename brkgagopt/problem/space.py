@@ -1,5 +1,6 @@
 """Variables by name, and the conversion of whole points between them and the search's numbers."""
 
+import dis
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..errors import SettingError, suggestion
 from .arrays import Array, Mask
-from .constraints import LinearRows
+from .constraints import LinearRows, passes_all_on, signature_of
 from .variables import Choice, Permutation, Real, Variable
 
 
@@ -29,6 +30,21 @@ def _variable(name: Any, given: Any) -> Variable:
             f"{name} must be a (lower, upper) pair, Real, Integer, Choice or Permutation, not "
             f"{given!r}{cause}; for one of several things, write Choice([...])",
         ) from None
+
+
+def _looks_up(fun: Any, parameter: str, names: Mapping[str, Any]) -> bool:
+    """Whether it reads x["y"], and so takes the whole point, although x is a variable too."""
+    if parameter not in names or not inspect.isfunction(fun := inspect.unwrap(fun)):
+        return False
+    code = list(dis.get_instructions(fun))
+    return any(
+        parameter in first.argrepr.split(", ")[-1:]
+        and key.opname == "LOAD_CONST"
+        and isinstance(key.argval, str)
+        and key.argval in names
+        and (use.opname == "BINARY_SUBSCR" or use.argrepr == "[]")
+        for first, key, use in zip(code, code[1:], code[2:], strict=False)
+    )
 
 
 class Space:
@@ -72,6 +88,9 @@ class Space:
 
     def texts(self, point: Array) -> list[str]:
         return [one.text(point[part]) for _, one, part in self]
+
+    def cells(self, point: Array) -> list[str]:
+        return [one.cell(point[part]) for _, one, part in self]
 
     def traced(self, point: Array) -> Array:
         if np.isnan(point).any():
@@ -145,8 +164,11 @@ class Space:
     ) -> tuple[list[str], dict[str, Any]] | None:
         """The variables that `fun` takes by name, and `args` by theirs. None for one point."""
         try:
-            parameters = list(inspect.signature(fun).parameters.values())
+            signature = signature_of(fun)
         except (TypeError, ValueError):
+            return None
+        parameters = list(signature.parameters.values())
+        if parameters and _looks_up(fun, parameters[0].name, self.variables):
             return None
         named = [
             one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
@@ -154,6 +176,9 @@ class Space:
         taken = [one.name for one in named if one.name in self.variables]
         others = [one for one in named if one.name not in self.variables]
         unfilled = [one.name for one in others[len(args) :] if one.default is one.empty]
+        # A decorator may well supply the rest.
+        if passes_all_on(fun) and len(taken) == len(self.variables):
+            unfilled = []
         if any(one.kind == one.VAR_KEYWORD for one in parameters) and not unfilled:
             takes_point = parameters[0].kind == parameters[0].VAR_POSITIONAL
             taken = taken if takes_point else list(self.variables)
@@ -164,7 +189,7 @@ class Space:
         if is_enough and not unfilled and len(args) <= len(others) and not self.is_bare:
             return taken, {one.name: value for one, value in zip(others, args, strict=False)}
         try:
-            inspect.signature(fun).bind(None, *args)
+            signature.bind(None, *args)
         except TypeError:
             shown = (
                 f"{getattr(fun, '__name__', 'fun')}({', '.join(one.name for one in parameters)})"

@@ -8,9 +8,10 @@ import numbers
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from .arrays import Array
 
 # A float counts whole numbers exactly up to here.
 MOST_STEPS = 2**53
+# The cells that pandas reads as missing.
+_NOTHING = re.compile(r"|[-+]?nan|#?n/?a|#N/A N/A|<na>|null|none|-?1\.#(ind|qnan)", re.IGNORECASE)
 
 
 def is_number(item: Any) -> bool:
@@ -32,6 +35,11 @@ def _exact(number: float) -> Fraction:
     typed = Fraction(repr(float(number)))
     simple = typed.limit_denominator(10**4)
     return simple if math.isclose(simple, number, rel_tol=4e-16) else typed
+
+
+def _is_whole(steps: float) -> bool:
+    """Within the rounding of single precision."""
+    return abs(steps - round(steps)) <= min(1e-9 + 2e-7 * abs(steps), 0.01)
 
 
 def _are_alike(one: Any, other: Any) -> bool:
@@ -87,9 +95,17 @@ class Variable:
     def text(self, own: Array) -> str:
         return repr(self.value(own))
 
+    def cell(self, own: Array) -> str:
+        """The text as a table has it."""
+        return as_text(self.text(own)) if self.is_nominal else self.text(own)
+
     def traced(self, own: Array) -> Any:
         """The numbers that a trace shows."""
         return self.value(own)
+
+    def labelled(self) -> Iterable[tuple[Any, str]]:
+        """Any items, each with the label that tells it from the others."""
+        return ()
 
     def describe(self) -> Any:
         """What a checkpoint must share with it, besides the limits."""
@@ -153,14 +169,25 @@ class Real(Variable):
         low, high = self.bounds
         if self.is_whole:
             low = low if math.isinf(low) else math.ceil(self._steps_to(low))
-            high = high if math.isinf(high) else math.floor(self._steps_to(high))
+            high = high if math.isinf(high) else self._last_step(low, self._steps_to(high))
         return low, high
+
+    def _last_step(self, first: float, steps: Fraction) -> int:
+        """A step such as pi / 4 is rounded, so the last one may pass `upper` by a little."""
+        is_near = math.isfinite(first) and _is_whole(float(steps - int(first)))
+        return round(steps) if is_near else math.floor(steps)
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether its last value is `upper` in place of a step beyond that."""
+        high = self.bounds[1]
+        return self.is_whole and high < math.inf and self.limits[1] > self._steps_to(high)
 
     def value(self, own: Array) -> Any:
         if not self.is_whole:
             return float(own[0])
         origin, step, common = self.grid
-        return (origin + int(own[0]) * step) / common
+        return min((origin + int(own[0]) * step) / common, self.bounds[1])
 
     def column(self, own: Array) -> Any:
         return super().column(own) if self.is_whole else own[:, 0].copy()
@@ -173,8 +200,7 @@ class Real(Variable):
             return float(value)
         origin, step, common = self.grid
         steps = (float(value) * common - origin) / step
-        is_near = abs(steps - round(steps)) <= min(1e-9 + 2e-7 * abs(steps), 0.01)
-        return round(steps) if is_near else steps
+        return round(steps) if _is_whole(steps) else steps
 
     def describe(self) -> Any:
         return [type(self).__name__, *map(str, self.grid * self.is_whole)]
@@ -195,6 +221,9 @@ class Integer(Real):
     def _first(self) -> Fraction:
         return Fraction(math.ceil(super()._first()))
 
+    def _last_step(self, first: float, steps: Fraction) -> int:
+        return math.floor(steps)
+
     def value(self, own: Array) -> Any:
         return self.grid[0] + int(own[0]) * self.grid[1]
 
@@ -204,22 +233,39 @@ class Choice(Variable):
 
     def __init__(self, items: Iterable[Any]) -> None:
         self.items = _listed("Choice", items)
-        self.is_nominal = not all(map(is_number, self.items))
+        # 1 and 1.0 may mean different things, and then have no order.
+        self.is_nominal = not _are_distinct_numbers(self.items) or not all(
+            map(math.isfinite, self.items)
+        )
         self.positions = list(range(len(self.items)))
         if not self.is_nominal:
-            if not all(map(math.isfinite, self.items)):
-                self.is_nominal = True
-            else:
-                self.positions.sort(key=self.items.__getitem__)
+            self.positions.sort(key=self.items.__getitem__)
         # In the order of their places.
         self.options = tuple(self.items[k] for k in self.positions)
         self.labels = _labels(self.options)
         plain = [
-            (type(one) is bool, one) for one in self.items if isinstance(one, str | int | float)
+            (kind, one)
+            for one in self.items
+            if (kind := next(filter(partial(isinstance, one), (bool, int, float, str)), None))
         ]
         for (_, twice), count in Counter(plain).most_common(1):
             if count > 1:
                 raise SettingError("Choice", f"{twice!r} is listed twice")
+
+    @cached_property
+    def cells(self) -> list[str]:
+        """Each label as a table has it, so that pandas or a spreadsheet leaves it distinct."""
+        counts = Counter(_blurred(str(one).strip()) for one in self.options)
+        cells = [
+            "'" + label
+            if counts[_blurred(label)] > 1 and _blurred(label) != label
+            else as_text(label)
+            for label in self.labels
+        ]
+        return [
+            f"item{k}" if cell != label and cell in self.labels else cell
+            for k, (label, cell) in enumerate(zip(self.labels, cells, strict=True))
+        ]
 
     def __repr__(self) -> str:
         return f"Choice({list(self.items)!r})"
@@ -232,17 +278,23 @@ class Choice(Variable):
         return self.options[int(own[0])]
 
     def column(self, own: Array) -> Any:
-        return as_array(self.options, keeps_text=True)[own[:, 0].astype(int)]
+        options = as_array(self.options, keeps_text=True)
+        if all(map(is_number, self.options)) and not _are_distinct_numbers(self.options):
+            options = np.array(self.options, dtype=object)
+        return options[own[:, 0].astype(int)]
 
     def locate(self, value: Any) -> Any:
-        text = str(value).strip()
+        text, is_text = str(value).strip(), isinstance(value, str)
         tests = (
             lambda k: self.options[k] is value,
             lambda k: type(self.options[k]) is type(value) and _are_alike(self.options[k], value),
             lambda k: _are_alike(self.options[k], value),
-            lambda k: self.labels[k] in (text, text.removeprefix("'")),
+            lambda k: self.options[k] is None and text in ("nan", "<NA>") and not is_text,
+            lambda k: self.labels[k] == text,
+            lambda k: text in (self.cells[k], "'" + self.labels[k]),
             lambda k: self.labels[k].casefold() == text.casefold(),
             lambda k: is_number(self.options[k]) and _spells(text, self.options[k]),
+            lambda k: _blurred(text) in map(_blurred, (self.labels[k], str(self.options[k]))),
         )
         for test in tests:
             if len(found := list(filter(test, range(len(self.options))))) == 1:
@@ -253,11 +305,37 @@ class Choice(Variable):
     def text(self, own: Array) -> str:
         return self.labels[int(own[0])]
 
+    def cell(self, own: Array) -> str:
+        return (self.cells if self.is_nominal else self.labels)[int(own[0])]
+
     def traced(self, own: Array) -> Any:
         return self.positions[int(own[0])]
 
+    def labelled(self) -> Iterable[tuple[Any, str]]:
+        return zip(self.options, self.labels, strict=True)
+
     def describe(self) -> Any:
         return self.labels
+
+
+def _are_distinct_numbers(items: tuple[Any, ...]) -> bool:
+    return all(map(is_number, items)) and len(set(items)) == len(items)
+
+
+def _blurred(text: str) -> Any:
+    """What pandas or a spreadsheet may make of a cell: nothing, a truth value or a number."""
+    if _NOTHING.fullmatch(text):
+        return None
+    with suppress(ValueError):
+        return float(text)
+    return (text.casefold(),) if text.casefold() in ("true", "false") else text
+
+
+def as_text(text: str) -> str:
+    """On one line, and marked as text where a spreadsheet would take it for a formula."""
+    text = " ".join(text.split())
+    is_formula = text[:1] in tuple("=+-@'") and not re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?", text)
+    return "'" * is_formula + text
 
 
 def _spells(text: str, number: float) -> bool:
@@ -330,16 +408,14 @@ class Permutation(Variable):
         return self.value(own)
 
     def locate(self, value: Any) -> Any:
-        if isinstance(value, str):
-            value = re.findall(r"[^\s,;]+", value.strip().removeprefix("'").strip("[]"))
+        if isinstance(value, str) or (self.size == 1 and not np.iterable(value)):
+            value = self._words(str(value).strip())
         if isinstance(value, Mapping) or not isinstance(value, Iterable):
             raise ValueError(f"needs an order of its {self.size} items, not {value!r}")
         places, used = np.full(self.size, -1.0), Counter[int]()
         for place, item in enumerate(value):
             group = self._equals.get(self._key(item)) or self._by_label.get(str(item))
-            group = group or next(
-                (g for g in self.groups if _are_alike(self.items[g[0]], item)), []
-            )
+            group = group or next(filter(partial(self._is_group_of, item), self.groups), [])
             if not group or used[group[0]] == len(group):
                 fault = "comes too often" if group else "is not one of them"
                 raise ValueError(f"this is no order of the items: {item} {fault}")
@@ -350,11 +426,26 @@ class Permutation(Variable):
             raise ValueError(f"this is no order of the items: {lacking} is missing")
         return places
 
+    def _is_group_of(self, item: Any, group: list[int]) -> bool:
+        own = self.items[group[0]]
+        return _are_alike(own, item) or (is_number(own) and _spells(str(item), own))
+
+    def _words(self, text: str) -> list[str]:
+        """As a table has them, perhaps marked as text, or as Python prints a list or an array."""
+        inner = text.removeprefix("'").strip("[]")
+        readings = [re.findall(r"[^\s,;]+", one) for one in (text.removeprefix("'"), text, inner)]
+        readings.append([word.strip("'\"") for word in readings[-1]])
+        fits = (one for one in readings if {*one} == self._by_label.keys())
+        return next(fits, readings[-1])
+
     def text(self, own: Array) -> str:
         return " ".join(map(self._label_at.__getitem__, self.traced(own).tolist()))
 
     def traced(self, own: Array) -> Any:
         return np.argsort(own, kind="stable")
+
+    def labelled(self) -> Iterable[tuple[Any, str]]:
+        return ((self.items[k], label) for k, label in self._label_at.items())
 
     def describe(self) -> Any:
         return self.text(np.arange(self.size, dtype=float))

@@ -36,12 +36,15 @@ def requirements(evaluator: Evaluator, values: list[float] | None) -> list[Requi
     numbers = np.array([values, evaluator.floor[first:], evaluator.ceiling[first:]])
     if len(problem.linear):
         numbers[:, -len(problem.linear) :] += problem.linear.offset
-    rules = map(Requirement, _constraint_names(evaluator), *numbers.tolist())
+    scorer = evaluator.scorer
+    sizes = np.where(scorer.sizes > 0, scorer.sizes, scorer.largest)
+    more = scorer.tolerances[first:].tolist(), sizes[first:].tolist()
+    rules = map(Requirement, _constraint_names(evaluator), *numbers.tolist(), *more)
     return [one for one in rules if one.lower > -np.inf or one.upper < np.inf]
 
 
 def worst_requirement(rules: list[Requirement]) -> str:
-    worst = max(rules, key=lambda one: one.excess, default=None)
+    worst = max(rules, key=lambda one: one.excess / (one.tolerance or 1), default=None)
     return f": {worst.name} is {worst.value:.7g}, but must be {worst.limits()}" if worst else ""
 
 

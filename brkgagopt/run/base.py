@@ -1,5 +1,6 @@
 """One run: sets up the evaluator, drives a search until it stops, and says how it ended."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -23,8 +24,10 @@ from ..methods.base import Method, Search
 from ..methods.hybrid import Hybrid
 from ..monitor import Monitor, Progress, Record
 from ..problem.definition import Problem
+from ..report import Requirement
 from ..result import Outcome
 from ..settings import StopReason, default_budget
+from .answer import worst_requirement
 from .guidance import Guidance
 from .plan import Plan, draw_seed
 from .tables import Tables
@@ -97,6 +100,9 @@ class Run(Generic[OutcomeT]):
 
     def make_evaluator(self, method: Method) -> None:
         self.tally = tally = self.tally_type(self.problem, self.limits)
+        tally.scorer.scales_tolerance = (
+            self.problem.has_default_tolerance and method.scales_tolerance
+        )
         self.evaluator = Evaluator(tally, method)
         self.journal = journal = self.evaluator.journal
         journal.indexes_calls = method.recalls_points and not self.problem.noisy
@@ -337,6 +343,26 @@ class Run(Generic[OutcomeT]):
     @cpu_time.setter
     def cpu_time(self, seconds: float) -> None:
         self._cpu_began = time.process_time() - seconds
+
+    def ending(self, reason: StopReason) -> str:
+        """Why the run has stopped. A search is complete only as far as its settings have values."""
+        lacking = self.tally.nan_count + self.tally.failed_count
+        if reason is not StopReason.COMPLETED:
+            return REASONS[reason]
+        lacking += sum(math.isnan(one.value) for one in self.journal.entries if not one.call)
+        remark = f" (settings that have no value, for NaN or a failure: {lacking:,})"
+        return REASONS[reason] + remark * (lacking > 0)
+
+    def about_breach(self, rules: list[Requirement]) -> str:
+        """Warn where the answer meets these only by the default tolerance, and say so."""
+        gross = [one for one in rules if one.is_gross and self.problem.has_default_tolerance]
+        if not gross:
+            return ""
+        cause = worst_requirement(gross).removeprefix(": ")
+        text = f"{cause}, and passes only by the default tolerance: set --tolerance (tolerance=)"
+        if self.snapshots.is_final:
+            self.warn(text)
+        return f"; {text}"
 
     def common_fields(self, reason: StopReason) -> dict[str, Any]:
         tally = self.tally

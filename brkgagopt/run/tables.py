@@ -60,9 +60,16 @@ class Tables:
         if known is None:
             return False
         name = known.table.name
-        if known.outside:
+        table = known.table
+        if outside := known.outside - len(table.unknown):
             self.notes.append(
-                f"{known.outside:,} of the rows of {name} lie outside the box, and are left out"
+                f"{outside:,} of the rows of {name} lie outside the box, and are left out"
+            )
+        for row, cause in list(table.unknown.items())[:1]:
+            first = table.error(cause, table.lines[row]).cause
+            self.notes.append(
+                f"{len(table.unknown):,} of the rows of {name} have a choice that is not offered, "
+                f"and are left out. The first is in {first}"
             )
         if not len(known.table.numbers):
             self.notes.append(f"{name} has no rows")

@@ -7,16 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..problem.definition import Problem
+from ..problem.variables import as_text
 
 VALUE, STATUS, CALL = "value", "status", "call"
-_OURS = re.compile(r"call|violation|status|seconds|(linear|constraint)\d+")
-
-
-def as_text(text: str) -> str:
-    """On one line, and marked as text where a spreadsheet would take it for a formula."""
-    text = " ".join(text.split())
-    is_formula = text[:1] in tuple("=+-@'") and not re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?", text)
-    return "'" * is_formula + text
+STATUSES = ("ok", "undefined", "failed", "withheld")
+_OURS = re.compile(r"call|violation|status|seconds|(linear|constraint)\d+|")
 
 
 class Columns:
@@ -43,7 +38,7 @@ class Columns:
             self._number_objectives(len(problem.objectives.named(widths)), headings)
 
     def _number_objectives(self, count: int, headings: Sequence[Any]) -> None:
-        self.taken.discard(self.required.pop())
+        self.taken.discard(_bare(self.required.pop()))
         self.picked, names = self.picked[:1], set(map(plain_name, headings))
         while len(self.picked) < count or (
             not count and plain_name(self.further([f"f{len(self.picked) + 1}"])[0]) in names
@@ -52,9 +47,9 @@ class Columns:
             self.required.append(self._new("output", self.picked[-1]))
 
     def _new(self, kind: str, name: str) -> str:
-        while name in self.taken or _OURS.fullmatch(plain_name(name)):
+        while _bare(name) in self.taken or _OURS.fullmatch(plain_name(name)):
             name = f"{kind} {name}"
-        self.taken.add(name)
+        self.taken.add(_bare(name))
         return name
 
     def of_row(self, width: int) -> list[str]:
@@ -80,23 +75,28 @@ def places_of(names: Sequence[str], headings: Sequence[object]) -> list[list[int
     exact: dict[str, list[int]] = {}
     plain: dict[str, list[int]] = {}
     for place, heading in enumerate(headings):
-        exact.setdefault(str(heading).strip().removeprefix("'"), []).append(place)
+        exact.setdefault(_bare(heading), []).append(place)
         plain.setdefault(plain_name(heading), []).append(place)
     rivals = Counter(map(plain_name, names))
     found = [plain.get(plain_name(name), []) for name in names]
     # Twins that a user's names explain, such as T and t, are no ambiguity.
     return [
-        exact.get(name, [])
+        exact.get(_bare(name), [])
         if rivals[plain_name(name)] > 1
-        or (len(places) > 1 and name in exact and not re.fullmatch(r"x\d+|value", name))
+        or (len(places) > 1 and _bare(name) in exact and not re.fullmatch(r"x\d+|value", name))
         else places
         for name, places in zip(names, found, strict=True)
     ]
 
 
+def _bare(heading: object) -> str:
+    """Without what a table adds or takes away: spacing, and a mark for text or a comment."""
+    return " ".join(str(heading).split()).lstrip("'# ")
+
+
 def plain_name(heading: object) -> str:
     """Without letter case, spacing, a comment's mark or a unit in brackets."""
-    return re.sub(r"\s+[(\[].*[)\]]\s*$|[\s_#]|^'", "", str(heading)).casefold()
+    return re.sub(r"\s+[(\[].*[)\]]\s*$|[\s_#]", "", _bare(heading)).casefold()
 
 
 @dataclass

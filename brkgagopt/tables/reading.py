@@ -5,7 +5,8 @@ import os
 import re
 import sys
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any
@@ -13,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import TableError
-from ..files.text import decode, wide_encoding
+from ..files.text import decode, encoding_of
 from ..problem.arrays import Array, real_array
 from ..problem.definition import Problem
 from ..problem.variables import Permutation, Real
-from .layout import CALL, STATUS, Columns, Layout, places_of, plain_name
+from .layout import CALL, STATUS, STATUSES, Columns, Layout, places_of, plain_name
 from .numbers import BLANK, NumberReader
 
 MOST_BYTES, MOST_ROWS = 500 * 10**6, 2 * 10**6
@@ -36,16 +37,29 @@ class Table:
     numbers: Array = field(default_factory=lambda: np.empty((0, 0)))
     statuses: Sequence[str] = ()
     lines: Sequence[int] = ()
+    # By the row, why one of its choices is not among those that are offered.
+    unknown: dict[int, str] = field(default_factory=dict)
     # These are a file's.
     layout: Layout | None = None
     calls: Sequence[int] = ()  # 0 for a row without such a number
     torn: str = ""
+    has_plain_header: bool = False
     value_name: str = ""
     row_names: Sequence[str] = ()
 
     def error(self, cause: str, line: int | None = None) -> TableError:
         place = "" if line is None else f", {'line' if self.layout else 'row'} {line}"
         return TableError("known", f"{self.name}{place}: {cause}")
+
+
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """The csv module has one limit for the whole process, of 128 kB."""
+    usual = csv.field_size_limit(max(csv.field_size_limit(), MOST_BYTES))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
 
 
 def _choose_columns(
@@ -94,14 +108,17 @@ def _located(table: Table, problem: Problem, numbers: Array, texts: dict[int, An
             continue
         found: dict[Any, Any] = {}
         for row, cell in enumerate(texts[k] if k in texts else numbers[:, k].tolist()):
-            if (key := cell if isinstance(cell, str | float) else (id(cell), row)) not in found:
+            key = (type(cell), cell) if isinstance(cell, str | float | int) else row
+            if key not in found:
                 try:
                     found[key] = one.locate(cell)
                 except ValueError as error:
                     if isinstance(one, Permutation | Real) or str(cell).strip() in ("", "nan"):
                         raise table.error(f"{name}: {error}", table.lines[row]) from None
-                    found[key] = -1
-            points[row, part] = found[key]
+                    found[key] = f"{name}: {error}"
+            if isinstance(found[key], str):
+                table.unknown[row] = found[key]
+            points[row, part] = -1 if row in table.unknown else found[key]
     return np.hstack([points, numbers[:, len(space.variables) :]])
 
 
@@ -119,13 +136,18 @@ def _refuse_nameless_values(
             )
 
 
+def _as_column(cells: Any, is_needed: bool) -> Any:
+    """One that is not needed may hold anything, such as lists of several lengths."""
+    return np.ma.ravel(cells) if is_needed or not np.iterable(cells) else list(cells)
+
+
 def read_columns(source: Any, problem: Problem) -> Table:
     table, headings = Table("the table"), list(source.keys())
     columns = _choose_columns(table, headings, problem)
     texts = {k: list(source[headings[columns[k] or 0]]) for k in _text_columns(problem)}
     worded = {columns[k]: np.zeros(len(column)) for k, column in texts.items()}
     cells = [
-        worded[place] if place in worded else np.ma.ravel(source[heading])
+        worded[place] if place in worded else _as_column(source[heading], place in columns)
         for place, heading in enumerate(headings)
     ]
     chosen = [cells[place] for place in columns if place is not None]
@@ -144,27 +166,81 @@ def read_columns(source: Any, problem: Problem) -> Table:
     return table
 
 
-def _find_header(table: Table, lines: list[str], problem: Problem) -> tuple[int, Layout]:
-    """The first line that names the most variables, whatever parts its cells."""
-    ours, best = Columns(problem), (0, 0, Layout([]))
+def _find_header(table: Table, lines: list[str], problem: Problem) -> tuple[int, int, Layout]:
+    """The first and last line of the row that names most variables, whatever parts its cells."""
+    ours, best = Columns(problem), (0, 0, 0, Layout([]))
     wanted = set(map(plain_name, (*ours.variables, ours.value)))
     for number, line in enumerate(lines[:MOST_TITLE_LINES], 1):
         for delimiter in _DELIMITERS:
+            # A heading in quotes may go on in the next line.
+            text = [line.lstrip("# ").strip(" "), *lines[number : number + MOST_TITLE_LINES]]
+            rows = csv.reader(
+                (one + "\n" for one in text), delimiter=delimiter, skipinitialspace=True
+            )
             try:
-                text = line.lstrip("# ").strip(" ")
-                cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+                cells = next(rows)
             except csv.Error:
                 continue
             # A title may mention the variables, so spaces part cells only where all are names.
             if delimiter == " " and not all(re.fullmatch(r"\w+", cell) for cell in cells):
                 continue
             if (count := len(wanted.intersection(map(plain_name, cells)))) > best[0]:
-                best = count, number, Layout(cells, delimiter)
+                best = count, number, number + rows.line_num - 1, Layout(cells, delimiter)
     if not best[0]:
         raise table.error(
             f"no line names the columns, such as {ours.variables[0]} and {ours.value}"
         )
     return best[1:]
+
+
+class _Rows:
+    """A table's rows without its comments, whose quotes mean nothing."""
+
+    def __init__(self, lines: list[str], header: int, layout: Layout, is_cell: Any) -> None:
+        """`is_cell` says whether a text that begins with # is a value of the first column."""
+        self.lines, self.layout, self.is_cell = lines, layout, is_cell
+        # The lines that have been read, and the one at which the latest row begins.
+        self.read = header
+        self.line: int | None = None
+
+    def _source(self) -> Iterator[str]:
+        delimiter = self.layout.delimiter
+        for text in self.lines[self.read :]:
+            self.read += 1
+            if self.line is None:
+                first, *others = text.strip().split(delimiter, 1)
+                if _COMMENT.match(first) and not (others and self.is_cell(first.strip())):
+                    continue
+                self.line = self.read
+            yield (text.strip() if delimiter == " " else text) + "\n"
+
+    def __iter__(self) -> Iterator[list[str]]:
+        options: Any = {
+            "delimiter": self.layout.delimiter,
+            "skipinitialspace": True,
+            "strict": True,
+        }
+        for row in csv.reader(self._source(), **options):
+            yield row
+            self.line = None
+
+
+def _first_cells(problem: Problem, columns: list[int | None], heading: str) -> Any:
+    """A choice may be called #4, and so may a sample in a column of the user's own."""
+    variables = list(problem.space.variables.values()) if problem.space else []
+
+    def is_cell(text: str) -> bool:
+        if 0 not in columns[: len(variables)]:
+            is_own = 0 not in columns and not _OURS.fullmatch(plain_name(heading))
+            return is_own and re.fullmatch(r"#\d+", text) is not None
+        labels = [label for _, label in variables[columns.index(0)].labelled()]
+        # An order begins with one item, and a choice that is no longer offered looks like the rest.
+        return text.split()[0] in labels or (
+            text[1:] not in labels
+            and any(label == text or (label[0] == "#" and text[1:2].strip()) for label in labels)
+        )
+
+    return is_cell
 
 
 def _fitted(row: list[str], width: int, is_unended: bool) -> list[str]:
@@ -180,27 +256,34 @@ def _fitted(row: list[str], width: int, is_unended: bool) -> list[str]:
 
 
 def read_text(name: str, text: str, problem: Problem) -> Table:
+    with long_cells():
+        return _read_text(name, text, problem)
+
+
+def _read_text(name: str, text: str, problem: Problem) -> Table:
     table = Table(name, layout=Layout([]))
     if text.count("\n") > MOST_ROWS + MOST_TITLE_LINES:
         raise table.error(f"it has more than the limit of {MOST_ROWS:,} rows")
     lines = text.split("\n")
-    header, layout = _find_header(table, lines, problem)
+    title, header, layout = _find_header(table, lines, problem)
+    table.has_plain_header = title == header == 1
     table.layout, names = layout, layout.names
     columns = _choose_columns(table, layout.headings, problem, header)
     status, call = (names.index(one) if one in names else len(names) for one in (STATUS, CALL))
     pick = itemgetter(*(len(names) if place is None else place for place in columns))
     reader, numbers, statuses, places = NumberReader(layout.delimiter), array("d"), [], array("q")
-    body = map(str.strip, lines[header:]) if layout.delimiter == " " else lines[header:]
-    rows = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
+    rows = _Rows(lines, header, layout, _first_cells(problem, columns, layout.headings[0]))
     table.calls = calls = array("q")
     first_row, line, texts = None, header + 1, {k: list[str]() for k in _text_columns(problem)}
     try:
         for row in rows:
-            if row and row != layout.headings and not _COMMENT.match(row[0]):
+            line = rows.line or line
+            if row and row != layout.headings:
                 row = _fitted(row, len(names), is_unended=line == len(lines))
                 text = "".join(cells := pick(row)).strip()
                 # Units may stand under the headings.
                 is_text = len(texts) == len(cells) - 1 and not cells[-1]
+                is_text |= row[status] in STATUSES
                 if text and (
                     line > header + 1 or is_text or re.search(r"(?<![\w^])\d", " ".join(cells))
                 ):
@@ -216,8 +299,8 @@ def read_text(name: str, text: str, problem: Problem) -> Table:
                     places.append(line)
                     calls.append(int(row[call][:18]) if row[call].isdecimal() else 0)
                     first_row = first_row or row
-            line = header + rows.line_num + 1
     except (ValueError, csv.Error) as error:
+        line = rows.line or line
         # A last line without its end may have been cut anywhere.
         if line < len(lines) or "cells under" in str(error):
             is_quoting = isinstance(error, csv.Error)
@@ -245,7 +328,7 @@ def read_file(path: str, problem: Problem) -> Table:
             raise TableError("known", refusal)
         if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"brkgagopt-checkpoint ")):
             raise TableError("known", f"{path} is a workbook or a checkpoint; give a CSV file")
-        encoding = wide_encoding(data) or "utf-8"
+        encoding = encoding_of(data)
         has_returns, text = "\r\n".encode(encoding) in data, decode(data)
     except OSError as error:
         raise TableError("known", f"cannot read {path}: {error.strerror}") from None

@@ -19,14 +19,32 @@ from ..evaluation.scoring import Scorer
 from ..files import obstacle_to_owning, replacing
 from ..files.lock import locked
 from ..files.text import decode
-from ..problem.variables import Real, as_array
-from .layout import CALL, STATUS, Columns, Layout, as_text, places_of
+from ..problem.variables import as_array, as_text
+from .layout import CALL, STATUS, Columns, Layout, places_of
 from .logs import Lines, row_of, spelt
-from .reading import Table, read_text
+from .reading import Table, long_cells, read_text
 
 _refusal = partial(TableError, "evaluations")
 _BLOCK_BYTES = 2**24
 _SAVED = ("rows", "number", "is_shuffled", "width", "further")
+
+
+class Orders(list[Any]):
+    """A column of orders. pandas takes a list of rows, but refuses the matrix that this acts as."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return list.__getitem__(self, index) if type(index) is int else np.array(self)[index]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(np.array(self), name)
+
+    def __eq__(self, other: object) -> Any:
+        return np.array(self) == other
+
+    def __ne__(self, other: object) -> Any:
+        return np.array(self) != other
 
 
 def columns_of(entries: list[Entry], scorer: Scorer) -> dict[str, Any]:
@@ -39,7 +57,8 @@ def columns_of(entries: list[Entry], scorer: Scorer) -> dict[str, Any]:
         row[: len(point) + 1 + len(outputs)] = *point, value, *outputs
         statuses.append(status)
     points, rest = np.hsplit(numbers, [problem.variables])
-    own = points.T if problem.space is None else problem.space.columns(points).values()
+    own: Any = points.T if problem.space is None else problem.space.columns(points).values()
+    own = [Orders(column) if column.ndim > 1 else column for column in own]
     named = [entry.outputs or {} for entry in entries]
     every = dict.fromkeys(name for one in named for name in one)
     names = [name for name in every if name not in headings.picked]
@@ -119,18 +138,19 @@ class FileTable(Lines):
             others = [one for place, one in enumerate(headings) if place not in ours and one]
             self.further = [one.removeprefix("output ") for one in others]
         self._use(table.layout)
+        # Only a file that is laid out as we write one can be given more columns.
+        self.places = self.places or (None if table.has_plain_header else [*range(len(headings))])
+        texts = [label for _, one, _ in self.problem.space or () for _, label in one.labelled()]
+        for text in texts:
+            if text.encode(table.layout.encoding, "replace").decode(table.layout.encoding) != text:
+                raise _refusal(f"{self.name} cannot hold {text}; save it as UTF-8")
 
     def cells_of_point(self, point: list[float]) -> list[str]:
         layout, space = self.layout, self.problem.space
         assert layout is not None and space is not None
-        pairs = zip(space.variables.values(), space.texts(np.array(point)), strict=True)
+        pairs = zip(space.variables.values(), space.cells(np.array(point)), strict=True)
         return [
-            layout.quoted(
-                layout.number(text)
-                if isinstance(one, Real) or not one.is_nominal
-                else as_text(text)
-            )
-            for one, text in pairs
+            layout.quoted(cell if one.is_nominal else layout.number(cell)) for one, cell in pairs
         ]
 
     def cells_of_outputs(self, named: dict[str, Any]) -> list[str]:
@@ -230,7 +250,9 @@ class FileTable(Lines):
             return
         lines, place = self._lines(), self.layout.names.index(CALL)
         own = lines[-self.rows :]
-        calls = [row[place : place + 1] for row in csv.reader(own, delimiter=self.layout.delimiter)]
+        with long_cells():
+            rows = csv.reader(own, delimiter=self.layout.delimiter)
+            calls = [row[place : place + 1] for row in rows]
         # A user may have added rows between two parts of the run.
         if len(calls) == len(own) and all(call and call[0].isdecimal() for call in calls):
             order = np.argsort([int(call) for (call,) in calls], kind="stable")

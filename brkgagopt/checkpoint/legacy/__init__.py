@@ -1,7 +1,10 @@
 """All that knows the formats of earlier releases. It is loaded only for their files."""
 
+from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
+
+from ..identity import describe_problem
 
 
 def name_by_blake2b(point: bytes) -> int:
@@ -16,6 +19,15 @@ def read_file(path: str) -> dict[str, Any]:
     if content["version"] == 1 and isinstance(identity := content.get("identity"), dict):
         identity |= {"scale of the variables": "automatic", "treatment of noise": "none"}
     return content
+
+
+def update_box(content: dict[str, Any], identity: dict[str, Any], problem: Any) -> None:
+    """Version 3 lost the last step of a variable to rounding. Its search then starts again."""
+    if content.get("version") == 3 and problem.space is not None:
+        lost = problem.space.each(lambda one: getattr(one, "overshoots", False))
+        old = describe_problem(replace(problem, upper=problem.upper - lost))["box"]
+        if lost.any() and content["identity"]["box"] == old:
+            content["identity"]["box"], content["state_fits"] = identity["box"], False
 
 
 def migrate(content: dict[str, Any], run: Any, name: str) -> dict[str, Any]:

@@ -154,7 +154,7 @@ def from_version_3(content: dict[str, Any], run: Any) -> dict[str, Any]:
         "standing": standing | {"best_residuals": latest["best_residuals"]},
         "unwritten": [one for one, logged in zip(calls, is_logged, strict=True) if not logged],
     }
-    if state is None:
+    if state is None or not content.get("state_fits", True):
         return as_today(content, {"version": None, "tally": tally}, older, later)
     state = {name: state[name] for name in ("search", "guidance", "records")}
     return as_today(

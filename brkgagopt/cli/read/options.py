@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...errors import suggestion
@@ -24,6 +24,8 @@ class Options:
     path: str | None
     entries: dict[str, Entry]
     on_command_line: frozenset[str] = frozenset()
+    # The file's entries that the command line has replaced.
+    replaced: Mapping[str, Entry] = field(default_factory=dict)
 
     def __contains__(self, flag: str) -> bool:
         return flag in self.entries
@@ -129,7 +131,9 @@ def read_command_line(arguments: Sequence[str]) -> Options:
     if path is not None and not on_command_line & {"--help", "--version"}:
         if path.lower().endswith(".py"):
             raise InputError(f"{path} is a module; name it with -md in a file of options")
-        entries = read_text(read_source(path, most_bytes=MOST_INPUT_BYTES)).entries | entries
+        in_file = read_text(read_source(path, most_bytes=MOST_INPUT_BYTES)).entries
+        replaced = {flag: entry for flag, entry in in_file.items() if flag in entries}
+        return Options(path, in_file | entries, on_command_line, replaced)
     return Options(path, entries, on_command_line)
 
 

@@ -95,6 +95,13 @@ def let_command_line_win(given: Options, note: Callable[[str], None]) -> None:
     for winner, losers in replaced.items():
         if dropped := [flag for flag in losers if given.entries.pop(flag, None)]:
             note(f"{winner} on the command line sets aside the file's {' '.join(dropped)}")
+    # These list several things, so a user may have meant to add one.
+    for flag in filter(given.replaced.__contains__, ("--require", "--ineq", "--eq")):
+        if lost := [name for name in given.replaced[flag].value if name not in given.get(flag)]:
+            note(
+                f"{flag} on the command line sets aside the file's limits on {' and '.join(lost)} "
+                "too; repeat them there to keep them"
+            )
 
 
 def check_combination(given: Options) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -11,35 +12,34 @@ import numpy as np
 from ... import __version__
 from ...files import replacing
 from ...methods.base import Method
+from ...result import Outcome
 from ..read.options import Options, write_options
 from ..read.rules import OUTPUT_FLAGS
 
 FORMAT_VERSION = 1
-_NO_DATA = ("constraints", "checkpoint", "jac")
+_NO_DATA = ("constraints", "checkpoint", "jac", "evaluations")
 _NOT_PART_OF_THE_RUN = (*OUTPUT_FLAGS, "--compare", "--no-map", "--no-time", "--quiet")
 
 
-def _plain(value: Any) -> Any:
-    """`value` in JSON's own types, with null for a number that is not finite."""
+def _plain(value: Any, labels: Mapping[int, str]) -> Any:
+    """`value` in JSON's own types, with null for a number that is not finite.
+
+    `labels` has, by its id, the name of each item of a choice or an order.
+    """
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
-        is_run = "nfev" in value or "input" in value
-        return {
-            str(key): _plain(item)
-            for key, item in value.items()
-            if key != "evaluations" or not is_run
-        }
+        left_out = "evaluations" if isinstance(value, Outcome) else None
+        return {str(key): _plain(item, labels) for key, item in value.items() if key != left_out}
     if hasattr(value, "_asdict"):
-        return _plain(value._asdict())
+        return _plain(value._asdict(), labels)
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, labels) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, str | int | float):
         return None if isinstance(value, float) and not math.isfinite(value) else value
-    # A variable, or a choice's item.
-    return str(getattr(value, "__name__", value))
+    return labels.get(id(value)) or re.sub(r" at 0x\w+", "", str(value))
 
 
 def describe_settings(
@@ -59,13 +59,14 @@ def describe_settings(
     }
 
 
-def write_json(path: str, kind: str, content: Mapping[str, Any], settings: Any) -> None:
+def write_json(path: str, kind: str, content: Mapping[str, Any], settings: Any, space: Any) -> None:
+    labels = {id(item): label for _, one, _ in space or () for item, label in one.labelled()}
     document = {
         "format": f"brkgagopt-{kind}",
         "version": FORMAT_VERSION,
         "brkgagopt": __version__,
-        **content,
+        **{name: value for name, value in content.items() if name != "evaluations"},
         "settings": settings,
     }
     with replacing(path) as file:
-        file.write(json.dumps(_plain(document), indent=1, allow_nan=False).encode() + b"\n")
+        file.write(json.dumps(_plain(document, labels), indent=1, allow_nan=False).encode() + b"\n")

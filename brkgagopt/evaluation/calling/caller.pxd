@@ -28,9 +28,10 @@ cdef class Caller:
     cdef object outputs  # the simulation's, or the derivatives, or None
 
     cdef int call(self, const double *x) except -1
+    cdef int leave_undefined(self) except -1
     cdef int differentiate(self, const double *x) except -1  # after its call
     cdef object argument(self, const double *x)
     cdef double call_objective(self, const double *x) except? -1
     cdef double call_native(self) except? -1
     cdef bint is_allowed(self, const double *x) except -1
-    cdef int call_functions(self, const double *x) except -1
+    cdef int call_functions(self, const double *x, bint may_be_undefined) except -1

@@ -5,12 +5,14 @@ from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
 from cpython.list cimport PyList_New, PyList_SET_ITEM
 from cpython.ref cimport Py_INCREF, PyObject
 from cpython.time cimport perf_counter
+from libc.math cimport NAN, isnan
 from libc.string cimport memcpy
 
 from contextlib import nullcontext
 
 import numpy as np
 
+from ...problem.arrays import is_lone_nan
 from .missing import WITHHELD, may_be_called
 from .native import compiled_objective, is_jitted
 from .returns import as_number, as_residuals, as_vector, kept_outputs, require_width, unusable
@@ -106,23 +108,30 @@ cdef class Caller:
         cdef Py_ssize_t i
         self.outputs = None
         if self.guarded is not None:
-            self.call_functions(x)
+            self.call_functions(x, False)
             value = self.call_objective(x) if self.is_allowed(x) else WITHHELD
             self.row[0] = value
             return 0
         if self.simulation is not None:
             self.returned = self.simulation[0](self.argument(x), *self.simulation[1])
             self.outputs = kept_outputs(self.returned)
+            if self.outputs is None and is_lone_nan(self.returned):
+                return self.leave_undefined()
         if self.objective is not None:
             value = self.call_objective(x)
-        if self.functions:
-            self.call_functions(x)
+        if self.functions and self.call_functions(x, self.objective is None or isnan(value)):
+            return self.leave_undefined()
         if self.objective is None:
             if self.widths[0] == 0:
                 raise unusable(self.functions[0][0], [], "at least one residual")
             for i in range(1, 1 + <Py_ssize_t>self.widths[0]):
                 value += self.row[i] * self.row[i]
         self.row[0] = value
+        return 0
+
+    cdef int leave_undefined(self) except -1:
+        """A lone NaN stands for all outputs, however many those turn out to be."""
+        self.row = np.full(1 + sum(self.widths or ()), NAN)
         return 0
 
     cdef int differentiate(self, const double *x) except -1:
@@ -168,7 +177,8 @@ cdef class Caller:
         self.is_brief = seconds < BRIEF_SECONDS
         return value
 
-    cdef int call_functions(self, const double *x) except -1:
+    cdef int call_functions(self, const double *x, bint may_be_undefined) except -1:
+        """Returns 1 for a lone NaN in place of the residuals, or beside a value of NaN."""
         cdef Py_ssize_t i, width, column = 1
         cdef list vectors = []
         for fun, args, picks_output in self.functions:
@@ -176,7 +186,12 @@ cdef class Caller:
             vector = plain_floats(returned)
             if vector is None and self.objective is None and not vectors:
                 vector = as_residuals(returned, fun, self.is_fit).ravel()
-            vectors.append(as_vector(returned, fun) if vector is None else vector)
+            vector = as_vector(returned, fun) if vector is None else vector
+            if may_be_undefined and len(vector) == 1 and isnan(vector[0]):
+                if self.objective is None or not picks_output:
+                    return 1
+            may_be_undefined &= self.objective is not None
+            vectors.append(vector)
         if self.widths is None:
             self.widths = tuple([len(vector) for vector in vectors])
         if self.row.shape[0] == 1:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ReturnValueError
-from ...problem.arrays import Array
+from ...problem.arrays import Array, unwrapped
 from ...problem.constraints import VectorFunction
 from ...problem.definition import Problem, function_name
 from .missing import MASKED
@@ -68,11 +68,13 @@ class Derivatives:
         problem, space = self.problem, self.problem.space
         count = problem.variables if space is None else len(space.variables)
         wanted = f"{count} derivatives" if width == 1 else f"{width} rows of {count} derivatives"
-        if isinstance(returned, Mapping) and space is not None:
+        # A pandas Series or DataFrame may have its columns by name, or merely by position.
+        names = [*returned.keys()] if hasattr(returned, "keys") else []
+        if space and (isinstance(returned, Mapping) or space.variables.keys() & names):
             returned = self._from_names(returned, fun)
         elif hasattr(returned, "toarray"):
             returned = returned.toarray()
-        if isinstance(returned, np.ndarray) and returned.dtype.kind == "c":
+        if isinstance(returned := unwrapped(returned), np.ndarray) and returned.dtype.kind == "c":
             returned = np.stack([returned.real, returned.imag], axis=-2)
         table = as_reals(returned, fun, wanted)
         table = table[place] if problem.vectorized and table.ndim else table
@@ -89,5 +91,5 @@ class Derivatives:
         for name, _, part in self.problem.space:
             if name not in returned and part.start in self.real:
                 raise ReturnValueError(f"{function_name(fun)} gives no derivative by {name}")
-        columns = (returned.get(name, 0) for name in self.problem.space.variables)
+        columns = (unwrapped(returned.get(name, 0)) for name in self.problem.space.variables)
         return np.stack(np.broadcast_arrays(*columns), axis=-1)

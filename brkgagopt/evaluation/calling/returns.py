@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import ReturnValueError
-from ...problem.arrays import Array
+from ...problem.arrays import Array, unwrapped
 from ...problem.definition import function_name
 from .missing import MASKED
 
@@ -38,7 +38,7 @@ def _float(item: Any) -> float:
 
 def as_reals(returned: Any, fun: Any, wanted: str) -> Array:
     try:
-        if np.ma.isMaskedArray(returned):
+        if np.ma.isMaskedArray(returned := unwrapped(returned)):
             returned = np.ma.filled(returned.astype(float), np.nan)
         values = np.asarray(returned)
         if values.dtype.kind in "biuf":
@@ -65,6 +65,7 @@ def as_number(returned: Any, fun: Any) -> float:
 def as_vector(returned: Any, fun: Any) -> Array:
     wanted = "a real number or a flat sequence of them"
     # True would count as 1 and False as 0, which turns `return g(x) <= 0` on its head.
+    returned = unwrapped(returned)
     items = returned if isinstance(returned, list | tuple) else [returned]
     if any(isinstance(item, bool) or getattr(item, "dtype", None) == bool for item in items):  # noqa: E721
         raise unusable(fun, returned, wanted + ", not a comparison's truth value")
@@ -77,6 +78,7 @@ def as_vector(returned: Any, fun: Any) -> Array:
 def as_residuals(returned: Any, fun: Any, masks_are_gaps: bool) -> Array:
     """Of any shape. A complex one counts as its real part and then its imaginary part."""
     try:
+        returned = unwrapped(returned)
         is_masked = np.ma.isMaskedArray(returned) and masks_are_gaps and np.ma.count(returned)
         values = np.asanyarray(returned)
     except ValueError:  # arrays of several lengths

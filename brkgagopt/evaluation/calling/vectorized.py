@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.arrays import Array
+from ...problem.arrays import Array, unwrapped
 from ...problem.definition import Problem
 from .backend import Backend, Part
 from .derivatives import Derivatives
@@ -27,8 +27,8 @@ class Vectorized(Backend):
 
         self.returned, count = fun(points.copy(), *args), len(points)
         columns = {
-            name: list(one) if np.shape(one)[:1] == (count,) else [one] * count
-            for name, one in (by_name(self.returned) if has_names(self.returned) else {}).items()
+            name: list(one) if np.shape(one := unwrapped(given))[:1] == (count,) else [one] * count
+            for name, given in (by_name(self.returned) if has_names(self.returned) else {}).items()
         }
         self.outputs = [
             as_data({name: column[k] for name, column in columns.items()}) or None
@@ -74,9 +74,8 @@ class Vectorized(Backend):
             values = self._values(points)
         for function in problem.functions:
             wanted = f"{count} rows of real numbers, one for each row of its argument"
-            returned = function.fun(
-                self.returned if function.picks_output else points.copy(), *function.args
-            )
+            argument = self.returned if function.picks_output else points.copy()
+            returned = unwrapped(function.fun(argument, *function.args))
             if problem.objective is None and not blocks and np.ndim(returned):
                 block = as_residuals(returned, function.fun, problem.is_fit)
                 block = block.reshape(len(block), -1) if block.ndim > 2 else block

@@ -51,10 +51,9 @@ class _Job:
             self.caller.append_rows(np.ascontiguousarray(points), tables, each, outputs)
         except BaseException as error:
             raised = Raised(error)
-        if isinstance(self.caller, Isolated) and not self.caller.problem.vectorized:
-            # A failed call has no outputs.
-            width = 1 + sum(self.caller.widths or ())
-            tables = [np.resize(table, (1, width)) for table in tables]
+        # A call that has failed, or has given a lone NaN, may have no outputs.
+        width = 1 + sum(self.caller.widths or ())
+        tables = [one if one.shape[-1] == width else np.resize(one, width) for one in tables]
         rows = np.vstack(tables) if tables else np.empty((0, 1))
         seconds = time.perf_counter() - began
         return _Answer(rows, self.caller.widths, raised, seconds, each, self.name, outputs)

@@ -15,7 +15,7 @@ from collections import OrderedDict, defaultdict, deque
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.machinery import SourceFileLoader
-from types import CodeType
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -65,6 +65,18 @@ def _is_importable(item: Any) -> bool:
     )
 
 
+def _spell_annotations(fun: Any) -> None:
+    """From Python 3.14 on, cloudpickle evaluates them, and their names may not exist."""
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        try:
+            annotationlib.get_annotations(fun)
+        except NameError:
+            as_texts = annotationlib.Format.STRING
+            fun.__annotations__ = annotationlib.get_annotations(fun, format=as_texts)
+
+
 def _dumps(content: Any, homes: Mapping[int, tuple[str, Any, str]], generators: list[Any]) -> bytes:
     """`homes` gives the module, file and name of each object that the worker should load itself.
 
@@ -79,6 +91,8 @@ def _dumps(content: Any, homes: Mapping[int, tuple[str, Any, str]], generators: 
                 generators.append(item)
             if id(item) in homes:
                 return _load_from_file, homes[id(item)]
+            if isinstance(item, FunctionType):
+                _spell_annotations(item)
             if isinstance(item, CodeType):
                 # cloudpickle would drop the file's name, which a traceback needs.
                 return marshal.loads, (marshal.dumps(item),)
@@ -202,9 +216,34 @@ class Raised:
     def __reduce__(self) -> tuple[Any, ...]:
         data = b""
         with suppress(Exception):
-            data = cloudpickle.dumps(self.error)
+            data = cloudpickle.dumps(_in_parts(self.error))
         summary = "".join(traceback.format_exception_only(self.error)).strip()
         return _rebuild, (data, summary, user_traceback(self.error))
+
+
+def _can_travel(item: Any) -> bool:
+    with suppress(Exception):
+        pickle.loads(cloudpickle.dumps(item))
+        return True
+    return False
+
+
+def _in_parts(error: BaseException) -> tuple[Any, ...]:
+    """Pickle would call the class with the exception's `args`, which few classes take back."""
+    kind: Any = type(error)
+    base = next(one for one in kind.__mro__ if one.__module__ == "builtins")
+    if kind.__reduce__ is not base.__reduce__:
+        return pickle.loads, cloudpickle.dumps(error)
+    arguments = [one if _can_travel(one) else repr(one) for one in base.__reduce__(error)[1]]
+    state = {name: one for name, one in vars(error).items() if _can_travel(one)}
+    return _assembled, kind, base, arguments, state
+
+
+def _assembled(kind: Any, base: Any, arguments: list[Any], state: dict[str, Any]) -> Any:
+    error = base.__new__(kind, *arguments)
+    base.__init__(error, *arguments)
+    vars(error).update(state)
+    return error
 
 
 def forget(payload: Payload) -> None:
@@ -225,7 +264,8 @@ def forget_received(token: str) -> None:
 def _rebuild(data: bytes, summary: str, text: str) -> Raised:
     error: BaseException = RuntimeError(summary)
     with suppress(Exception):
-        error = pickle.loads(data)
+        make, *parts = pickle.loads(data)
+        error = make(*parts)
     error.__cause__ = RemoteTraceback(text)
     return Raised(error)
 

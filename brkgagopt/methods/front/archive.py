@@ -18,6 +18,9 @@ POPULATION = 40
 RECENT = 1000
 # A point that gains less than this for each unit that it loses does not widen the front's range.
 LEAST_TRADE = 1e-3
+# A value stands for a crash if it is this many times farther from the others than they are from
+# each other, or that many times where it repeats exactly.
+LONE_MARK, REPEATED_MARK = 1e6, 30
 NUMBER, VIOLATION = 0, 1
 
 
@@ -31,6 +34,17 @@ def extent(values: Array) -> tuple[Array, Array]:
         narrower = values[sound].max(axis=0) - least
         span = np.where(narrower > 0, narrower, span)
     return least, span
+
+
+def least_marks(values: Array) -> Array:
+    """For each column, the huge value from which on a function says that it has crashed, or inf."""
+    with np.errstate(all="ignore"):
+        is_high = values >= values.max(axis=0) / 2 + values.min(axis=0) / 2
+        mark = np.where(is_high, values, np.inf).min(axis=0)
+        below = np.where(is_high, -np.inf, values).max(axis=0)
+        is_repeated = (is_high.sum(axis=0) > 1) & (mark == values.max(axis=0))
+        least_gap = np.where(is_repeated, REPEATED_MARK, LONE_MARK) * (below - values.min(axis=0))
+        return np.where((least_gap > 0) & (mark - below > least_gap), mark, np.inf)
 
 
 def normalised(values: Array) -> Array:
@@ -48,7 +62,7 @@ def knee(values: Array) -> int:
 
 
 class Archive:
-    """A row is a serial number, the violation, the point, the objectives and the constraints."""
+    """A row is a serial number, the excess, the point, the objectives and the constraints."""
 
     saved: ClassVar[tuple[str, ...]] = (
         *("offered", "read_until"),
@@ -60,6 +74,7 @@ class Archive:
         # How many rows it has made, and how far it has read the journal.
         self.offered, self.read_until, self.signs = 0, 0, np.empty(0)
         self.front = self.runners_up = self.recent = np.empty((0, 0))
+        self.marks: Array | float = np.inf
         # The objectives of the points that thinning has dropped, which still dominate others.
         self.thinned_out, self.pruned_size = np.empty((0, 0)), 0
 
@@ -79,6 +94,19 @@ class Archive:
     def is_defined(self, rows: Array) -> Mask:
         return np.asarray((rows[:, VIOLATION] < np.inf) & (self.values(rows) < np.inf).all(axis=1))
 
+    def is_usable(self, rows: Array) -> Mask:
+        """Whether they say more of the function than that it has crashed."""
+        return np.asarray(self.is_defined(rows) & (self._sizes(rows) < self.marks).all(axis=1))
+
+    def _sizes(self, rows: Array) -> Array:
+        return np.hstack([self.values(rows), np.abs(self.constraints(rows))])
+
+    def find_marks(self) -> None:
+        rows = self.recent[np.isfinite(self.recent).all(axis=1)]
+        self.marks = least_marks(self._sizes(rows)) if len(rows) else np.inf
+        if len(rows) and not self.is_usable(rows).any():
+            self.marks = np.inf
+
     def is_feasible(self, rows: Array) -> Mask:
         return rows[:, VIOLATION] <= self.evaluator.problem.tolerance
 
@@ -93,9 +121,9 @@ class Archive:
         rows, journal = [], evaluator.journal
         for entry in (*journal.since(self.read_until), *uncounted):
             if entry.point is not None:
-                point, outputs, violation = evaluator.scorer.describe(entry)
+                point, outputs, _ = evaluator.scorer.describe(entry)
                 self.offered += 1
-                rows.append([self.offered, violation, *point, entry.value, *outputs])
+                rows.append([self.offered, evaluator.scorer.excess, *point, entry.value, *outputs])
         new, self.read_until = np.array(rows).reshape(-1, width), journal.total
         if evaluator.widths is None or not len(new):
             return new

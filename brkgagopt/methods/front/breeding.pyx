@@ -113,8 +113,13 @@ cdef class Breeder:
                     children[i, k] = draws[i, 3]
 
     def settled(self, keys):
-        """In the cube, and on its grid. Fronts often lie on a bound, so no key is reflected."""
+        """In the cube, on its grid, and if possible on the linear constraints.
+
+        Fronts often lie on a bound, so no key is reflected.
+        """
         keys = np.minimum(np.maximum(keys, 0), 1)
+        if len(self.cube.evaluator.problem.linear):
+            return self.cube.keys(self.cube.on_rows(keys, self.rng)[0])
         return self.cube.on_grid(keys) if self.has_integers else keys
 
 

@@ -66,6 +66,7 @@ class Screen:
         near = near[: 3 * count]
         near = near[np.append(True, np.diff(gaps[near], axis=0).any(axis=1))]
         is_usable = np.isfinite(rows[near[: 2 * count]]).all(axis=1)
+        is_usable &= archive.is_usable(rows[near[: 2 * count]])
         self.undefined = features[near[:count][~is_usable[:count]]]
         near = near[: 2 * count][is_usable][:count]
         self.is_usable = len(near) > 3 and near[0] == 0

@@ -10,6 +10,7 @@ from ...problem.arrays import Array
 from ...settings import StopReason
 from ..blas import OneThread
 from ..scalings import Scalings
+from . import programmes
 from .archive import VIOLATION, Archive, extent
 from .breeding import Breeder
 from .screening import Screen
@@ -28,11 +29,22 @@ MEMORY = 0.95
 # A point that misses an equality is corrected as long as that shrinks its violation so much.
 CORRECTION = 0.7
 # So many draws of known points, and twenty for each that is known, show that no other is left.
-MOST_IDLE_DRAWS = 20_000
+MOST_IDLE_DRAWS, MOST_IDLE_REPAIRS = 20_000, 500
+# A programme takes some 10 ms. After each that adds nothing to the front, the steps until the next
+# grow by this factor.
+PAUSE_GROWTH = 1.3
 
 
 class FrontSearch:
-    saved: ClassVar[tuple[str, ...]] = ("archive", "rng", "rewards", "spent", "near_misses")
+    saved: ClassVar[tuple[str, ...]] = (
+        "archive",
+        "rng",
+        "rewards",
+        "spent",
+        "near_misses",
+        "pause",
+        "waited",
+    )
 
     def __init__(self, evaluator: Evaluator, seed: int) -> None:
         self.evaluator, self.rng = evaluator, np.random.default_rng(seed)
@@ -45,6 +57,8 @@ class FrontSearch:
         # Of the screened points and of the plain ones, both fading.
         self.rewards, self.spent = np.array([1e-9, 0]), np.ones(2)
         self.near_misses = np.empty((0, 0))
+        # The steps from one programme to the next, and since the last.
+        self.pause, self.waited = 1.0, 0
         self._chosen: dict[int, Array] = {}
 
     def learn(self, points: Array, scores: Array) -> None:
@@ -54,7 +68,11 @@ class FrontSearch:
         evaluator, archive = self.evaluator, self.archive
         self._absorb()
         self._chosen = {}
-        self.population = np.vstack([archive.front, archive.runners_up])
+        self.front, self.population = archive.front, np.vstack([archive.front, archive.runners_up])
+        if len(self.population):
+            archive.find_marks()
+            self.front = self.front[archive.is_usable(self.front)]
+            self.population = self.population[archive.is_usable(self.population)]
         lacking = self._design_size() - archive.offered
         if lacking > 0 or not len(self.population):
             self._explore(lacking)
@@ -85,7 +103,8 @@ class FrontSearch:
             self.scalings.cubes, rng.multinomial(count, priors / priors.sum()), strict=True
         ):
             strata = rng.random((own, cube.size)).argsort(axis=0)
-            self._choose(cube.points((strata + rng.random(strata.shape)) / max(own, 1)), count)
+            keys = (strata + rng.random(strata.shape)) / max(own, 1)
+            self._choose(cube.on_rows(keys, rng)[0], count)
         self._fill_at_random(count)
         self._evaluate()
 
@@ -96,9 +115,10 @@ class FrontSearch:
         with OneThread(), np.errstate(all="ignore"):
             front = self._set_scale()
             corrected = self._correct(count)
+            programmed = self._programme(count)
             rates = self.rewards / self.spent
             share = np.clip(rates[0] ** 2 / (rates @ rates or 1), LEAST_SHARE, 1 - LEAST_SHARE)
-            wanted = len(corrected) + self.rng.binomial(count - len(corrected), share)
+            wanted = len(self._chosen) + self.rng.binomial(count - len(self._chosen), share)
             self._screen(front, wanted, usual)
             screened = len(self._chosen)
             self._breed(count)
@@ -106,8 +126,11 @@ class FrontSearch:
         new = self._absorb()[-len(self._chosen) :]
         with np.errstate(all="ignore"):
             gains = Gains(self._normalise(archive.values(new)), front).lengths()
-        is_promising = archive.is_defined(new) & (gains > 0)
+        is_promising = archive.is_usable(new) & (gains > 0)
         rewards = np.where(is_promising & archive.is_feasible(new), gains, 0)
+        if programmed is not None:
+            has_gained = programmed and rewards[len(corrected)] > 0
+            self.pause = max(1, self.pause / 2) if has_gained else self.pause * PAUSE_GROWTH
         self.rewards = MEMORY * self.rewards + [rewards[:screened].sum(), rewards[screened:].sum()]
         self.spent = MEMORY * self.spent + [screened, len(new) - screened] + 1e-3
         if (evaluator.floor == evaluator.ceiling).any():
@@ -118,7 +141,7 @@ class FrontSearch:
     def _set_scale(self) -> Array:
         """From the front's range, or the population's where that is none. Returns the front."""
         archive = self.archive
-        values, everyone = archive.values(archive.front), archive.values(self.population)
+        values, everyone = archive.values(self.front), archive.values(self.population)
         self.least, span = extent(values if len(values) else everyone)
         wider = np.ptp(everyone, axis=0)
         self.span = np.where(span > 0, span, np.where(wider > 0, wider, 1))
@@ -130,16 +153,16 @@ class FrontSearch:
     def _centre(self) -> Array:
         """The point of the front that lies in a random direction, or one of its ends."""
         archive, rng = self.archive, self.rng
-        if len(archive.front) < 3:
+        if len(self.front) < 3:
             return np.asarray(
                 self.population[int(min(10, len(self.population)) * rng.random() ** 3)]
             )
-        values = self._normalise(archive.values(archive.front))
+        values = self._normalise(archive.values(self.front))
         if rng.random() < END_SHARE:
             scores = values[:, rng.integers(values.shape[1])] + 1e-6 * values.sum(axis=1)
         else:
             scores = (values - rng.dirichlet(np.ones(values.shape[1]))).max(axis=1)
-        return np.asarray(archive.front[scores.argmin()])
+        return np.asarray(self.front[scores.argmin()])
 
     def _breeder_at(self, row: Array) -> Breeder:
         return self.breeders[self.scalings.draw(self.archive.points(row[None])[0].copy(), self.rng)]
@@ -153,6 +176,20 @@ class FrontSearch:
                 keys = screen.projected(screen.keys[:1].copy())[0]
                 violations += [row[VIOLATION]] * self._choose(screen.cube.points(keys), count)
         return violations
+
+    def _programme(self, count: int) -> int | None:
+        """How many points a programme has added, where one is due."""
+        archive, self.waited = self.archive, self.waited + 1
+        if self.waited < self.pause or not programmes.suits(self.evaluator):
+            return None
+        rows, self.waited = archive.recent[archive.is_usable(archive.recent)], 0
+        values = self._normalise(archive.values(rows))
+        if not len(rows):
+            return None
+        point = programmes.best_on_linear_model(
+            self.evaluator, archive.points(rows), values, self.rng
+        )
+        return 0 if point is None else self._choose(point[None], count)
 
     def _screen(self, front: Array, count: int, most: int) -> None:
         for _ in range(-((len(self._chosen) - count) // most)):
@@ -180,7 +217,12 @@ class FrontSearch:
         cube, idle = self.scalings[0], 0
         journal = self.evaluator.journal
         while len(self._chosen) < min(count, journal.grid_size - journal.distinct):
-            if not self._choose(cube.points(self.rng.random((count + 20, cube.size))), count):
+            keys = self.rng.random((count + 20, cube.size))
+            # Once the points that meet the linear constraints are used up, the others follow.
+            points = (
+                cube.points(keys) if idle > MOST_IDLE_REPAIRS else cube.on_rows(keys, self.rng)[0]
+            )
+            if not self._choose(points, count):
                 idle += count + 20
                 self.evaluator.tally.wait()
             if idle > MOST_IDLE_DRAWS + 20 * journal.distinct:

@@ -165,7 +165,7 @@ class _Descent:
         evaluator, rows = self.cube.evaluator, len(self.linear)
         # A switch that is off leaves no room inside its rows, and SLSQP fails without any.
         if rows and self.cube.integer.any() and evaluator.method.loosens_rows:
-            loosened = -np.minimum(margin[-rows:], evaluator.problem.tolerance / 4)
+            loosened = -np.minimum(margin[-rows:], evaluator.scorer.tolerances[-rows:] / 4)
             margin[-rows:] = np.where(self.linear.kept, margin[-rows:], loosened)
         return floor + margin, ceiling - margin
 
@@ -174,7 +174,7 @@ class _Descent:
         floor, ceiling = self._limits(norms)
         floor[list(left_out)], ceiling[list(left_out)] = -np.inf, np.inf
         equal = (floor == ceiling) & may_be_equal
-        band = (floor == ceiling) * ~equal * self.cube.evaluator.problem.tolerance / 2
+        band = (floor == ceiling) * ~equal * self.cube.evaluator.scorer.tolerances / 2
 
         def side(kind: str, chosen: Mask, limit: Array, sign: float) -> dict[str, Any]:
             rows, limit, scale = 1 + np.flatnonzero(chosen), limit[chosen], sign / norms[chosen]

@@ -98,7 +98,7 @@ def repair(cube: Cube, keys: Array, held: Any = ()) -> "Array | None":
         return None
     outputs = linear.matrix @ programme.point[: problem.variables]
     low, high = linear.floor - outputs, linear.ceiling - outputs
-    if max(low.max(), -high.min()) <= problem.tolerance:
+    if (np.maximum(low, -high) <= cube.evaluator.scorer.tolerances[-len(linear) :]).all():
         return None
     slopes = linear.matrix[:, cube.free].multiply(programme.units).tocsr()
     # Real variables are the first to give way, because a descent moves them anyway.

@@ -85,7 +85,9 @@ def _errors(jacobian: Jacobian, tally: FitTally) -> tuple[Errors, Mask]:
     floor, ceiling = evaluator.floor[len(residuals) :], evaluator.ceiling[len(residuals) :]
     room = np.minimum(jacobian.nearby - floor, ceiling - jacobian.nearby).min(axis=0)
     tied, undetermined, unsettled = np.zeros((3, len(x)), dtype=bool)
-    tied[axes] = (jacobian.others[:, room <= problem.tolerance] != 0).any(axis=1)
+    tied[axes] = (
+        jacobian.others[:, room <= evaluator.scorer.tolerances[len(residuals) :]] != 0
+    ).any(axis=1)
 
     kept, covariance = ~(at_bound | tied)[axes], None
     wanted = np.zeros(len(axes), dtype=bool)

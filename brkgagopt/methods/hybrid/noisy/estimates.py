@@ -77,19 +77,19 @@ class Samples:
         if count < max(2, self.drawn / 4):
             return Estimate(self.point, NO_SCORE, math.inf, math.inf, 0, np.empty(0))
         outputs, noise = self.total[1:] / count, float(self.values.std(ddof=1))
-        violation = float(
-            np.max([evaluator.floor - outputs, outputs - evaluator.ceiling], initial=0)
-        )
+        gaps = np.maximum(evaluator.floor - outputs, outputs - evaluator.ceiling)
+        violation = float(gaps.max(initial=0))
+        excess = float((gaps / evaluator.scorer.units).max(initial=0))
         # Student's factor, so that two errors cover as much with few samples as with many.
         doubtful = noise * stdtrit(count - 1, ndtr(2)) / 2
-        score = violation * (violation > evaluator.problem.tolerance), float(self.values.mean())
+        score = excess * (excess > evaluator.problem.tolerance), float(self.values.mean())
         stderr = max(float(doubtful), self.nearby_noise) / math.sqrt(count)
         return Estimate(self.point, score, violation, stderr, noise, outputs)
 
     def report(self) -> None:
         """Make the point the run's answer."""
         evaluator, found = self.evaluator, self._estimate()
-        if evaluator.tally.would_reach_target(found.score[1], found.violation, found.stderr):
+        if evaluator.tally.would_reach_target(found.score[1], found.score[0], found.stderr):
             found = self.grow_to(TARGET_SAMPLES)
         if found.score != NO_SCORE:
             value = -found.score[1] if evaluator.problem.maximize else found.score[1]

@@ -1,0 +1,6 @@
+from ..problem.arrays import Array, Mask
+from ..problem.definition import Problem
+
+class Repair:
+    def __init__(self, problem: Problem, tolerances: Array) -> None: ...
+    def mend(self, points: Array, seed: int) -> Mask: ...
