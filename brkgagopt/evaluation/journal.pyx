@@ -188,7 +188,7 @@ cdef class Journal:
         cdef Entry entry, found
         cdef list new = []
         cdef dict firsts = {} if len(entries) > 1 else None
-        if self.added_bytes > <Py_ssize_t>KEPT_BYTES:
+        if 2 * self.added_bytes > <Py_ssize_t>KEPT_BYTES:
             self.shorten()
         if not self.indexes_calls and not self.distinct:
             return entries

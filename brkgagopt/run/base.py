@@ -226,9 +226,7 @@ class Run(Generic[OutcomeT]):
         self.search = self.start_search(plan.method)
         stored = checkpoint.resume(self._identity()) if checkpoint else {}
         try:
-            if checkpoint is not None and stored and self.has_function:
-                checkpoint.check_function(stored)
-            has_news = self.tables.bring_known(self.has_function) and self.has_function
+            has_news = self._check_files(checkpoint, stored)
         except KeyboardInterrupt:
             self.snapshots.catch_up()
             self.outcome = self.conclude(StopReason.INTERRUPTED)
@@ -243,6 +241,16 @@ class Run(Generic[OutcomeT]):
             self._between_steps()
             checkpoint.write(with_standing=True)
         return True
+
+    def _check_files(self, checkpoint: "Checkpoint | None", stored: dict[str, Any]) -> bool:
+        """Whether there are new known rows. A replay ignores the time limit, but a check may not."""
+        replay_until, self.tally.replay_until = self.tally.replay_until, 0
+        try:
+            if checkpoint is not None and stored and self.has_function:
+                checkpoint.check_function(stored)
+            return self.tables.bring_known(self.has_function) and self.has_function
+        finally:
+            self.tally.replay_until = replay_until
 
     def _let_go(self) -> None:
         self.tally.listener = self.checkpoint = self.snapshots.run = None
