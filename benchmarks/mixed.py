@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from common import chance, fastest, print_table
-from mixed_problems import PROBLEMS
+from mixed_problems import PROBLEMS, Instance
 from threadpoolctl import threadpool_limits
 
 import brkgagopt
@@ -31,12 +31,12 @@ class Spent(Exception):
 class Trial:
     """An instance, which keeps the best feasible cost after each call."""
 
-    def __init__(self, name: str, seed: int, per_variable: int) -> None:
-        space, self.fun = PROBLEMS[name](np.random.default_rng(seed))
+    def __init__(self, instance: Instance, seed: int, budget: int) -> None:
+        space, self.fun = instance
         self.space = {
             key: Real(*one) if isinstance(one, tuple) else one for key, one in space.items()
         }
-        self.budget, self.seed, self.bests = per_variable * len(space), seed, [math.inf]
+        self.budget, self.seed, self.bests = budget, seed, [math.inf]
         some = {key: one.value(np.array(one.limits)) for key, one in self.space.items()}
         self.rules = list(self.fun(some))[1:]
 
@@ -65,11 +65,11 @@ class Trial:
         return reals, ordered, choices
 
 
-def ours(trial: Trial) -> None:
+def ours(trial: Trial, **options: Any) -> None:
     require = dict.fromkeys(trial.rules, (None, 0))
     brkgagopt.minimize(
         trial.outputs, trial.space, objective="cost", require=require,
-        seed=trial.seed, max_evals=trial.budget,
+        seed=trial.seed, max_evals=trial.budget, **options,
     )  # fmt: skip
 
 
@@ -147,7 +147,8 @@ PEERS: dict[str, Callable[[Trial], None]] = {
 
 def run(solver: Callable[[Trial], None], name: str, seed: int) -> tuple[float, float]:
     """The best costs after few calls and after many."""
-    trial = Trial(name, seed, FEW if solver is tpe else MANY)
+    instance = PROBLEMS[name](np.random.default_rng(seed))
+    trial = Trial(instance, seed, (FEW if solver is tpe else MANY) * len(instance[0]))
     with suppress(Spent), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         solver(trial)

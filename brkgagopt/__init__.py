@@ -17,6 +17,7 @@ _HOMES = {
     "Front": "result",
     "Genocop": "methods.genocop",
     "Hybrid": "methods.hybrid",
+    "Surrogate": "methods.surrogate",
     "Improvement": "result",
     "Integer": "problem.variables",
     "Monitor": "monitor",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from .methods.cgrasp import Cgrasp as Cgrasp
     from .methods.genocop import Genocop as Genocop
     from .methods.hybrid import Hybrid as Hybrid
+    from .methods.surrogate import Surrogate as Surrogate
     from .monitor import Monitor as Monitor
     from .monitor import Progress as Progress
     from .monitor import Record as Record

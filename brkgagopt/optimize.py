@@ -89,7 +89,7 @@ def minimize(
         gradient). The constraints' own `jac` are then used too. All are checked against
         differences.
     method
-        "hybrid", "brkga", "cgrasp" or "genocop", or a `Hybrid`, `Brkga`, `Cgrasp` or `Genocop`
+        "hybrid", "surrogate", "brkga", "cgrasp" or "genocop", or an instance such as `Brkga()`
         with that method's parameters.
     x0
         A known point inside the box. It is evaluated first.

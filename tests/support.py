@@ -11,10 +11,13 @@ from pathlib import Path
 import numpy as np
 
 import brkgagopt
+from brkgagopt.methods import METHODS
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
 FIXTURES = ROOT / "tests" / "fixtures"
+# Those that can make thousands of calls in a test. test_surrogate.py has the other one.
+QUICK_METHODS = {name: one for name, one in METHODS.items() if name != "surrogate"}
 COMMAND = [sys.executable, "-m", "brkgagopt"]
 BOOTH = (EXAMPLES / "booth" / "booth.py").read_text()
 SMALL = "-md booth -ft g -ds 2 -dm -10 10 -sd 7 -it 5 -mp 0 --no-time\n"

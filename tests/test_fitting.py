@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, curve_fit
-from support import EXAMPLES, FIXTURES, Spy, essence, example
+from support import EXAMPLES, FIXTURES, QUICK_METHODS, Spy, essence, example
 
 from brkgagopt import ReturnValueError, least_squares
-from brkgagopt.methods import METHODS
 
 T = np.linspace(0, 1, 20)
 Y = 2 + 3 * T + 0.1 * np.sin(40 * T)
@@ -37,7 +36,7 @@ def test_the_example_agrees_with_scipy_started_at_the_answer(command):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 @pytest.mark.parametrize("limit", [1, 7, 30, 1000])
 def test_the_errors_stay_within_the_limit_and_the_best_call_is_returned(method, limit):
     spy = Spy(line)

@@ -159,7 +159,7 @@ class Checkpoint:
         rested_at = max(self._rested_at, began - SPARE_SECONDS / WRITING_SHARE)
         self._rested_at = rested_at + (time.monotonic() - began) / WRITING_SHARE
         entry_bytes = 200 + 8 * (run.problem.variables + sum(run.evaluator.widths or ()))
-        self._most_pending = KEPT_BYTES // entry_bytes
+        self._most_pending = KEPT_BYTES // 4 // entry_bytes
 
     def _replace(self, content: dict[str, Any]) -> None:
         naming = getattr(self.run.journal.naming, "__name__", None)

@@ -3,8 +3,9 @@
 import inspect
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,8 @@ def prepare(given: Options, console: Console) -> Request:
     problem = request.problem
     for method in methods:
         method.admit(problem)
+    if "--keep-feasible" in given and "--linear" in given:
+        request = _keeping_equalities(request, notes.append)
 
     for note in notes + last_notes:
         console.note(note)
@@ -127,3 +130,17 @@ def prepare(given: Options, console: Console) -> Request:
         request.keywords["seed"] = seed = draw_seed()
         console.tell(f"note: drew the seed {seed}; add -sd {seed} to repeat this run")
     return request
+
+
+def _keeping_equalities(request: Request, note: Callable[[str], None]) -> Request:
+    """With every linear row kept, if the methods can do that. Otherwise the inequalities are."""
+    *others, rows = request.keywords["constraints"]
+    rows = SimpleNamespace(A=rows.A, lb=rows.lb, ub=rows.ub, keep_feasible=True)
+    wider = replace(request, keywords=request.keywords | {"constraints": [*others, rows]})
+    try:
+        for method in request.methods:
+            method.admit(wider.problem)
+    except SettingError as error:
+        note(f"calls may leave the linear equalities, because {error.cause}")
+        return request
+    return wider

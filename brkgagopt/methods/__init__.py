@@ -9,9 +9,10 @@ from .brkga import Brkga
 from .cgrasp import Cgrasp
 from .genocop import Genocop
 from .hybrid import Hybrid
+from .surrogate import Surrogate
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Hybrid, Brkga, Cgrasp, Genocop)
+    method.name: method for method in (Hybrid, Brkga, Cgrasp, Genocop, Surrogate)
 }
 
 
@@ -19,9 +20,10 @@ def resolve_method(method: Any, batch_size: int | None = None) -> Method:
     resolved = _named(method)
     if batch_size is None:
         return resolved
-    if not isinstance(resolved, Hybrid):
+    if not isinstance(resolved, Hybrid | Surrogate):
         raise SettingError(
-            "batch_size", f"is for hybrid, the default; {resolved.name} has batches of its own"
+            "batch_size",
+            f"is for hybrid, the default, and surrogate; {resolved.name} has batches of its own",
         )
     return replace(resolved, batch_size=batch_size)
 

@@ -36,7 +36,7 @@ class Method(Checked):
     # Such a method looks for the variables' scales itself, so it also takes infinite bounds.
     chooses_scales: ClassVar[bool] = False
 
-    # Such a method never leaves the linear equalities, rounding aside.
+    # Such a method can stay on the linear equalities, rounding aside.
     keeps_linear_equalities: ClassVar[bool] = False
     handles_noise: ClassVar[bool] = False
     takes_gradients: ClassVar[bool] = False
@@ -59,7 +59,8 @@ class Method(Checked):
         if any((part.kept & (part.floor == part.ceiling)).any() for part in parts):
             raise SettingError(
                 "constraints",
-                "keep_feasible cannot hold for an equality, except a linear one under genocop",
+                "keep_feasible cannot hold for an equality, except a linear one under hybrid, "
+                "surrogate or genocop",
             )
         if not self.chooses_scales:
             require_finite(problem.lower, problem.upper, self.name)

@@ -97,15 +97,19 @@ class Cube:
 
     def on_rows(self, keys: Array, rng: np.random.Generator) -> tuple[Array, Mask]:
         """The points, moved onto the linear constraints, and which of them meet those now."""
-        evaluator, rows = self.evaluator, len(self.evaluator.problem.linear)
         points = np.ascontiguousarray(self.mapping.rounded(self.points(keys)))
-        if not rows:
-            return points, np.ones(len(points), dtype=bool)
+        return points, self.mend(points, rng)
+
+    def mend(self, points: Array, rng: np.random.Generator) -> Mask:
+        """Move these rounded points in place, and say which meet the linear constraints now."""
+        evaluator = self.evaluator
+        if not len(evaluator.problem.linear):
+            return np.ones(len(points), dtype=bool)
         if self._repair is None:
             from .repair import Repair
 
             self._repair = Repair(evaluator.problem, evaluator.scorer.linear_tolerances)
-        return points, self._repair.mend(points, int(rng.integers(2**32)))
+        return np.asarray(self._repair.mend(points, int(rng.integers(2**32))))
 
     def integer_checksums(self, keys: Array) -> Array:
         """A number for each row, which only its integers decide."""

@@ -243,7 +243,7 @@ class Run(Generic[OutcomeT]):
         return True
 
     def _check_files(self, checkpoint: "Checkpoint | None", stored: dict[str, Any]) -> bool:
-        """Whether there are new known rows. A replay ignores the time limit, but a check may not."""
+        """Whether there are new known rows. Unlike a replay, a check heeds the time limit."""
         replay_until, self.tally.replay_until = self.tally.replay_until, 0
         try:
             if checkpoint is not None and stored and self.has_function:

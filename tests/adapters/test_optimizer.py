@@ -8,15 +8,14 @@ import numpy as np
 import pytest
 import scipy.optimize
 from scipy.optimize import NonlinearConstraint
-from support import essence, rastrigin, sphere
+from support import QUICK_METHODS, essence, rastrigin, sphere
 
 from brkgagopt import BrkgagoptError, Optimizer, SettingError, find_front, minimize, scipy_method
-from brkgagopt.methods import METHODS
 
 BOX = [(-2, 3)] * 3
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_told_in_any_order_and_in_parts_it_is_the_run_of_minimize(method):
     def outputs(x):
         return [x @ x, x[0]]

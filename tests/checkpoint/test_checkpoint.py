@@ -17,13 +17,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere, wait_for, without_seconds
+from support import (
+    FIXTURES,
+    MODEL,
+    QUICK_METHODS,
+    Spy,
+    essence,
+    rastrigin,
+    sphere,
+    wait_for,
+    without_seconds,
+)
 
 from brkgagopt import Brkga, CheckpointError, Monitor, find_roots, minimize
 from brkgagopt.checkpoint import saving
 from brkgagopt.checkpoint.frames import read_file, whole_file
 from brkgagopt.evaluation import journal
-from brkgagopt.methods import METHODS
 
 BOX = [(-5, 5)] * 3
 CONSTRAINTS = [NonlinearConstraint(lambda x: x @ x, 2, 9), LinearConstraint([1, 1, 0], ub=1)]
@@ -41,7 +50,7 @@ def f(x):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 @pytest.mark.parametrize(
     "settings",
     [
@@ -62,7 +71,7 @@ def test_a_run_extended_again_and_again_is_the_unbroken_run(folder, method, sett
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_root_finding_resumes(folder, method):
     settings = {"method": method, "seed": 1}
     for limit in range(700, 9000, 1300):
@@ -73,7 +82,7 @@ def test_root_finding_resumes(folder, method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_kill_9_loses_neither_the_result_nor_a_record(command, spawn, method):
     text = MODEL + f"--method {method} -fe 9000 -of out --json r --evaluations calls.csv"
     assert command(text, module=RUGGED).status == 0
@@ -256,7 +265,7 @@ def test_another_trace_is_not_cut(command):
     assert Path("out").read_text() == "something else"
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 @pytest.mark.parametrize("sample", [f"checkpoints-v{version}.zip" for version in (1, 2, 3)])
 def test_a_stored_checkpoint_resumes(folder, method, sample):
     with zipfile.ZipFile(FIXTURES / sample) as samples, open("saved", "wb") as file:

@@ -105,14 +105,17 @@ def test_every_kind_of_run_resumes_from_its_stored_points(folder, version, name)
 
 
 @pytest.mark.parametrize("name", ["grid", "order", "front"])
-def test_version_3_pays_for_none_of_the_points_that_it_kept_as_hashes(folder, name):
+def test_version_3_pays_for_none_of_the_points_that_it_kept_as_hashes(folder, monkeypatch, name):
     run, points = VERSION_3[name], []
 
     def logged(x):
         points.append(repr(x))
         return run.args[0](**x) if isinstance(x, dict) else run.args[0](x)
 
-    run.func(logged, *run.args[1:], **run.keywords)
+    # Without the surrogate opening, today's search makes the calls that the stored run made.
+    with monkeypatch.context() as patch:
+        patch.setattr("brkgagopt.methods.hybrid.modelling.MOST_VARIABLES", 0)
+        run.func(logged, *run.args[1:], **run.keywords)
     earlier, points = set(points), []
     unpack(3, name)
     for calls in (1500, 3000):

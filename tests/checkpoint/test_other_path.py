@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from stored_runs import VERSION_3
-from support import MODEL, Records, Spy, essence, rastrigin
+from support import MODEL, QUICK_METHODS, Records, Spy, essence, rastrigin
 
 from brkgagopt import Hybrid, Optimizer, find_roots, least_squares, minimize
 from brkgagopt.checkpoint.frames import read_file, whole_file
 from brkgagopt.evaluation import journal
-from brkgagopt.methods import METHODS
 from brkgagopt.methods.front.search import FrontSearch
 from brkgagopt.methods.hybrid.noisy.search import NoisySearch
 from brkgagopt.methods.hybrid.search import HybridSearch
@@ -23,7 +22,7 @@ from brkgagopt.methods.roots.search import RootSearch
 
 BOX = [(-5, 5)] * 3
 RULES = [NonlinearConstraint(lambda x: x @ x, 2, 9), LinearConstraint([1, 1, 0], ub=1)]
-WAYS = {name: {"method": name} for name in METHODS} | {"batches": {"batch_size": 16}}
+WAYS = {name: {"method": name} for name in QUICK_METHODS} | {"batches": {"batch_size": 16}}
 
 
 def round_differently(share=0.1):

@@ -12,15 +12,14 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import Records, Spy, essence, rastrigin, sphere
+from support import QUICK_METHODS, Records, Spy, essence, rastrigin, sphere
 
 import brkgagopt
-from brkgagopt.methods import METHODS
 
 BOX = [(-1, 1)] * 2
 
 
-@pytest.fixture(params=METHODS)
+@pytest.fixture(params=QUICK_METHODS)
 def solve(request):
     return partial(brkgagopt.minimize, method=request.param, seed=1, max_evals=6000)
 

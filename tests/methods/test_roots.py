@@ -4,10 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import EXAMPLES, MODEL, Records, Spy, example
+from support import EXAMPLES, MODEL, QUICK_METHODS, Records, Spy, example
 
 from brkgagopt import Brkga, ReturnValueError, find_roots
-from brkgagopt.methods import METHODS
 
 robot = example("robot/robot.py")["residuals"]
 
@@ -70,7 +69,7 @@ def test_integer_variables():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_every_method_keeps_the_limit_and_the_box_and_repeats(method):
     spy, monitor = Spy(lambda x, side: x**2 - side), Records()
     settings = {"args": (1,), "method": method, "seed": 2, "max_evals": 30_001}

@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
-from support import MODEL, Spy, essence
+from support import MODEL, QUICK_METHODS, Spy, essence
 
 from brkgagopt import SettingError, minimize
 from brkgagopt.evaluation import journal
-from brkgagopt.methods import METHODS
 
 BOX = [(-2, 3)] * 3
 ROUNDINGS = {
@@ -70,7 +69,7 @@ def test_noise_is_noticed_and_other_methods_refuse_it(command):
     assert command(None, "--method", "brkga").status == 2
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_the_objective_is_never_called_where_a_kept_inequality_fails(method):
     spy = Spy(lambda x: -x[0] - x[1] - math.sqrt(1 - x @ x) - math.sqrt(0.5 - x[0]) * 0)
     rules = [

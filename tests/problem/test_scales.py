@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
-from support import MODEL, Records, Spy
+from support import MODEL, QUICK_METHODS, Records, Spy
 
 from brkgagopt import CheckpointError, SettingError, minimize
-from brkgagopt.methods import METHODS
 from brkgagopt.problem.building import make_problem
 from brkgagopt.problem.mapping import Mapping
 from brkgagopt.problem.scales import plausible_scales
@@ -97,7 +96,7 @@ def test_running_off_to_infinity_is_no_success():
     assert (result.success, "may be unbounded" in result.message) == (False, True)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_log_spreads_any_methods_calls_over_the_decades(folder, method):
     spy, monitor = Spy(lambda x: math.log(x[0] / 1e-10) ** 2 + (x[1] - 0.3) ** 2), Records()
     settings = {"method": method, "log": [True, False], "x0": [1e-4, 1], "seed": 1}

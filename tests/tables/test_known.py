@@ -6,15 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import FIXTURES, MODEL, Spy, essence, rastrigin, sphere
+from support import FIXTURES, MODEL, QUICK_METHODS, Spy, essence, rastrigin, sphere
 
 from brkgagopt import SettingError, TableError, find_roots, least_squares, minimize
-from brkgagopt.methods import METHODS
 from brkgagopt.problem.building import make_problem
 from brkgagopt.tables import reading
 
 BOX = [(0, 5)] * 2
-WAYS = {name: {"method": name} for name in METHODS} | {"batches": {"batch_size": 8}}
+WAYS = {name: {"method": name} for name in QUICK_METHODS} | {"batches": {"batch_size": 8}}
 
 
 def needle(x):
@@ -157,7 +156,7 @@ def test_a_known_row_can_reach_the_target_and_an_infeasible_one_cannot(folder):
         start_from(text, constraints=rule, slack=0)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_a_search_that_meets_only_known_points_ends(method):
     x1, x2 = np.mgrid[0:6, 0:6].reshape(2, -1)
     known = {"x1": x1, "x2": x2, "value": x1 + x2}

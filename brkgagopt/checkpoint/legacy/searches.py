@@ -46,7 +46,7 @@ class _HybridSearch(HybridSearch):
     def __init__(self, state: SharedState, start: "Array | None") -> None:
         super().__init__(state, start)
         shares, state.values.is_open, self.local.integers.programmes = self.shares, False, -(2**62)
-        shares.improvers = shares.improvers[:IMPROVERS]
+        shares.improvers, self.modelling.is_over = shares.improvers[:IMPROVERS], True
         next(one for one in shares.improvers if isinstance(one, Hops)).coupling_advantage = math.inf
 
     def step(self) -> None:

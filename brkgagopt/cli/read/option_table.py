@@ -119,7 +119,7 @@ GROUPS = {
     "Noisy and fragile functions": [
         Option("--noisy", "", Switch(), "The same point gives different values", sets=("noisy",)),
         Option("--keep-feasible", "", Switch(),
-               "Call the objective only where the inequalities hold"),
+               "Call the objective only where the inequalities and the linear equalities hold"),
         Option("--call-timeout", "SECONDS", Number("call_timeout"),
                "End a call that takes longer, with the processes that it has started"),
         Option("--on-error", "WHAT", Choice(("raise", "skip")),

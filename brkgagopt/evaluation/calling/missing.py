@@ -30,13 +30,20 @@ def has_bits(values: Array, bits: int) -> Mask:
 
 
 def may_be_called(problem: Problem, points: Array, outputs: list[Array]) -> Mask:
-    """Where the kept inequalities hold, with no tolerance. Each function has a row per point."""
+    """Where the kept constraints hold. Only an equality has a tolerance.
+
+    Each function has a row of outputs for each point.
+    """
     allowed, linear = np.ones(len(points), dtype=bool), problem.linear
     parts: list[tuple[Any, Array]] = list(zip(problem.functions, outputs, strict=True))
     if linear.kept.any():
         parts.append((linear, (linear.matrix @ points.T).T))
     for part, values in parts:
         if part.kept.any() and part.floor.size in (1, values.shape[1]):
-            holds = (part.floor <= values) & (values <= part.ceiling)
-            allowed &= (holds | ~part.kept | (part.floor == part.ceiling)).all(axis=1)
+            room = np.zeros(values.shape)
+            if part is linear:
+                rounding = 1e-9 * (abs(linear.matrix) @ np.abs(points).T).T
+                room = (problem.tolerance + rounding) * (part.floor == part.ceiling)
+            holds = (part.floor - room <= values) & (values <= part.ceiling + room)
+            allowed &= (holds | ~part.kept).all(axis=1)
     return allowed

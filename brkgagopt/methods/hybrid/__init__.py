@@ -10,6 +10,11 @@ from ...problem.definition import Problem
 from ...settings import MOST_KEYS
 from ..base import Search
 from ..parameters import PopulationParameters
+from ..surrogate import Surrogate
+
+
+def _keeps_an_equality(problem: Problem) -> bool:
+    return bool((problem.linear.kept & (problem.linear.floor == problem.linear.ceiling)).any())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +27,7 @@ class Hybrid(PopulationParameters):
 
     name: ClassVar[str] = "hybrid"
     chooses_scales: ClassVar[bool] = True
+    keeps_linear_equalities: ClassVar[bool] = True
     handles_noise: ClassVar[bool] = True
     takes_gradients: ClassVar[bool] = True
 
@@ -31,6 +37,15 @@ class Hybrid(PopulationParameters):
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
+        if _keeps_an_equality(problem):
+            try:
+                Surrogate().admit(problem)
+            except SettingError:
+                raise SettingError(
+                    "constraints",
+                    "keep_feasible holds for a linear equality only within finite bounds, and "
+                    "without noise, gradients or orders",
+                ) from None
         if (self.batch_size or 0) * problem.variables > MOST_KEYS:
             raise SettingError(
                 "batch_size",
@@ -39,6 +54,9 @@ class Hybrid(PopulationParameters):
             )
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
+        # The differences of a descent would leave the equality.
+        if _keeps_an_equality(evaluator.problem):
+            return Surrogate().start(evaluator, seed, start)
         if evaluator.problem.has_orders and not evaluator.problem.noisy:
             from ..orders.search import OrderSearch
 

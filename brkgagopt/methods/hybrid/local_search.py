@@ -133,7 +133,8 @@ class LocalSearch:
         newton.advance(newton.breadth * DESCENT_GRADIENTS * (cube.size + 2))
         # Where the scaling lacks digits, a closer look gets on faster.
         scaling, (keys, score) = self.state.scalings.number_of(cube), newton.found
-        if scaling is not None and score <= self.state.best and cube.is_coarse_at(keys):
+        lacks_digits = scaling is not None and score <= self.state.best and cube.is_coarse_at(keys)
+        if lacks_digits or self.state.is_yielding:
             return keys, score
         newton.advance(
             newton.breadth * (turns * DESCENT_CALLS - DESCENT_GRADIENTS * (cube.size + 2))

@@ -4,13 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...evaluation.journal import MOST_GRID_CALLS
 from ...evaluation.rounds import Job, Rounds
 from ...evaluation.scoring import Repulsion
 from ...problem.arrays import Array
 from ..cube import NO_SCORE, as_score
+from ..unseen import try_unseen
 from .improvers.descents import open_search
 from .local_search import SHORT_STEP, LocalSearch
+from .modelling import Modelling
 from .scheduler import Scheduler
 from .shares import Shares
 from .state import SharedState
@@ -25,11 +26,13 @@ class HybridSearch:
         "founded",
         "is_informed",
         "follows_up",
+        "modelling",
     )
 
     def __init__(self, state: SharedState, start: "Array | None") -> None:
         self.state, self.start, self.local = state, start, LocalSearch(state)
         self.shares = Shares(self.local)
+        self.modelling = Modelling(state.evaluator, state.seed, start)
         evaluator, problem = state.evaluator, state.evaluator.problem
         # Root finding starts many short searches, which would all open alike.
         is_repelled = isinstance(evaluator.merit, Repulsion)
@@ -76,6 +79,12 @@ class HybridSearch:
             state.pools[0].adopt(cube.best_keys(), state.best)
 
     def step(self) -> None:
+        if not self.modelling.is_over:
+            if self.modelling.step(self.is_informed, self.state.has_failures):
+                return
+            # A descent finishes the models' best point. The usual opening still has its turn.
+            self.follows_up |= self.modelling.calls > 0 and self.state.best < NO_SCORE
+        self.state.yields_to_models = not self.modelling.is_over
         self.review_scale()
         # The jobs of this epoch that open the search, and that found a population.
         self.opening: Job | None = None
@@ -91,7 +100,8 @@ class HybridSearch:
         if self.opened and values.wanted() != values.decades:
             rounds.cancel()
             return
-        if self.follows_up:
+        # Its gradients would crowd the opening out of the rounds.
+        if self.follows_up and (self.opened or state.batch_size <= 1):
             rounds.start(lambda _: self.follow_up())
         if not self.opened and self.opening is None and rounds.takes_jobs:
             self.opening = rounds.start(lambda _: self._open())
@@ -103,7 +113,7 @@ class HybridSearch:
         self.scheduler.fill(self.is_scale_settled and state.evaluator.tally.improvements > 0)
 
     def _open(self) -> None:
-        open_search(self.state, self.start, self._reviewed)
+        open_search(self.state, self.start, self._reviewed, not self.modelling.calls)
         self.opened = True
 
     def _reviewed(self) -> LocalSearch:
@@ -118,26 +128,7 @@ class HybridSearch:
         self.founded += 1
 
     def try_unseen(self, count: int) -> None:
-        """Keeps a search that only meets known points from spinning, and completes a small grid."""
-        cube, evaluator = self.state.scalings[0], self.state.evaluator
-        if 0 < evaluator.journal.grid_size <= MOST_GRID_CALLS:
-            slacks = cube.mapping.size - cube.mapping.variables
-            evaluator.scores(np.pad(self._unseen(count), ((0, 0), (0, slacks))))
-        else:
-            cube.scores(self.state.rng.random((count, cube.size)))
-
-    def _unseen(self, count: int) -> Array:
-        """Up to that many new points of a small grid: the next ones from a random place on."""
-        problem, journal = self.state.evaluator.problem, self.state.evaluator.journal
-        found, total, counts = [], int(journal.grid_size), problem.upper - problem.lower + 1
-        first, places = int(self.state.rng.integers(total)), np.cumprod([1, *counts[:-1]])
-        for begin in range(0, total, 256):
-            numbers = (first + np.arange(begin, min(begin + 256, total))) % total
-            points = problem.lower + numbers[:, None] // places % counts
-            found += [point for point in points if journal.find(point) is None]
-            if len(found) >= count:
-                break
-        return np.reshape(found[:count], (-1, problem.variables))
+        try_unseen(self.state.scalings[0], count, self.state.rng)
 
     def found(self, scaling: int, with_start: bool, with_centre: bool) -> None:
         state = self.state

@@ -27,7 +27,7 @@ class SharedState:
         self.evaluator, self.scalings, self.batch_size = evaluator, Scalings(evaluator), batch_size
         self.size, self.constrained = self.scalings[0].size, evaluator.constrained
         self.turn_calls = 20 * min(max(self.size, 5), 50)
-        self.rng = np.random.default_rng(seed)
+        self.seed, self.rng = seed, np.random.default_rng(seed)
         self.values = ValueScale(evaluator, self.scalings[0].mapping.is_warped)
         self.pools = tuple(
             Pool(
@@ -41,6 +41,16 @@ class SharedState:
         self.best_descent = list(NO_SCORE)
         # How many such descents in a row have not improved that.
         self.idle_descents = 0
+        # Whether the surrogate search would take over from a descent that meets failed calls.
+        self.yields_to_models = False
+
+    @property
+    def has_failures(self) -> bool:
+        return self.evaluator.tally.failed_count + self.evaluator.tally.nan_count > 0
+
+    @property
+    def is_yielding(self) -> bool:
+        return self.yields_to_models and self.has_failures
 
     @property
     def best(self) -> Score:

@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 from scipy.optimize import NonlinearConstraint
-from support import MODEL, SMALL, Spy, essence, rastrigin, sphere, wait_for
+from support import MODEL, QUICK_METHODS, SMALL, Spy, essence, rastrigin, sphere, wait_for
 
 from brkgagopt import (
     Brkga,
@@ -24,7 +24,6 @@ from brkgagopt import (
     minimize,
     repeat,
 )
-from brkgagopt.methods import METHODS
 
 BOX = [(-5, 5)] * 3
 SPAWN = multiprocessing.get_context("spawn")
@@ -37,7 +36,7 @@ def is_gone(process):
         return True
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_a_seed_is_the_same_run_on_any_workers(method):
     shift = np.full(3, 0.5)
     settings = {"method": method, "seed": 1, "max_evals": 1003}
@@ -61,7 +60,7 @@ def test_other_process_pools_take_lambdas_and_heavy_arguments():
         assert run(None) == run(executor) == run(pool.map)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_limits_stay_exact_on_workers(method):
     with ThreadPoolExecutor(3) as threads:
         for limits in ({"max_evals": 37}, {"time_limit": 0.1}, {"target": 0.5}):
@@ -78,7 +77,7 @@ def test_limits_hold_in_batches_where_no_neighbour_fits_the_box(limit):
     assert (result.stop_reason, result.nfev > 0) == (*limit, True)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", QUICK_METHODS)
 def test_a_vectorised_function_gets_rows_and_gives_the_run_of_workers(method):
     sizes = []
 

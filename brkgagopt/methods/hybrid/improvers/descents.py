@@ -41,11 +41,16 @@ def descend_from_afar(local: LocalSearch, scaling: int, keys: Array, score: Scor
         keys, score = model.search_on_model(cube, keys, score)
     else:
         keys, score = follow_trend(cube, keys, score)
+    if state.is_yielding:
+        return keys, score
     return local.descend(scaling, (keys, score), LONG_STEP)
 
 
 def open_search(
-    state: SharedState, start: "Array | None", reviewed: Callable[[], LocalSearch]
+    state: SharedState,
+    start: "Array | None",
+    reviewed: Callable[[], LocalSearch],
+    is_first: bool = True,
 ) -> None:
     """Search from the start, or else from the centre, before there is any population.
 
@@ -64,8 +69,11 @@ def open_search(
     if state.values.is_suspect(scores):
         state.values.add(cube.scores(state.rng.random((EARLY_SAMPLES, cube.size))))
     decades, local = state.values.decades, reviewed()
-    if decades != state.values.decades:
+    if decades != state.values.decades and is_first:
         found = cube.best_keys(), state.best
+    elif decades != state.values.decades:
+        # From the minimum that the models have found, a search on a large scale would see no gain.
+        found = found[0], as_score(cube.scores(found[0][None])[0])
     score = descend_from_afar(local, 0, *found)[1]
     state.best_descent = min(state.best_descent, list(score))
 

@@ -1,0 +1,71 @@
+"""Decides which of the hybrid's first calls the surrogate search chooses."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...evaluation.evaluator import Evaluator
+from ...problem.arrays import Array
+from ...problem.scales import NO_LIMIT
+
+# Beyond these sizes the models take too long, or need more calls than the descents do.
+MOST_VARIABLES, MOST_LABELS, MOST_OUTPUTS, MOST_BATCH_SIZE = 20, 60, 50, 32
+# This bounds the time that a cheap function loses. A run that is older has no use for models.
+MOST_CALLS, LATEST_START = 200, 1000
+# In a plain box the usual opening is strong, and the models only fill the first batches better.
+MOST_PLAIN_CALLS = 96
+# It hands over after so many calls without a gain, and at least so many rounds. Descents finish a
+# smooth problem sooner. But they are slow on whole variables, they leave linear equalities, and
+# they cannot follow the edge of the failures.
+PATIENCE, LONG_PATIENCE, LEAST_ROUNDS = 20, 50, 4
+
+
+class Modelling:
+    saved: ClassVar[tuple[str, ...]] = ("rng", "calls", "is_over")
+
+    def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
+        self.evaluator, self.start, self.rng = evaluator, start, np.random.default_rng([seed, 1])
+        self.calls, self.is_over = 0, not _is_suitable(evaluator)
+        self.search: Any = None
+        problem = evaluator.problem
+        self.has_steps = bool((problem.integer & (problem.lower < problem.upper)).any())
+
+    def step(self, is_informed: bool, has_failures: bool) -> bool:
+        """Whether it has played a round. A plain box has no need of it until a call fails."""
+        evaluator, tally = self.evaluator, self.evaluator.tally
+        is_plain = not (evaluator.constrained or self.has_steps or is_informed or has_failures)
+        if is_plain and evaluator.batch_size <= 1 and tally.calls <= LATEST_START:
+            return False
+        most = MOST_PLAIN_CALLS if is_plain else MOST_CALLS
+        is_late = self.calls >= most if self.calls else tally.calls > LATEST_START
+        if is_late or len(evaluator.floor) > MOST_OUTPUTS:
+            self.is_over = True
+            return False
+        if self.search is None:
+            from ..surrogate.search import SurrogateSearch
+
+            self.search = SurrogateSearch(evaluator, self.rng, self.start)
+        calls, size = self.search.read(), self.search.batch_size
+        has_sums = (evaluator.problem.linear.floor == evaluator.problem.linear.ceiling).any()
+        patience = LONG_PATIENCE if self.has_steps or has_sums or has_failures else PATIENCE
+        self.is_over = min(calls.idle, self.calls) >= max(patience, LEAST_ROUNDS * size)
+        if not self.is_over:
+            self.search.play_round(calls)
+            self.calls += size
+        return not self.is_over
+
+
+def _is_suitable(evaluator: Evaluator) -> bool:
+    """Gradients and residuals say more than the models do, and a merit is no smooth output."""
+    problem = evaluator.problem
+    knows_more = problem.jac is not None or problem.objective is None
+    if knows_more or evaluator.merit or problem.keeps_feasible:
+        return False
+    labels = (problem.upper + 1)[problem.space.unordered].sum() if problem.space else 0
+    return bool(
+        np.abs([problem.lower, problem.upper]).max() < NO_LIMIT
+        and (problem.lower < problem.upper).sum() <= MOST_VARIABLES
+        and labels <= MOST_LABELS
+        and len(problem.linear) <= MOST_OUTPUTS
+        and evaluator.batch_size <= MOST_BATCH_SIZE
+    )

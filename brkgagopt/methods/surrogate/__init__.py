@@ -1,0 +1,41 @@
+"""A search on models of the function, for costly calls. docs/costly.md explains it."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...errors import SettingError
+from ...evaluation.evaluator import Evaluator
+from ...problem.arrays import Array
+from ...problem.definition import Problem
+from ..base import Method, Search
+
+_CURE = "use hybrid, the default"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surrogate(Method):
+    """Fits a model to every output, and calls the function where the models promise most.
+
+    It spends some milliseconds on the choice of each point, so it suits functions that take longer.
+    With a `batch_size`, it asks for that many points in each round.
+    """
+
+    name: ClassVar[str] = "surrogate"
+    keeps_linear_equalities: ClassVar[bool] = True
+
+    batch_size: int | None = None
+
+    def check(self, problem: Problem) -> None:
+        if problem.objective is None:
+            raise SettingError("method", f"surrogate takes no residuals; {_CURE}")
+        if problem.has_orders:
+            raise SettingError("method", f"surrogate has no model of an order; {_CURE}")
+
+    def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
+        from .search import SurrogateSearch
+
+        if evaluator.merit is not None:
+            raise SettingError("slack", "surrogate models each constraint, and takes no slacks")
+        return SurrogateSearch(evaluator, np.random.default_rng(seed), start)

@@ -1,0 +1,76 @@
+"""Where a point lies for the models. Such a row of numbers between 0 and 1 is called its place.
+
+A place has one number for each variable with an order, and then one flag for each label.
+"""
+
+import numpy as np
+
+from ...problem.arrays import Array
+from ...problem.definition import Problem
+from ...problem.variables import Choice
+
+# The logarithm of a ratio of bounds that leaves a variable as good as linear, and the largest.
+STRAIGHT, STEEPEST = 1e-6, 200
+# Decades that the user has asked for go down to this share of the range, towards a bound of zero.
+DEPTH = 1e-9
+# How far another label lies for the kernels, beside the 1 of a whole range.
+LABEL_DISTANCE = 0.15
+
+
+class Coordinates:
+    """A positive variable is placed by its logarithm, since most laws of design are powers."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, space = problem, problem.space
+        is_free = problem.lower < problem.upper
+        is_label = is_free & (space is not None and space.unordered)
+        self.ordered, self.labelled = np.flatnonzero(is_free & ~is_label), np.flatnonzero(is_label)
+        self.lower = problem.lower[self.ordered]
+        self.widths = problem.upper[self.ordered] - self.lower
+        self.is_whole, self.size = problem.integer[self.ordered], len(self.ordered)
+        ends = self.size + np.cumsum([0, *problem.upper[self.labelled] + 1]).astype(int)
+        self.groups, self.width = list(map(slice, ends[:-1], ends[1:])), int(ends[-1])
+        self.is_discrete = np.append(self.is_whole, np.ones(self.width - self.size, dtype=bool))
+        # For each catalogue of numbers, its items as shares of its range.
+        self.catalogues: dict[int, Array] = {}
+        least, most = self.lower.copy(), self.lower + self.widths
+        variables = list(space.variables.values()) if space else []
+        for k, one in enumerate(variables[i] for i in self.ordered if variables):
+            least[k], most[k] = (one.value(np.array([end])) for end in (least[k], most[k]))
+            if isinstance(one, Choice):
+                self.catalogues[k] = (np.array(one.options, float) - least[k]) / (most - least)[k]
+        if problem.log is not None:
+            least = np.where(problem.log[self.ordered] & (least == 0), DEPTH * most, least)
+        self.bends = np.full(self.size, STRAIGHT)
+        positive = least > 0
+        ratios = np.log(most[positive]) - np.log(least[positive])
+        self.bends[positive] = ratios.clip(STRAIGHT, STEEPEST)
+        self.stretches = np.expm1(self.bends)
+
+    def shares(self, places: Array) -> Array:
+        """The same rows, but with each ordered variable as a share of its range."""
+        shares = places.copy()
+        shares[..., : self.size] = np.expm1(self.bends * places[..., : self.size]) / self.stretches
+        return shares
+
+    def places(self, points: Array) -> Array:
+        places = np.zeros((len(points), self.width))
+        shares = (points[:, self.ordered] - self.lower) / self.widths
+        for k, items in self.catalogues.items():
+            shares[:, k] = items[points[:, self.ordered[k]].astype(int)]
+        places[:, : self.size] = np.log1p(shares.clip(0, 1) * self.stretches) / self.bends
+        for variable, group in zip(self.labelled, self.groups, strict=True):
+            places[np.arange(len(points)), group.start + points[:, variable].astype(int)] = 1
+        return places
+
+    def points(self, places: Array, jitter: "Array | float" = 0) -> Array:
+        """The nearest points, after whole variables have moved by `jitter` steps."""
+        points = np.tile(self.problem.lower, (len(places), 1))
+        shares = self.shares(places.clip(0, 1))[:, : self.size]
+        steps = shares * self.widths
+        for k, items in self.catalogues.items():
+            steps[:, k] = np.interp(shares[:, k], items, np.arange(len(items)))
+        points[:, self.ordered] += np.where(self.is_whole, np.rint(steps + jitter), steps)
+        for variable, group in zip(self.labelled, self.groups, strict=True):
+            points[:, variable] = places[:, group].argmax(axis=1)
+        return points.clip(self.problem.lower, self.problem.upper)

@@ -1,0 +1,46 @@
+"""The surrogate search. Each round is chosen from the journal alone, so it has no other state."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ...evaluation.evaluator import Evaluator
+from ...problem.arrays import Array
+from ..blas import OneThread
+from ..cube import Cube
+from ..unseen import try_unseen
+from .calls import Calls
+from .coordinates import Coordinates
+from .proposals import Proposals
+
+
+class SurrogateSearch:
+    saved: ClassVar[tuple[str, ...]] = ("rng",)
+
+    def __init__(
+        self, evaluator: Evaluator, rng: np.random.Generator, start: "Array | None"
+    ) -> None:
+        self.evaluator, self.rng, self.start = evaluator, rng, start
+        self.cube, self.coordinates = Cube(evaluator), Coordinates(evaluator.problem)
+        self.batch_size = evaluator.batch_size or 1
+        evaluator.journal.indexes_calls = True
+
+    def learn(self, points: Array, scores: Array) -> None:
+        """They are in the journal."""
+
+    def step(self) -> None:
+        self.play_round(self.read())
+
+    def read(self) -> Calls:
+        with np.errstate(all="ignore"):
+            return Calls(self.evaluator, self.coordinates)
+
+    def play_round(self, calls: Calls) -> None:
+        proposals = Proposals(self.cube, self.coordinates, calls, self.rng)
+        with OneThread(), np.errstate(all="ignore"):
+            points = proposals.choose(self.batch_size, self.start)
+        if points:
+            self.evaluator.scores(np.array(points))
+        else:
+            try_unseen(self.cube, self.batch_size, self.rng)
+        self.evaluator.end_generation()
