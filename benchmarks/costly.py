@@ -16,7 +16,10 @@ import numpy as np
 from common import chance, print_table
 from design_problems import KINDS
 from mixed import Spent, Trial, ours
+from scipy.optimize import NonlinearConstraint
 from threadpoolctl import threadpool_limits
+
+from brkgagopt import minimize
 
 CALLS, TIE = (20, 40, 80), 1e-3
 PROBLEMS = {name: one for kind in KINDS.values() for name, one in kind.items()}
@@ -118,6 +121,17 @@ def chance_after(calls: int, own: Runs, peer: Runs, names: list[str]) -> float:
     return statistics.mean(chance(*pair, TIE) for pair in ends)
 
 
+def milliseconds_a_call(variables: int) -> float:
+    """Of the surrogate search, over 100 calls of a cheap function with ten outputs."""
+    weights = np.random.default_rng(0).random((9, variables)) / variables
+    limits = NonlinearConstraint(lambda x: weights @ x**-2, 0, 0.1)
+    began = time.process_time()
+    minimize(
+        sum, [(1, 9)] * variables, constraints=limits, method="surrogate", max_evals=100, seed=1
+    )
+    return 10 * (time.process_time() - began)
+
+
 def draw(found: dict[str, Runs], path: Path) -> None:
     import matplotlib.pyplot as plt
 
@@ -160,6 +174,8 @@ def main() -> None:
             for one, own in seconds.items()
         ],
     )
+    rows = [[size, f"{milliseconds_a_call(size):.1f}"] for size in (2, 10, 50, 200)]
+    print_table(["Variables", "Milliseconds a call of the surrogate search"], rows)
     if options.picture:
         draw(found, options.picture)
 

@@ -179,6 +179,7 @@ def test_the_default_hands_over_and_finds_the_last_digits():
         (partial(minimize, sphere, [(None, None)]), "finite"),
         (partial(minimize, sphere, BOX, noisy=True), "trusts every value"),
         (partial(minimize, sphere, BOX, jac=lambda x: 2 * x), "no gradients"),
+        (partial(minimize, sphere, BOX * 251), "500 variables and labels at most"),
         (partial(least_squares, list, BOX), "no residuals"),
         (partial(find_roots, list, BOX), "no residuals"),
     ],

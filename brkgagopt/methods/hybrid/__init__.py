@@ -10,7 +10,7 @@ from ...problem.definition import Problem
 from ...settings import MOST_KEYS
 from ..base import Search
 from ..parameters import PopulationParameters
-from ..surrogate import Surrogate
+from ..surrogate import MOST_DIMENSIONS, Surrogate
 
 
 def _keeps_an_equality(problem: Problem) -> bool:
@@ -43,8 +43,8 @@ class Hybrid(PopulationParameters):
             except SettingError:
                 raise SettingError(
                     "constraints",
-                    "keep_feasible holds for a linear equality only within finite bounds, and "
-                    "without noise, gradients or orders",
+                    "keep_feasible holds for a linear equality only within finite bounds, for up "
+                    f"to {MOST_DIMENSIONS} variables, and without noise, gradients or orders",
                 ) from None
         if (self.batch_size or 0) * problem.variables > MOST_KEYS:
             raise SettingError(

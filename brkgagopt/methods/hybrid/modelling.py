@@ -7,6 +7,7 @@ import numpy as np
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
 from ...problem.scales import NO_LIMIT
+from ..surrogate import count_labels
 
 # Beyond these sizes the models take too long, or need more calls than the descents do.
 MOST_VARIABLES, MOST_LABELS, MOST_OUTPUTS, MOST_BATCH_SIZE = 20, 60, 50, 32
@@ -61,11 +62,10 @@ def _is_suitable(evaluator: Evaluator) -> bool:
     knows_more = problem.jac is not None or problem.objective is None
     if knows_more or evaluator.merit or problem.keeps_feasible:
         return False
-    labels = (problem.upper + 1)[problem.space.unordered].sum() if problem.space else 0
     return bool(
         np.abs([problem.lower, problem.upper]).max() < NO_LIMIT
         and (problem.lower < problem.upper).sum() <= MOST_VARIABLES
-        and labels <= MOST_LABELS
+        and count_labels(problem) <= MOST_LABELS
         and len(problem.linear) <= MOST_OUTPUTS
         and evaluator.batch_size <= MOST_BATCH_SIZE
     )

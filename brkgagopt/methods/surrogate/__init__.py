@@ -12,6 +12,12 @@ from ...problem.definition import Problem
 from ..base import Method, Search
 
 _CURE = "use hybrid, the default"
+# A subproblem's time grows with the cube of this, and is seconds here.
+MOST_DIMENSIONS = 500
+
+
+def count_labels(problem: Problem) -> int:
+    return int((problem.upper + 1)[problem.space.unordered].sum()) if problem.space else 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +38,10 @@ class Surrogate(Method):
             raise SettingError("method", f"surrogate takes no residuals; {_CURE}")
         if problem.has_orders:
             raise SettingError("method", f"surrogate has no model of an order; {_CURE}")
+        if problem.variables + count_labels(problem) > MOST_DIMENSIONS:
+            raise SettingError(
+                "method", f"surrogate takes {MOST_DIMENSIONS} variables and labels at most; {_CURE}"
+            )
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         from .search import SurrogateSearch
