@@ -58,7 +58,10 @@ def gear_inertia(a: float, b: float) -> Any:
 
 @design((7, 13), (0.02, 0.12), (0.01, 3), (30.01, 30.295))
 def spill(*unknowns: float) -> Any:
-    """The calibration of a model of two spills into a channel."""
+    """The calibration of a model of two spills into a channel.
+
+    The true values are made up, because the published ones are the centre of the box.
+    """
     place, time = np.meshgrid([0, 1, 2.5], [15.0, 30, 45, 60])
 
     def levels(mass: float, rate: float, where: float, when: float) -> Any:
@@ -67,7 +70,7 @@ def spill(*unknowns: float) -> Any:
 
         return plume(place, time) + (time > when) * plume(place - where, np.abs(time - when))
 
-    return np.sum((levels(*unknowns) - levels(10, 0.07, 1.505, 30.1525)) ** 2)
+    return np.sum((levels(*unknowns) - levels(8.6, 0.095, 2.1, 30.08)) ** 2)
 
 
 @design(*[(-6.4, 6.35)] * 6)

@@ -64,6 +64,7 @@ def outcome(result):
     return (result.roots.tolist(), result.nit) if "roots" in result else essence(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [16, 64, pytest.param(256, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_rounds_are_full_and_the_answer_is_right(kind, size):
@@ -77,6 +78,7 @@ def test_rounds_are_full_and_the_answer_is_right(kind, size):
     assert found == pytest.approx(answer, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_resumed_run_is_the_unbroken_one(kind, folder):
     solver, fun, _ = KINDS[kind]

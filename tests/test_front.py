@@ -275,6 +275,7 @@ def area(front):
     return np.diff(np.append(first, 1.1)) @ (1.1 - second)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mark", [(1e12, 1e12), (9999, 9999), (1e300, 0.0)])
 def test_a_huge_value_for_a_crash_does_as_well_as_nan(mark):
     def both(crashed, x):
@@ -291,6 +292,7 @@ def test_a_huge_value_for_a_crash_does_as_well_as_nan(mark):
     assert np.mean(areas[0]) > 0.98 * np.mean(areas[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least", [0, 5])
 def test_the_ends_are_found_with_at_most_five_of_150(least):
     gains, rule = (

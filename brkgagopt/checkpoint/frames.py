@@ -15,13 +15,14 @@ import numpy as np
 
 from .. import __version__
 from ..errors import CheckpointError
-from ..evaluation.journal import pack, unpack
+from ..evaluation.journal import Entry, pack, unpack
 
 FORMAT, VERSION = "brkgagopt-checkpoint", 4
 FIRST_LINE = f"{FORMAT} {VERSION}\n".encode()
 # The bytes of the document and of the arrays, the checksum of both, and that of these three.
 _HEAD, _CHECK = struct.Struct("<QQI"), struct.Struct("<I")
 _ENTRIES = ("journal", "later", "unwritten")
+_LARGE_PIECE = 300
 
 
 def damaged(path: str, error: Exception) -> CheckpointError:
@@ -50,7 +51,16 @@ def frame_of(content: dict[str, Any]) -> list[Any]:
         size += value.nbytes
         return {"$array": [value.dtype.str, value.shape, size - value.nbytes]}
 
-    packed = {name: pack(content[name]) for name in _ENTRIES if name in content}
+    def store_entries(entries: list[Entry]) -> Any:
+        nonlocal size
+        own, more = pack(entries)
+        length = sum(map(len, own))
+        # Small pieces are written sooner as one, and large ones take less memory as they are.
+        pieces.extend(own if length > _LARGE_PIECE * len(own) else [b"".join(own)])
+        size += length
+        return {"$array": ["|u1", [length], size - length]}, more
+
+    packed = {name: store_entries(content[name]) for name in _ENTRIES if name in content}
     pieces.insert(0, text := json.dumps(content | packed, default=store).encode())
     head = _HEAD.pack(len(text), size, reduce(lambda crc, piece: crc32(piece, crc), pieces, 0))
     return [head, _CHECK.pack(crc32(head)), *pieces]

@@ -335,7 +335,7 @@ cdef packed struct Head:
 
 
 def pack(list entries):
-    """Their bytes, and by its place whatever else one of them has."""
+    """Their bytes in pieces, and by its place whatever else one of them has."""
     cdef Entry one
     cdef Head head
     cdef Py_ssize_t k
@@ -349,7 +349,7 @@ def pack(list entries):
         pieces += (<const char *>&head)[:sizeof(Head)], point, row
         if one.outputs is not None or one.slopes is not None or one.reason is not None:
             more[k] = one.outputs, one.slopes, one.reason
-    return np.frombuffer(b"".join(pieces), dtype=np.uint8), more
+    return pieces, more
 
 
 def unpack(array, dict more):

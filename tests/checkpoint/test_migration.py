@@ -54,6 +54,7 @@ def assert_kept(result, stored, name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "name"), SAMPLES)
 def test_a_stored_run_is_kept_whole_and_goes_on(folder, version, name):
     stored = unpack(version, name)

@@ -68,6 +68,7 @@ def raise_the_version(monkeypatch):
     monkeypatch.setattr(Hybrid, "state_version", Hybrid.state_version + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [add_to_the_state, raise_the_version])
 @pytest.mark.parametrize(
     "name", ["batches", "slack", "grid", "named", "order", "front", "roots", "noisy", "told"]
@@ -112,6 +113,7 @@ def test_the_search_goes_on_from_the_best_call(folder, monkeypatch):
     assert run(max_evals=120).fun < first.fun / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_roots_and_their_records_stay(folder, way):
     run = partial(find_roots, np.sin, [(-4, 4)] * 2, seed=1, checkpoint="saved", **WAYS[way])

@@ -20,6 +20,7 @@ def misfit(x):
     return float(np.cumsum(x - 1.3) ** 2 @ np.logspace(0, 0.5, 6)) / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(
     "more",
@@ -68,6 +69,7 @@ def test_a_narrow_period_is_found():
     assert sum(fit.success for fit in fits) >= 3
 
 
+@pytest.mark.slow
 def test_switches_move_with_what_they_gate():
     rng = np.random.default_rng(3)
     matrix, wanted = rng.normal(size=(20, 10)), rng.normal(size=20)

@@ -14,6 +14,7 @@ def runs(sample, box, calls):
         yield minimize(sample, box, args=(rng,), noisy=True, seed=seed, max_evals=calls)
 
 
+@pytest.mark.slow
 def test_skewed_noise_is_minimised_by_its_mean():
     def cost(x, rng):
         return max(spare := x[0] - rng.exponential(1), -9 * spare)
@@ -24,6 +25,7 @@ def test_skewed_noise_is_minimised_by_its_mean():
         assert abs(result.fun - mean) < 4 * result.fun_stderr
 
 
+@pytest.mark.slow
 def test_a_rare_loss_counts_by_its_size():
     for result in runs(lambda x, rng: 500 * (rng.random() < x[0] / 20) - x[0], [(0, 1)], 20_000):
         assert result.x[0] < 0.15

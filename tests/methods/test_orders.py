@@ -55,6 +55,7 @@ def test_brkga_sorts_its_keys():
         assert record.solution.tolist() == np.argsort(record.chromosome).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch_size", [None, 8])
 def test_workers_resumes_and_an_optimizer_take_the_same_path(folder, batch_size):
     same = {"seed": 1, "batch_size": batch_size}

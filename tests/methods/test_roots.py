@@ -11,6 +11,7 @@ from brkgagopt import Brkga, ReturnValueError, find_roots
 robot = example("robot/robot.py")["residuals"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(270001, 270006))
 def test_the_robot_has_16_roots(seed):
     found = find_roots(robot, [(-1, 1)] * 8, count=16, seed=seed)

@@ -240,6 +240,7 @@ def test_annotations_are_not_evaluated():
     assert minimize(scope["f"], PLANE, seed=1, max_evals=50).fun < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("items", [["sqrt", 1, 1.0], [1, 1.0, 0.5]])
 def test_one_and_one_point_zero_are_two_choices(folder, items):
     def cost(features):

@@ -40,6 +40,7 @@ VARIABLES = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.dictionaries(NAMES, VARIABLES, min_size=1, max_size=3),

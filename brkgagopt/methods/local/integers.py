@@ -156,7 +156,7 @@ class LinearModel:
 
 
 class IntegerSteps:
-    saved: ClassVar[tuple[str, ...]] = ("stepped", "programmes")
+    saved: ClassVar[tuple[str, ...]] = ("stepped", "programmes", "work")
 
     def __init__(self) -> None:
         # Steps are worth their programmes from a point that beats all their results.
