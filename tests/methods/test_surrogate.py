@@ -143,6 +143,12 @@ def test_a_table_is_all_the_state_that_an_optimizer_needs():
     assert min(table["value"]) < 1e-4
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_every_label_is_tried_although_the_others_are_all_alike(seed):
+    space = {"kind": Choice(list("abcdefgh")), "x": (0, 1)}
+    assert minimize(lambda kind, x: float(kind != "f"), space, max_evals=30, seed=seed).fun == 0
+
+
 def test_a_small_grid_is_completed_without_a_repeat():
     space = {"n": Integer(1, 4), "kind": Choice(["a", "b", "c"]), "fixed": (2, 2)}
     result = minimize(lambda n, kind, fixed: n + ord(kind), space, method="surrogate", seed=1)

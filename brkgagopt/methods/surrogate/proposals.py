@@ -127,6 +127,8 @@ class Proposals:
 
     def _ranked(self, points: Array, subproblem: Subproblem) -> Array:
         """The new ones, beginning with the most promising."""
+        if not len(points):
+            return points
         points, places = self._new(points)
         merits = subproblem.merits(places, self.calls.is_feasible)
         return np.asarray(points[np.argsort(-merits, kind="stable")])
@@ -134,7 +136,20 @@ class Proposals:
     def _make(self, move: Move, subproblem: Subproblem) -> bool:
         if not move.explores and self._take(self._solve(move, subproblem)):
             return True
+        # The models may be sure of a label that they have never seen, so exploring tries those.
+        if move.explores and self._take(self._ranked(self._with_untried_labels(), subproblem)):
+            return True
         return self._take(self._ranked(self._around_best(move.radius), subproblem))
+
+    def _with_untried_labels(self) -> Array:
+        """The best point, once with each label that no call has had."""
+        coordinates, size = self.coordinates, self.coordinates.size
+        is_tried = np.vstack([self.calls.places, self.places])[:, size:].any(axis=0)
+        flags = size + np.flatnonzero(~is_tried)
+        places = np.tile(self.calls.places[self.calls.best], (len(flags), 1))
+        places[:, size:] /= 2
+        places[np.arange(len(flags)), flags] = 1
+        return coordinates.points(places)
 
     def _around_best(self, radius: float) -> Array:
         """Random points, in each of which another part of the variables has moved."""
