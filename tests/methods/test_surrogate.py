@@ -169,7 +169,8 @@ def test_a_small_grid_is_completed_without_a_repeat():
 @pytest.mark.parametrize("rule", [lambda x: 1.0, lambda x: -math.inf, lambda x: x[0]])
 def test_odd_values_are_no_obstacle(fun, rule):
     box, limit = [(-1, 1), (1e-200, 1e200)], NonlinearConstraint(rule, -np.inf, 0)
-    assert minimize(fun, box, constraints=limit, method="surrogate", max_evals=12).nfev == 12
+    result = minimize(fun, box, constraints=limit, method="surrogate", max_evals=12, seed=1)
+    assert result.nfev == 12
 
 
 def test_the_default_hands_over_and_finds_the_last_digits():

@@ -322,7 +322,8 @@ def test_json_tells_functions_apart_and_keeps_every_output(command):
 space = {"law": Choice([lambda: 2, lambda: 1, abs]), "input": (0, 1)}
 def f(law, input): return {"cost": 9 if law is abs else law(), "nfev": 3, "evaluations": 4}
 """
-    command("-md model -ft f --variables space --objective cost -fe 30 --json r", module=module)
+    options = "-md model -ft f --variables space --objective cost -fe 30 -sd 1 --json r"
+    command(options, module=module)
     result = json.loads(text := Path("r").read_text())
     assert (result["x"]["law"], result["outputs"]["evaluations"]) == ("item1", 4)
     assert "0x" not in text and "evaluations" not in result
