@@ -325,6 +325,12 @@ cdef class Journal:
         return True
 
 
+def points_of(list entries, Py_ssize_t variables):
+    """A row for each entry that still has its point, without any slacks."""
+    data = bytearray().join([(one.point or b"")[:8 * variables] for one in entries])
+    return np.frombuffer(data).reshape(-1, variables)
+
+
 # An entry in a checkpoint is this head, its point and its row.
 cdef packed struct Head:
     uint64_t name

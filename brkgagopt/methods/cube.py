@@ -35,6 +35,11 @@ def mirrored(keys: Array) -> Array:
     return 1 - np.abs(1 - keys % 2)
 
 
+def checksums(rows: Array) -> Array:
+    """A number for each row of whole numbers, which other rows are very unlikely to share."""
+    return np.asarray((rows * np.log(np.e + np.arange(rows.shape[1]))).sum(axis=1))
+
+
 class Cube:
     def __init__(self, evaluator: Evaluator, scales: Scales | None = None) -> None:
         """With scales of its own, a cube has the user's variables alone, and no slacks."""
@@ -114,8 +119,7 @@ class Cube:
     def integer_checksums(self, keys: Array) -> Array:
         """A number for each row, which only its integers decide."""
         whole = self.mapping.rounded(self.points(keys))[:, self.free[self.integer]]
-        checksums: Array = (whole * np.log(np.e + np.arange(whole.shape[1]))).sum(axis=1)
-        return checksums
+        return checksums(whole)
 
     def is_coarse_at(self, keys: Array) -> bool:
         """Whether these keys, or differences between them, fall short of the variables' digits."""

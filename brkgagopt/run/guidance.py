@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.journal import Entry, Need, Place
+from ..evaluation.journal import Entry, Need, Place, points_of
 from ..evaluation.stopping import Stop
 from ..methods.base import Search
 from ..problem.arrays import Array
@@ -69,9 +69,7 @@ class Guidance:
             self._guide(search, entries)
 
     def _points(self, entries: list[Entry]) -> Array:
-        variables = self.evaluator.problem.variables
-        data = b"".join([(one.point or b"")[: 8 * variables] for one in entries])
-        return np.frombuffer(data).reshape(-1, variables).copy()
+        return points_of(entries, self.evaluator.problem.variables)
 
     def _guide(self, search: Search, entries: list[Entry]) -> None:
         scores, located = self.evaluator.scorer.rank(entries), self._points(entries)

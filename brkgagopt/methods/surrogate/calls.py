@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.journal import points_of
 from ...problem.arrays import Indices, Mask
+from ..cube import checksums
 from .coordinates import LABEL_DISTANCE, Coordinates
 
 # Only the latest calls are read, which bounds the cost of a round.
@@ -27,8 +29,7 @@ class Calls:
         if len(journal.entries) > len(entries) and tally.has_value():
             best = journal.find(np.asarray(tally.best_point))
             entries[:0] = [best] if best and best.point and best not in entries else []
-        data = b"".join([(one.point or b"")[: 8 * variables] for one in entries])
-        self.places = coordinates.places(np.frombuffer(data).reshape(-1, variables))
+        self.places = coordinates.places(points_of(entries, variables))
         self.works: Mask = np.zeros(len(entries), dtype=bool)
         # `idle` counts the calls since the last gain.
         self.best, self.idle, self.ordered = 0, len(entries), coordinates.size
@@ -60,5 +61,5 @@ class Calls:
         order = np.argsort(distances, kind="stable")
         sides = np.floor(np.log2(np.maximum(CLUSTER * distances, APART)))
         cells = np.column_stack([np.rint(gaps / 2 ** sides[:, None]), sides, self.works])
-        checksums = (cells * np.log(np.e + np.arange(cells.shape[1]))).sum(axis=1)
-        return np.asarray(order[np.sort(np.unique(checksums[order], return_index=True)[1])])
+        firsts = np.unique(checksums(cells)[order], return_index=True)[1]
+        return np.asarray(order[np.sort(firsts)])
