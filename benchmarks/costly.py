@@ -27,10 +27,9 @@ PROBLEMS = {name: one for kind in KINDS.values() for name, one in kind.items()}
 Runs = dict[str, list[tuple[float, list[float]]]]
 
 
-def optuna_study(trial: Trial, sampler: str, batch_size: int = 1) -> None:
+def new_study(trial: Trial, sampler: str, is_parallel: bool) -> Any:
     import optuna
 
-    reals, ordered, choices = trial.kinds()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     options: dict[str, Any] = {"seed": trial.seed}
     if trial.rules:
@@ -38,18 +37,23 @@ def optuna_study(trial: Trial, sampler: str, batch_size: int = 1) -> None:
     if sampler == "GPSampler":
         options["deterministic_objective"] = True
     else:
-        options |= {"multivariate": True, "constant_liar": batch_size > 1}
-    study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(**options))
+        options |= {"multivariate": True, "constant_liar": is_parallel}
+    return optuna.create_study(sampler=getattr(optuna.samplers, sampler)(**options))
 
-    def suggested(one: Any) -> dict[str, Any]:
-        point = {name: one.suggest_float(name, *bounds) for name, bounds in reals.items()}
-        for name, own in ordered.items():
-            point[name] = own[one.suggest_int(name, 0, len(own) - 1)]
-        return point | {name: one.suggest_categorical(name, own) for name, own in choices.items()}
 
+def suggested(trial: Trial, one: Any) -> dict[str, Any]:
+    reals, ordered, choices = trial.kinds()
+    point = {name: one.suggest_float(name, *bounds) for name, bounds in reals.items()}
+    for name, own in ordered.items():
+        point[name] = own[one.suggest_int(name, 0, len(own) - 1)]
+    return point | {name: one.suggest_categorical(name, own) for name, own in choices.items()}
+
+
+def optuna_study(trial: Trial, sampler: str, batch_size: int = 1) -> None:
+    study = new_study(trial, sampler, batch_size > 1)
     for _ in range(trial.budget // batch_size):
         asked = [study.ask() for _ in range(batch_size)]
-        for one, point in [(one, suggested(one)) for one in asked]:
+        for one, point in [(one, suggested(trial, one)) for one in asked]:
             found = trial.outputs(point)
             one.set_user_attr("rules", [float(found[name]) for name in trial.rules])
             study.tell(one, found["cost"])

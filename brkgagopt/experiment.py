@@ -98,6 +98,8 @@ def repeat(
         raise SettingError("seed", f"{runs} runs from {first} pass the largest seed, {SEEDS - 1}")
     if keywords.get("checkpoint") is not None:
         raise SettingError("checkpoint", "holds one run, and cannot serve several")
+    if keywords.get("asynchronous"):
+        raise SettingError("asynchronous", "has no use here, since the workers take whole runs")
     if keywords.get("evaluations") not in (None, False, True):
         raise SettingError(
             "evaluations", "a file holds one run; True keeps each run's in its result"

@@ -54,6 +54,7 @@ def least_squares(
     vectorized: bool = False,
     workers: Any = None,
     batch_size: int | None = None,
+    asynchronous: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     evaluations: bool | str | os.PathLike[str] | None = None,
     known: Any = None,

@@ -48,6 +48,7 @@ def find_front(
     vectorized: bool = False,
     workers: Any = None,
     batch_size: int | None = None,
+    asynchronous: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     evaluations: bool | str | os.PathLike[str] | None = None,
     known: Any = None,

@@ -54,6 +54,7 @@ def minimize(
     vectorized: bool = False,
     workers: Any = None,
     batch_size: int | None = None,
+    asynchronous: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     evaluations: bool | str | os.PathLike[str] | None = None,
     known: Any = None,
@@ -123,6 +124,10 @@ def minimize(
     batch_size
         The default method then asks for this many points in each round, which keeps as many
         workers busy. The run depends on it, but not on the workers.
+    asynchronous
+        Give each worker its next point as soon as it is free. `batch_size` is then the number of
+        calls under way, by default that of the workers. The order in which the calls end steers
+        the search, so the seed alone does not repeat the run.
     checkpoint
         A file to save the run in, and to resume it from where it exists.
     evaluations
@@ -173,6 +178,8 @@ class Minimization(Run[Result]):
             raise SettingError("slack", "the papers' F is not for orders; leave it out")
         if slack is not None and plan.known is not None:
             raise SettingError("known", "a table has no slack variables; leave out one of the two")
+        if slack is not None and plan.asynchronous:
+            raise SettingError("asynchronous", "does not go with slack; leave out one of the two")
         self.slack = slack
 
     def start_search(self, method: Method) -> Search:

@@ -44,6 +44,7 @@ def find_roots(
     vectorized: bool = False,
     workers: Any = None,
     batch_size: int | None = None,
+    asynchronous: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     evaluations: bool | str | os.PathLike[str] | None = None,
     known: Any = None,
@@ -112,6 +113,8 @@ class RootFinding(Run[Roots]):
         super().__init__(plan)
         if plan.problem.has_orders:
             raise SettingError("bounds", "roots are not sought among orders; use least_squares")
+        if plan.asynchronous and not rules.polish:
+            raise SettingError("asynchronous", "keeps the workers busy by polishing, which is off")
         self.rules = rules
 
     def start_search(self, method: Method) -> Search:
@@ -119,7 +122,8 @@ class RootFinding(Run[Roots]):
 
         search = RootSearch
         # Without descents, the rounds are the search's alone.
-        if isinstance(method, Hybrid) and method.batch_size and self.rules.polish:
+        is_wide = getattr(method, "batch_size", None) or self.plan.asynchronous
+        if isinstance(method, Hybrid) and is_wide and self.rules.polish:
             from .methods.roots.side_by_side import RootsSideBySide
 
             search, method = RootsSideBySide, replace(method, batch_size=None)

@@ -79,6 +79,7 @@ RANGES = {
     "call_timeout": _POSITIVE,
     "tolerance": Range(0),
     "population": Range(2, MOST_KEYS, whole=True),
+    "n": Range(0, 10**5, whole=True),
     "batch_size": Range(1, 10**5, whole=True),
     "elite_count": _COUNT,
     "elite_fraction": _FRACTION,

@@ -4,9 +4,11 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from ..checkpoint.state import capture, restore
+from ..errors import SettingError
 from ..evaluation.calling.backend import Backend, Part
 from ..evaluation.journal import Entry
 from ..evaluation.lanes import Lane, pause
@@ -32,6 +34,7 @@ class Exchange(Run[Any], Backend):
         # Each thread that has moved the search on has a lane. Only the last one's is up to date.
         self.lanes: dict[threading.Thread, Lane] = {}
         self.thread, self.is_searching = threading.current_thread(), False
+        self.reason: StopReason | None = None  # where the search has stopped with points open
 
     def open_backend(self, cleanup: ExitStack) -> Backend:
         return self
@@ -63,6 +66,25 @@ class Exchange(Run[Any], Backend):
         best = min(map(tuple, self.evaluator.scorer.rank(added).tolist()))
         is_better = best < tally.best_score and not (self.problem.noisy and tally.calls)
         return is_better or self.journal.grid_size > 0
+
+    def come_to_points(self) -> None:
+        if self.outcome is None and not self.open_points.count:
+            self.advance()
+
+    def asked_points(self) -> Array:
+        self.is_handed_out = True
+        return self.open_points.points[self.open_points.is_open]
+
+    def new_points(self, count: int) -> Array:
+        raise SettingError(
+            "asynchronous",
+            "ask with a number needs Optimizer(..., asynchronous=True); without that, ask() "
+            "gives the points of one round, and batch_size= sets their number",
+        )
+
+    def is_in_callback(self) -> bool:
+        """Whether it runs in a thread that does not hold the Optimizer's lock."""
+        return False
 
     def answer(self, place: int, row: Array, outputs: dict[str, Any] | None) -> None:
         entry = self.batch[place]
@@ -120,7 +142,8 @@ class Exchange(Run[Any], Backend):
                 if entry.row is not None:
                     self.tally.count(entry)
             self.guidance.offer([one for one in self.journal.given if one.row])
-            return self.conclude(StopReason.INTERRUPTED)
+            result = self.conclude(self.reason or StopReason.INTERRUPTED)
+            return result if self.reason else replace(result, message="still running")
         finally:
             restore(self.tally, before)
 
@@ -130,4 +153,4 @@ class Exchange(Run[Any], Backend):
                 self._cancel_lane()
                 self.lanes.clear()
                 if self.outcome is None:
-                    self.end(StopReason.INTERRUPTED)
+                    self.end(self.reason or StopReason.INTERRUPTED)

@@ -6,7 +6,6 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from copy import copy
-from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -22,6 +21,8 @@ from ..problem.bounds import moved_inside
 from ..problem.objectives import asks_for_front
 from ..run.foreign import refuse_foreign
 from ..run.plan import make_plan
+from ..settings import checked
+from .asynchronous import AsynchronousExchange
 from .exchange import Exchange
 from .telling import Told, read_told
 
@@ -50,6 +51,17 @@ class _Minimization(Exchange, Minimization):
 
 class _FrontFinding(Exchange, FrontFinding):
     pass
+
+
+class _AsynchronousMinimization(AsynchronousExchange, Minimization):
+    pass
+
+
+class _AsynchronousFrontFinding(AsynchronousExchange, FrontFinding):
+    pass
+
+
+_RUNS = (_Minimization, _FrontFinding), (_AsynchronousMinimization, _AsynchronousFrontFinding)
 
 
 class Optimizer:
@@ -81,6 +93,7 @@ class Optimizer:
         time_limit: float | None = None,
         callback: Callable[[Progress], Any] | None = None,
         batch_size: int | None = None,
+        asynchronous: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
         evaluations: bool | str | os.PathLike[str] | None = None,
         known: Any = None,
@@ -98,7 +111,8 @@ class Optimizer:
                 "constraints",
                 "keep_feasible is yours to honour here; tell NaN for a point that you will not try",
             )
-        self._search = search = _FrontFinding(plan) if front else _Minimization(plan)
+        search: Exchange = _RUNS[bool(asynchronous)][bool(front)](plan)
+        self._search = search
         self._turn = threading.RLock()
         with ExitStack() as cleanup:
             if not search.open(cleanup):
@@ -112,10 +126,9 @@ class Optimizer:
         """Threads take turns. A callback runs within one, and a forked child has no search."""
         search = self._search
         is_forked = search.process != os.getpid()
-        with nullcontext() if is_forked else self._turn:
+        with nullcontext() if is_forked or search.is_in_callback() else self._turn:
             if not (is_forked or search.is_searching):
-                if search.outcome is None and not search.open_points.count:
-                    search.advance()
+                search.come_to_points()
             elif changes:
                 place = "a forked process" if is_forked else "a callback"
                 raise BrkgagoptError(
@@ -124,13 +137,18 @@ class Optimizer:
                 )
             yield search
 
-    def ask(self) -> Any:
-        """The points that are open, a row or a dict each. There are none once the run has ended."""
-        with self._in_turn(changes=False) as search:
+    def ask(self, n: int | None = None) -> Any:
+        """The open points, a row or a dict each. There are none once the run has ended.
+
+        With `n`, that many new points, whatever is open. This needs ``asynchronous=True``. There
+        are fewer where a limit allows no more.
+        """
+        count = None if n is None else checked("n", n)
+        with self._in_turn(changes=count is not None) as search:
             if search.outcome is not None:
                 return search.problem.shown_rows(np.empty((0, search.problem.variables)))
-            search.is_handed_out, batch = True, search.open_points
-            return search.problem.shown_rows(batch.points[batch.is_open])
+            points = search.asked_points() if count is None else search.new_points(count)
+            return search.problem.shown_rows(points.copy())
 
     def tell(self, points: Any, values: Any, constraints: Any = None) -> None:
         """The values at any of the open points, in any order. NaN stands for a call that failed.
@@ -184,7 +202,7 @@ class Optimizer:
     def result(self) -> Any:
         """The `Result` or the `Front`, or before the end that of all which has been told."""
         with self._in_turn(changes=False) as search:
-            return search.outcome or replace(search.so_far(), message="still running")
+            return search.outcome or search.so_far()
 
     def close(self) -> None:
         """End the search and release the checkpoint. A new Optimizer can go on from that."""

@@ -21,7 +21,7 @@ FORMAT, VERSION = "brkgagopt-checkpoint", 4
 FIRST_LINE = f"{FORMAT} {VERSION}\n".encode()
 # The bytes of the document and of the arrays, the checksum of both, and that of these three.
 _HEAD, _CHECK = struct.Struct("<QQI"), struct.Struct("<I")
-_ENTRIES = ("journal", "later", "unwritten")
+_ENTRIES = ("journal", "later", "unwritten", "open")
 _LARGE_PIECE = 300
 
 

@@ -59,6 +59,12 @@ class Checkpoint:
             return stored
         try:
             legacy.update_box(stored, identity, run.problem)
+            if stored.get("open") and not run.plan.asynchronous:
+                raise CheckpointError(
+                    f"{self.name} has points that are still open; go on with asynchronous=True"
+                )
+            if run.plan.asynchronous and "batch_size" in stored["identity"]["parameters"]:
+                stored["identity"]["parameters"]["batch_size"] = None
             if difference := first_difference(stored["identity"], identity):
                 has_table = difference in ("another box", "another set of variables")
                 raise self._refusal(difference, _KEEP_CALLS * has_table)
@@ -86,6 +92,7 @@ class Checkpoint:
             one.call > standing["last_call"] and one.origin == Origin.SEARCH and bool(one.row)
             for one in stored["later"]
         )
+        calls += len(stored.get("open", ()))
         for unit, count, limit in (
             ("calls", calls, limits.max_evals),
             ("generations", standing["tally"]["generations"], limits.max_generations),
@@ -139,6 +146,8 @@ class Checkpoint:
         is_whole = self.is_stale or self.bytes > MOST_GROWTH * self.first_bytes
         is_whole = is_whole or not self._is_as_written()
         content = {"later": self.pending, "widths": run.evaluator.widths}
+        if run.plan.asynchronous:
+            content["open"] = run.open_calls()
         if is_whole or with_standing:
             self._synced_at = began
             content |= {

@@ -13,12 +13,13 @@ cdef class Evaluator:
     cdef readonly Tally tally
     cdef readonly Caller caller
     cdef public object backend  # evaluates whole batches; None calls `caller` point by point
-    cdef readonly Py_ssize_t batch_size  # the most points that go to the backend at once, or 0
+    cdef public Py_ssize_t batch_size  # the most points that are with the backend at once, or 0
+    cdef public object rounds  # of an asynchronous run, or None
     cdef public object defer  # set while a lane runs: it returns once its entries are answered
     # A point is the user's variables, then any further numbers that a merit needs.
     cdef readonly Mapping mapping
     cdef readonly Py_ssize_t size
-    cdef readonly object failed_at
+    cdef public object failed_at
     cdef bint has_warned
 
     # Both raise Stop when the run is over. The points must lie in the box. For `evaluate_at` they
@@ -34,5 +35,7 @@ cdef class Evaluator:
     cdef int call(self, int need) except -1
     cdef Entry take_row(self, Entry entry, double seconds)
     cdef int call_batch(self, list entries) except -1
+    cdef object as_sent(self, list entries)
+    cdef int take_part(self, part, list entries, Py_ssize_t first) except -1
     cdef int count_finished(self) except -1
-    cdef int settle(self) except -1
+    cpdef int settle(self) except -1

@@ -4,7 +4,7 @@ from typing import Any
 from ..problem.arrays import Array
 from ..problem.definition import Problem
 from ..problem.mapping import Mapping
-from .calling.backend import Backend
+from .calling.backend import Backend, Part
 from .calling.caller import Caller
 from .journal import Entry, Journal
 from .scoring import Merit, Scorer
@@ -19,6 +19,8 @@ class Evaluator:
     caller: Caller
     backend: Backend | None
     batch_size: int
+    room: int
+    rounds: Any
     defer: Callable[[list[Entry]], None] | None
     mapping: Mapping
     size: int
@@ -37,4 +39,7 @@ class Evaluator:
     def tabulate(self, entries: list[Entry], linear: bool = True) -> Array: ...
     def ask(self, points: Array, need: int) -> tuple[Array, list[Entry]]: ...
     def play(self, entries: list[Entry]) -> Array: ...
+    def settle(self) -> int: ...
+    def start_call(self, ticket: int, entry: Entry) -> None: ...
+    def end_call(self, entry: Entry, part: Part) -> None: ...
     def call_uncounted(self, point: Array) -> Entry: ...

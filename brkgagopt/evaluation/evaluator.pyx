@@ -9,6 +9,7 @@ import numpy as np
 
 from ..settings import StopReason
 from .calling.returns import require_width
+from .journal import points_of
 from .stopping import Stop
 
 SKIPPING = "This call failed and is skipped. Later ones are only counted."
@@ -47,6 +48,11 @@ cdef class Evaluator:
     @property
     def in_batches(self):
         return self.backend is not None and self.backend.gains_from_batches
+
+    @property
+    def room(self):
+        """How many points a search should ask for now, or 0 where any number will do."""
+        return self.batch_size if self.rounds is None else self.rounds.room
 
     @property
     def floor(self):
@@ -215,31 +221,50 @@ cdef class Evaluator:
         return entry
 
     cdef int call_batch(self, list entries) except -1:
-        cdef Entry entry
-        cdef const double[:, ::1] rows
-        cdef Py_ssize_t k, first, variables = self.problem.variables
-        data = bytearray().join([entry.point[:8 * variables] for entry in entries])
-        sent = points = np.frombuffer(data).reshape(-1, variables)
-        if any([entry.need == SLOPES for entry in entries]):
-            sent = np.column_stack([points, [entry.need == SLOPES for entry in entries]])
-        for part in self.backend.evaluate(sent, self.tally.wait):
-            rows, first, seconds, outputs = part.rows, part.first, part.seconds, part.outputs
-            if rows.shape[0] and part.widths != self.scorer.widths:
-                self.widths = part.widths
-            for k in range(rows.shape[0]):
-                entry, more = entries[first + k], outputs[k] if outputs else None
-                entry.answer(&rows[k, 0], rows.shape[1], seconds[k], more)
-                if entry.call:
-                    self.journal.announce(entry)
-                if entry.reason and entry.call and not (self.tally.failed_count or self.has_warned):
-                    self.has_warned = True
-                    self.tally.listener.warn(f"{more.account}\n{SKIPPING}")
-            self.journal.flush()
-            self.count_finished()
-            if part.error is not None:
-                self.failed_at = points[first + rows.shape[0]] if part.blames_next_point else None
-                raise part.error
+        for part in self.backend.evaluate(self.as_sent(entries), self.tally.wait):
+            self.take_part(part, entries, part.first)
         return 0
+
+    cdef object as_sent(self, list entries):
+        cdef Entry entry
+        points = points_of(entries, self.problem.variables)
+        if any([entry.need == SLOPES for entry in entries]):
+            return np.column_stack([points, [entry.need == SLOPES for entry in entries]])
+        return points
+
+    cdef int take_part(self, part, list entries, Py_ssize_t first) except -1:
+        cdef Entry entry
+        cdef const double[:, ::1] rows = part.rows
+        cdef Py_ssize_t k
+        seconds, outputs = part.seconds, part.outputs
+        if rows.shape[0] and part.widths != self.scorer.widths:
+            self.widths = part.widths
+        for k in range(rows.shape[0]):
+            entry, more = entries[first + k], outputs[k] if outputs else None
+            entry.answer(&rows[k, 0], rows.shape[1], seconds[k], more)
+            if entry.call:
+                self.journal.announce(entry)
+            if entry.reason and entry.call and not (self.tally.failed_count or self.has_warned):
+                self.has_warned = True
+                self.tally.listener.warn(f"{more.account}\n{SKIPPING}")
+        self.journal.flush()
+        self.count_finished()
+        if part.error is not None:
+            self.failed_at = None
+            if part.blames_next_point:
+                entry = entries[first + rows.shape[0]]
+                self.failed_at = points_of([entry], self.problem.variables)[0]
+            raise part.error
+        return 0
+
+    def start_call(self, ticket, Entry entry):
+        """One of an asynchronous run. It gets its number from `end_call`."""
+        self.tally.admit()
+        self.backend.start(ticket, self.as_sent([entry])[0])
+
+    def end_call(self, Entry entry, part):
+        self.journal.number([entry])
+        self.take_part(part, [entry], 0)
 
     cdef int count_finished(self) except -1:
         cdef Journal journal = self.journal
@@ -257,7 +282,7 @@ cdef class Evaluator:
                 entry.drop_residuals(journal.residuals)
         return 0
 
-    cdef int settle(self) except -1:
+    cpdef int settle(self) except -1:
         """Only after a whole batch, so that a run is the same on any number of workers."""
         if self.tally.eager:
             self.tally.settle()

@@ -40,7 +40,7 @@ cdef class Entry:
 
     cdef int answer(self, const double *row, Py_ssize_t size, double seconds, more) except -1
     cpdef Entry take_answer(self, Entry other)
-    cdef Entry copy(self)
+    cpdef Entry copy(self)
     cpdef bint meets(self, int need) noexcept
     cpdef drop_residuals(self, Py_ssize_t count)
 
@@ -67,6 +67,7 @@ cdef class Journal:
     cdef Py_ssize_t turn
     cdef readonly dict earlier
     cdef public list given
+    cdef readonly dict started  # by name, the calls that an asynchronous run has under way
 
     cdef public bint keeps_calls, indexes_calls, keeps_all
     cdef public double grid_size  # the number of points where it is finite, or else 0
@@ -82,6 +83,7 @@ cdef class Journal:
     cpdef Entry answer_for(self, Entry entry)
     cdef list look_up(self, list entries, list twins)
     cdef int open(self, list entries) except -1
+    cdef int number(self, list entries) except -1
     cpdef announce(self, Entry entry)
     cpdef flush(self)
     cpdef append(self, Entry entry)

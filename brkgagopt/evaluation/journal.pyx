@@ -1,7 +1,7 @@
 """The journal: every call of a run is an entry, and whatever else knows of calls reads those."""
 
 cimport cython
-from libc.math cimport NAN, isfinite, isnan
+from libc.math cimport INFINITY, NAN, isfinite, isnan
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy
 
@@ -75,10 +75,10 @@ cdef class Entry:
         self.call, self.seconds = other.call, other.seconds
         return self
 
-    cdef Entry copy(self):
+    cpdef Entry copy(self):
         cdef Entry new = Entry.__new__(Entry)
         new.name, new.point, new.need = self.name, self.point, self.need
-        new.origin, new.place = self.origin, self.place
+        new.origin, new.place, new.is_check = self.origin, self.place, self.is_check
         return new.take_answer(self)
 
     cpdef bint meets(self, int need) noexcept:
@@ -101,6 +101,7 @@ cdef class Journal:
 
     def __init__(self, Py_ssize_t variables):
         self.variables, self.given, self.readers, self.best_points = variables, [], [], list
+        self.started = {}
         self.load([], [])
 
     def load(self, entries, later):
@@ -163,6 +164,16 @@ cdef class Journal:
     def find(self, point):
         return self.named(self.name(np.ascontiguousarray(point)))
 
+    def is_new(self, point):
+        """Whether it has no entry, and no call under way."""
+        name = self.name(np.ascontiguousarray(point))
+        return self.named(name) is None and name not in self.started
+
+    @property
+    def unseen_count(self):
+        """Of the points of a grid."""
+        return (self.grid_size or INFINITY) - self.distinct - len(self.started)
+
     def since(self, long long total):
         return self.entries[max(0, len(self.entries) - (self.total - total)):]
 
@@ -210,10 +221,13 @@ cdef class Journal:
 
         If that made others before them, the search has left its path, and its step ends.
         """
-        cdef Entry entry
-        cdef long long number = self.last_call
         if self.earlier:
             self._replay(entries)
+        return self.number(entries)
+
+    cdef int number(self, list entries) except -1:
+        cdef Entry entry
+        cdef long long number = self.last_call
         for entry in entries:
             if entry.row is None:
                 entry.call = max(number, self.reserved) + 1

@@ -5,8 +5,10 @@ code that is written as a plain loop, SciPy's too, needs no change. Only one lan
 """
 
 from collections.abc import Callable
+from queue import SimpleQueue
+from threading import Thread
 
-from greenlet import getcurrent, greenlet
+from greenlet import GreenletExit, getcurrent, greenlet
 
 
 class Lane:
@@ -32,3 +34,51 @@ class Lane:
 def pause() -> None:
     """From inside a lane, go back to the code that has resumed it."""
     getcurrent().parent.switch()
+
+
+class ThreadLane:
+    """A lane that any thread can resume. Its job has a thread of its own."""
+
+    def __init__(self, job: Callable[[], object]) -> None:
+        self.thread = Thread(target=self._run, args=(job,), daemon=True)
+        # To the job: whether it may go on. From it: None, or the exception that has ended it.
+        self._orders, self._reports = SimpleQueue[bool](), SimpleQueue[BaseException | None]()
+        self._is_paused = False
+
+    def _run(self, job: Callable[[], object]) -> None:
+        error = None
+        try:
+            job()
+        except GreenletExit:
+            pass
+        except BaseException as raised:
+            error = raised
+        self._reports.put(error)
+
+    def pause(self) -> None:
+        self._is_paused = True
+        self._reports.put(None)
+        if not self._orders.get():
+            raise GreenletExit
+
+    def resume(self, goes_on: bool = True) -> None:
+        if self._is_paused:
+            self._is_paused = False
+            self._orders.put(goes_on)
+        elif self.thread.ident is None and goes_on:
+            self.thread.start()
+        else:
+            return
+        try:
+            error = self._reports.get()
+        except KeyboardInterrupt:
+            # The job must have paused before anything else touches its state.
+            self._reports.get()
+            raise
+        if not self._is_paused:
+            self.thread.join()
+        if error is not None:
+            raise error
+
+    def cancel(self) -> None:
+        self.resume(goes_on=False)

@@ -27,6 +27,7 @@ class Job:
         self.tally, self.is_brief = evaluator.tally, is_brief
         self.entries: list[Entry] = []  # those that have no place in a round yet
         self.booked = self._repeats = 0
+        self.awaited = 0  # how many of its entries wait for an asynchronous call
         # The run's best score before one of its rounds first improved it, and after one last did.
         self.gain: tuple[Score, Score] | None = None
         self.begin()
@@ -55,9 +56,12 @@ class Rounds:
         self.jobs: list[Job] = []  # the oldest first
         self._bookings: list[tuple[Job, list[Entry]]] = []
         self._names: set[int] = set()
-        # A descent begins with one point, and then waits with a whole gradient in its hands.
-        self.most_descents = max(2, GRADIENT_ROUNDS * self.room // max(1, evaluator.size))
         self._left = max(EPOCH_ROUNDS, EPOCH_CALLS // self.room)
+
+    @property
+    def most_descents(self) -> int:
+        """A descent begins with one point, and then waits with a whole gradient in its hands."""
+        return max(2, GRADIENT_ROUNDS * (self.size or 1) // max(1, self.evaluator.size))
 
     @property
     def is_ending(self) -> bool:
@@ -112,7 +116,8 @@ class Rounds:
 
     def cancel(self) -> None:
         while self.jobs:
-            self.jobs.pop().lane.cancel()
+            (job := self.jobs.pop()).lane.cancel()
+            job.entries = []
 
     def _resume(self, job: Job) -> None:
         self.evaluator.defer = job.ask

@@ -47,7 +47,7 @@ cdef class Tally:
     cpdef int report(self) except -1
 
     # Each of these raises Stop when the run is over.
-    cdef int admit(self) except -1  # before a call
+    cpdef int admit(self) except -1  # before a call
     cdef int pass_without_call(self, Py_ssize_t count, Py_ssize_t known) except -1
     cpdef int poll(self) except -1
     cpdef int settle(self) except -1

@@ -205,7 +205,7 @@ cdef class Tally:
         rows[last, 0], rows[last, 1], rows[last, 2] = self.calls, value, violation
         self.history_length = last + 1
 
-    cdef int admit(self) except -1:
+    cpdef int admit(self) except -1:
         if self.calls >= self.max_calls:
             raise Stop(StopReason.MAX_EVALS)
         if self.is_hopeless and self.best.value == INFINITY:

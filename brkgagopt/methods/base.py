@@ -13,7 +13,11 @@ from ..settings import Checked, StopReason
 
 
 class Search(Protocol):
-    """A method at work on one problem. It never looks at the limits, so a run can be extended."""
+    """A method at work on one problem. It never looks at the limits, so a run can be extended.
+
+    An asynchronous run takes many steps side by side, each for `evaluator.room` points. A search
+    that has a method `fill_free_workers(rounds)` starts its own jobs instead.
+    """
 
     # The attributes that hold its whole state between steps, which a checkpoint caches.
     saved: ClassVar[tuple[str, ...]]

@@ -25,7 +25,7 @@ def _unseen(evaluator: Evaluator, count: int, rng: np.random.Generator) -> Array
     for begin in range(0, total, 256):
         numbers = (first + np.arange(begin, min(begin + 256, total))) % total
         points = problem.lower + numbers[:, None] // places % counts
-        found += [point for point in points if journal.find(point) is None]
+        found += [point for point in points if journal.is_new(point)]
         if len(found) >= count:
             break
     return np.reshape(found[:count], (-1, problem.variables))

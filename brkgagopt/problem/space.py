@@ -3,6 +3,7 @@
 import dis
 import inspect
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -120,10 +121,14 @@ class Space:
         """Of one point or several."""
         if self.is_bare:
             items = self.variables["order"]
-            try:
-                return np.array([items.locate(given)])
-            except ValueError:
-                is_single = len(given) and not np.iterable(given[0])
+            with suppress(ValueError):
+                if (
+                    not hasattr(given, "__len__")
+                    or isinstance(given, str)
+                    or len(given) == items.size
+                ):
+                    return np.array([items.locate(given)])
+            is_single = len(given) and not np.iterable(given[0])
         else:
             is_single = hasattr(given, "keys") or not np.iterable(given)
         rows = [self.locate(one, setting) for one in ([given] if is_single else given)]

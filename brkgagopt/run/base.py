@@ -13,7 +13,7 @@ import numpy as np
 
 from ..checkpoint.snapshots import Snapshots
 from ..checkpoint.state import reseed
-from ..errors import BrkgagoptError
+from ..errors import BrkgagoptError, SettingError
 from ..evaluation.calling.backend import Backend
 from ..evaluation.calling.vectorized import Vectorized
 from ..evaluation.evaluator import Evaluator
@@ -21,7 +21,6 @@ from ..evaluation.journal import Entry, Origin
 from ..evaluation.stopping import Stop
 from ..evaluation.tally import Tally
 from ..methods.base import Method, Search
-from ..methods.hybrid import Hybrid
 from ..monitor import Monitor, Progress, Record
 from ..problem.definition import Problem
 from ..report import Requirement
@@ -34,6 +33,7 @@ from .tables import Tables
 
 if TYPE_CHECKING:
     from ..checkpoint.saving import Checkpoint
+    from ..evaluation.asynchronous import AsynchronousRounds
 
 OutcomeT = TypeVar("OutcomeT", bound=Outcome)
 
@@ -92,6 +92,7 @@ class Run(Generic[OutcomeT]):
         # The records so far, and how many of them this process or an earlier one has shown.
         self.records = self.shown = 0
         self.checkpoint: Checkpoint | None = None
+        self.rounds: AsynchronousRounds | None = None
         self.outcome: OutcomeT | None = None
         self.seed: int
         self.search: Search
@@ -127,6 +128,16 @@ class Run(Generic[OutcomeT]):
         """The open calls whose answers may come after this process has ended."""
         return []
 
+    def open_calls(self) -> list[Entry]:
+        """The same in an asynchronous run, where they have no numbers yet."""
+        return []
+
+    def adopt_open(self, entries: list[Entry]) -> None:
+        """An earlier process's open calls. Unless they can stay open, they are made first."""
+        for entry in entries:
+            entry.origin, entry.call = Origin.GIVEN, 0
+        self.journal.given += entries
+
     def execute(self) -> OutcomeT:
         is_nested = getattr(_this_thread, "running", False)
         with ExitStack() as cleanup:
@@ -156,12 +167,20 @@ class Run(Generic[OutcomeT]):
         self.end(reason)
 
     def _search(self) -> StopReason:
+        if self.rounds is None:
+            return self.take_steps()
+        with self.rounds.finishing(self.warn if self.has_function else lambda _: None):
+            return self.take_steps()
+
+    def take_steps(self) -> StopReason:
         tally = self.tally
         while True:
             try:
                 self._between_steps()
                 tally.check_generations()
-                if self.guidance.starts is None:
+                if self.rounds is not None:
+                    self.rounds.play(partial(self.guidance.fill, self.search))
+                elif self.guidance.starts is None:
                     self.search.step()
                 else:
                     self.guidance.step(self.search)
@@ -201,6 +220,9 @@ class Run(Generic[OutcomeT]):
     def _leave_path(self, cause: str | None = None) -> None:
         """Count all that the journal holds, and let the search go on from its good points."""
         still_open = [one for one in self.snapshots.catch_up() if one.row is None]
+        if self.rounds is not None:
+            self.adopt_open(still_open)
+            still_open = []
         self._take_in(self.journal.entries[self.snapshots.cached_entries :] + still_open)
         if cause is not None and self.checkpoint is not None:
             self.note(
@@ -223,6 +245,10 @@ class Run(Generic[OutcomeT]):
         self.seed = draw_seed() if seed is None else seed
         self.tables = Tables(plan, self.evaluator, saved_tables, cleanup)
         self.evaluator.backend = self.open_backend(cleanup)
+        if plan.asynchronous and self.evaluator.backend is not None:
+            from ..evaluation import asynchronous
+
+            self.rounds = asynchronous.AsynchronousRounds(self.evaluator, self.evaluator.backend)
         self.search = self.start_search(plan.method)
         stored = checkpoint.resume(self._identity()) if checkpoint else {}
         try:
@@ -233,9 +259,10 @@ class Run(Generic[OutcomeT]):
             return False
         self.checkpoint = checkpoint
         self._begin_output(stored)
+        self.adopt_open(stored.get("open", []))
         if stored and not stored["fits"]:
             self._leave_path(OTHER_SEARCH)
-        elif has_news or stored.get("has_left_path"):
+        elif has_news or stored.get("has_left_path") or (stored and plan.asynchronous):
             self._leave_path()
         if checkpoint is not None:
             self._between_steps()
@@ -253,7 +280,7 @@ class Run(Generic[OutcomeT]):
             self.tally.replay_until = replay_until
 
     def _let_go(self) -> None:
-        self.tally.listener = self.checkpoint = self.snapshots.run = None
+        self.tally.listener = self.checkpoint = self.snapshots.run = self.evaluator.rounds = None
         self.journal.readers.clear()
 
     def _begin_output(self, stored: dict[str, Any]) -> None:
@@ -275,28 +302,34 @@ class Run(Generic[OutcomeT]):
             self.tally.time = self.cpu_time = 0.0
 
     def open_backend(self, cleanup: ExitStack) -> Backend | None:
-        if self.plan.workers is not None:
-            from ..evaluation.parallel import open_workers
-            from ..evaluation.parallel.batches import Batches
-            from ..evaluation.parallel.isolated import require_supervision
-
-            # A cluster's workers may have another system.
-            if isinstance(self.plan.workers, int):
-                require_supervision(self.problem)
-            pool = cleanup.enter_context(closing(open_workers(self.plan.workers, self.warn)))
-            on_idle = self._suggest_batch_size if isinstance(self.plan.method, Hybrid) else None
-            return cleanup.enter_context(closing(Batches(self.problem, pool, on_idle)))
+        if self.plan.workers is not None or self.plan.asynchronous:
+            return self._open_workers(cleanup)
         if self.problem.is_isolated:
             from ..evaluation.parallel.isolated import Isolated
 
             return cleanup.enter_context(closing(Isolated(self.problem)))
         return Vectorized(self.problem) if self.problem.vectorized else None
 
-    def _suggest_batch_size(self, workers: int) -> None:
-        self.warn(
-            f"most of the {workers} workers stand idle; a new run with --batch-size {workers} "
-            f"(batch_size={workers}) would keep them busy"
-        )
+    def _open_workers(self, cleanup: ExitStack) -> Backend:
+        from ..evaluation.parallel import open_workers
+        from ..evaluation.parallel.batches import Batches
+        from ..evaluation.parallel.isolated import require_supervision
+
+        plan, workers = self.plan, 1 if self.plan.workers is None else self.plan.workers
+        # A cluster's workers may have another system.
+        if isinstance(workers, int):
+            require_supervision(self.problem)
+        pool = cleanup.enter_context(closing(open_workers(workers, self.warn, plan.asynchronous)))
+        can_advise = hasattr(plan.method, "batch_size") and not self.problem.vectorized
+        advise = self.warn if can_advise and not plan.asynchronous else None
+        backend = Batches(self.problem, pool, advise, plan.most_under_way)
+        cleanup.enter_context(closing(backend))
+        if plan.asynchronous and not (plan.most_under_way or pool.capacity):
+            raise SettingError(
+                "batch_size",
+                "this executor does not say how many workers it has; give that number here",
+            )
+        return backend
 
     def _identity(self) -> dict[str, Any]:
         from ..checkpoint.identity import describe_problem
@@ -318,6 +351,10 @@ class Run(Generic[OutcomeT]):
         if not self.snapshots.is_final:
             if self.checkpoint is not None:
                 self.snapshots.standing()
+                # No replay could lead from an older cache to this state.
+                if self.rounds is not None:
+                    self.snapshots.take_cache()
+                    self.checkpoint.is_stale = True
             self.snapshots.is_final, still_open = True, self.handed_out()
             self.journal.expect(self.snapshots.catch_up() + still_open)
             self.guidance.offer([one for one in self.journal.given if one.row])

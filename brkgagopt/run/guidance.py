@@ -3,7 +3,7 @@
 They may be a user's earlier results, or a checkpoint's calls on a path that the search has left.
 """
 
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from ..methods.base import Search
 from ..problem.arrays import Array
 from ..problem.mapping import Mapping
 from ..settings import StopReason
+
+if TYPE_CHECKING:
+    from ..evaluation.asynchronous import AsynchronousRounds
+    from ..evaluation.rounds import Job
 
 STARTS_PER_STEP = 500
 # The search is given points that are this far apart in the cube, and so may lie in other basins.
@@ -27,13 +31,16 @@ class Guidance:
         self.evaluator, self.journal, self.most_guides = evaluator, evaluator.journal, most_guides
         # The points to evaluate before the search goes on. None unless something has come in.
         self.starts: Array | None = None
+        self._job: Job | None = None
 
     def take_in(self, search: Search, calls: list[Entry]) -> None:
         """The journal's given entries, and these of its calls. An open entry is a start."""
         journal, problem = self.journal, self.evaluator.problem
         given, journal.given = journal.given, []
         starts = [*self._points([one for one in given + calls if one.row is None])]
-        if problem.start is not None and not self.evaluator.tally.calls:
+        # In an asynchronous run, other calls may have ended before that of the start.
+        may_lack_start = self.evaluator.rounds is not None and not problem.noisy
+        if problem.start is not None and (may_lack_start or not self.evaluator.tally.calls):
             starts.insert(0, problem.start)
         starts = [*(() if self.starts is None else self.starts), *starts]
         distinct = {start.tobytes(): start for start in starts}
@@ -49,6 +56,17 @@ class Guidance:
                 journal.append(entry)
         self.offer(results)
         self._guide(search, [one for one in results + calls if one.point])
+
+    def fill(self, search: Search, rounds: "AsynchronousRounds") -> None:
+        """In an asynchronous run the starts go first, and the search uses the other workers."""
+        if self.starts is not None and self._job not in rounds.jobs:
+            self._job = rounds.start(lambda _: self.step(search))
+        if self._job is not None:
+            rounds.book(self._job)
+        if hasattr(search, "fill_free_workers"):
+            search.fill_free_workers(rounds)
+        else:
+            rounds.fill_with(search.step)
 
     def step(self, search: Search) -> None:
         assert self.starts is not None

@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from ..errors import SettingError
 from ..methods import resolve_method
 from ..methods.base import Method
+from ..methods.hybrid import Hybrid
+from ..methods.surrogate import Surrogate
 from ..monitor import Monitor, Progress
 from ..problem.bounds import about_two_readings
 from ..problem.building import make_problem
@@ -43,6 +45,9 @@ class Plan:
     checkpoint: "str | os.PathLike[str] | None"
     evaluations: "bool | str | os.PathLike[str] | None"
     known: Any
+    # An asynchronous run may change its batch size, which is therefore no parameter of the method.
+    asynchronous: bool = False
+    most_under_way: int | None = None
 
 
 def make_plan(arguments: dict[str, Any], residuals: bool = False, is_fit: bool = False) -> Plan:
@@ -67,4 +72,18 @@ def make_plan(arguments: dict[str, Any], residuals: bool = False, is_fit: bool =
     plan.method.admit(plan.problem)
     if doubt := about_two_readings(arguments["bounds"]):
         (plan.monitor or Monitor()).warn(doubt)
-    return plan
+    return _made_asynchronous(plan) if plan.asynchronous else plan
+
+
+def _made_asynchronous(plan: Plan) -> Plan:
+    method = plan.method
+    if not isinstance(method, Hybrid | Surrogate):
+        raise SettingError(
+            "asynchronous",
+            f"is for hybrid, the default, and surrogate; {method.name} needs whole generations",
+        )
+    if plan.problem.vectorized:
+        raise SettingError(
+            "asynchronous", "makes each call at one point, so it does not go with vectorized"
+        )
+    return replace(plan, method=replace(method, batch_size=None), most_under_way=method.batch_size)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
 
+from ...errors import SettingError
 from ..identity import describe_problem
 
 
@@ -37,6 +38,10 @@ def migrate(content: dict[str, Any], run: Any, name: str) -> dict[str, Any]:
         run.journal.naming = name_by_blake2b
     if version is None:
         return content
+    if run.plan.asynchronous:
+        raise SettingError(
+            "asynchronous", f"{name} is from an earlier release; resume it once without this"
+        )
     if version == 3:
         from .version3 import from_version_3
 

@@ -19,7 +19,7 @@ from .value_types import Domain, Share, Span, hint_at_pairs, read_number
 # Options whose value is that of their keyword.
 _PLAIN_FLAGS = (
     *("--maximize", "--tolerance", "--radius", "--repulsion"),
-    *("--vectorized", "--workers", "--checkpoint", "--evaluations", "--known"),
+    *("--vectorized", "--workers", "--asynchronous", "--checkpoint", "--evaluations", "--known"),
     *("--noisy", "--call-timeout", "--on-error", "--objective", "--require"),
 )
 

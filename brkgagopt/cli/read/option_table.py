@@ -193,6 +193,10 @@ GROUPS = {
         Option("--batch-size", "N", Number("batch_size"),
                "Ask for N points in each round, to keep as many workers busy",
                "what each step needs"),
+        Option("--asynchronous", "", Switch(),
+               "Give each worker its next point as soon as it is free. The order in which calls "
+               "end then steers the search, so the seed alone does not repeat the run",
+               sets=("asynchronous",)),
         Option("--checkpoint", "FILE", Text(),
                "Save the run there, and resume it if the file exists",
                sets=("checkpoint",)),

@@ -48,6 +48,7 @@ _CONFLICTS = [
         (flag, "--paper-trace", "in batches brkga draws its steps in another order than the paper")
         for flag in ("--workers", "--scheduler", "--vectorized")
     ),
+    ("--asynchronous", "--runs", "the workers then take whole runs"),
     ("--checkpoint", "--runs", "a checkpoint holds one run"),
     ("--evaluations", "--runs", "a table holds one run"),
     ("--compare", "--runs", "it checks the records of one run"),

@@ -34,3 +34,25 @@ class Backend:
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
         """The parts in any order, but one with an error last. It calls `poll` while waiting."""
         raise NotImplementedError
+
+    # The rest serves an asynchronous run.
+
+    @property
+    def most_under_way(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def free(self) -> int:
+        """How many calls may start now."""
+        raise NotImplementedError
+
+    def start(self, ticket: int, point: Array) -> None:
+        raise NotImplementedError
+
+    def collect(self, waits: bool = True) -> Iterable[Part]:
+        """Those of the calls that have ended, each with its ticket as `first`. It waits briefly."""
+        raise NotImplementedError
+
+    def withdraw(self) -> Iterable[int]:
+        """Take back the calls that have not begun, and return their tickets."""
+        return ()

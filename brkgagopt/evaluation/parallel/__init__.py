@@ -8,10 +8,12 @@ from numbers import Integral
 from typing import Any
 
 from ...errors import SettingError
-from .workers import ExecutorWorkers, MapWorkers, Workers
+from .workers import ExecutorWorkers, MapWorkers, OneAtATime, Workers
 
 
-def open_workers(workers: Any, warn: Callable[[str], object]) -> Workers:
+def open_workers(
+    workers: Any, warn: Callable[[str], object], is_asynchronous: bool = False
+) -> Workers:
     """The workers for any value of `workers` but None."""
     if isinstance(workers, Integral) and not isinstance(workers, bool):
         from .pool import LocalPool, count_cores
@@ -27,7 +29,9 @@ def open_workers(workers: Any, warn: Callable[[str], object]) -> Workers:
                 stacklevel=2,
             )
             count = 1
-        return MapWorkers(map, width=1) if count == 1 else LocalPool(count)
+        if count > 1:
+            return LocalPool(count)
+        return OneAtATime() if is_asynchronous else MapWorkers(map, width=1)
     if hasattr(workers, "scheduler_info"):
         from .cluster import DaskWorkers
 
@@ -35,6 +39,12 @@ def open_workers(workers: Any, warn: Callable[[str], object]) -> Workers:
     if isinstance(workers, Executor) or hasattr(workers, "submit"):
         return ExecutorWorkers(workers)
     if callable(mapper := getattr(workers, "map", workers)):
+        if is_asynchronous:
+            raise SettingError(
+                "asynchronous",
+                "a map answers only whole batches; give a number of workers, an executor or a "
+                "Dask client",
+            )
         return MapWorkers(mapper)
     raise SettingError(
         "workers", f"must be a number, an executor, a Dask client or a map, not {workers!r}"

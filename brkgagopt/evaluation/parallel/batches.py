@@ -1,4 +1,4 @@
-"""Evaluates batches of points on workers."""
+"""Evaluates points on workers, in batches or each by itself."""
 
 import time
 import uuid
@@ -14,11 +14,14 @@ from ...errors import WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
-from .dispatch import dispatch
+from .dispatch import Dispatcher, dispatch
+from .idleness import Idleness
 from .isolated import Isolated, make_caller
 from .pickling import Payload, Raised, forget
 from .splitting import Splitter
-from .workers import Died, Workers
+from .workers import POLL_SECONDS, Died, Workers
+
+DEADLY = "a point kills every worker that evaluates it"
 
 
 @dataclass
@@ -61,13 +64,19 @@ class _Job:
 
 class Batches(Backend):
     def __init__(
-        self, problem: Problem, workers: Workers, on_idle: Callable[[int], object] | None
+        self,
+        problem: Problem,
+        workers: Workers,
+        advise: Callable[[str], object] | None,
+        most_under_way: int | None = None,
     ) -> None:
-        """`on_idle` is called once, with the number of workers, if most of them stand idle."""
-        self.workers, self.vectorized, self.on_idle = workers, problem.vectorized, on_idle
+        """`advise` is called once if most workers stand idle. The last is for asynchronous runs."""
+        self.workers, self.vectorized, self.advise = workers, problem.vectorized, advise
+        self.idleness, self._most_under_way = Idleness(), most_under_way
         self.payload = Payload(partial(_Job, problem), problem.noisy)
         self.has_processes = problem.is_isolated
         self.splitter = Splitter(workers, problem.vectorized)
+        self.dispatcher = Dispatcher(workers, self.payload)
         workers.prepare(self.payload)
 
     def close(self) -> None:
@@ -76,9 +85,11 @@ class Batches(Backend):
             self.workers.release(self.payload)
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
-        if self.on_idle is not None and self.splitter.leaves_many_idle:
-            self.on_idle(self.splitter.width)
-            self.on_idle = None
+        if self.advise is not None and (
+            advice := self.idleness.advice(self.splitter.width, self.workers.task_seconds)
+        ):
+            self.advise(advice)
+            self.advise = None
         return self._run(points, self.splitter.split(len(points)), poll)
 
     def _run(self, points: Array, edges: list[int], poll: Callable[[], object]) -> Iterator[Part]:
@@ -86,6 +97,7 @@ class Batches(Backend):
         chunks = [points[first:end] for first, end in pairwise(edges)]
         failures: dict[int, Part | None] = {}
         turn, seconds, workers, ended, answered = 0, 0.0, [], set(), set[int]()
+        times: list[float] = []
         for index, answer in dispatch(self.workers, self.payload, chunks, poll):
             if isinstance(answer, Died):
                 failures[index] = None
@@ -93,6 +105,7 @@ class Batches(Backend):
                 seconds += answer.seconds
                 workers.append(answer.worker)
                 rows, each = answer.rows, answer.call_seconds
+                times += each
                 yield Part(edges[index], rows, each, answer.widths, outputs=answer.outputs)
                 answered.update(range(edges[index], edges[index] + len(rows)))
                 if answer.raised is not None:
@@ -105,6 +118,7 @@ class Batches(Backend):
                 break
         if turn == len(chunks):
             self.splitter.learn(len(points), seconds, workers)
+            self.idleness.learn(times, self.splitter.width)
         elif failures[turn] is None and len(chunks[turn]) > 1:
             # The task that kills its workers holds several points. Find the one.
             self.workers.drop()
@@ -112,5 +126,33 @@ class Batches(Backend):
             for part in self._run(points[left], list(range(len(left) + 1)), poll):
                 yield replace(part, first=left[part.first])
         else:
-            error = WorkerError("a point kills every worker that evaluates it")
-            yield failures[turn] or Part.of_error(edges[turn], error, True)
+            yield failures[turn] or Part.of_error(edges[turn], WorkerError(DEADLY), True)
+
+    @property
+    def most_under_way(self) -> int:
+        return self._most_under_way or self.workers.capacity or 1
+
+    @property
+    def free(self) -> int:
+        return self.most_under_way - len(self.dispatcher.items)
+
+    def start(self, ticket: int, point: Array) -> None:
+        self.dispatcher.add(ticket, point[None])
+        self.dispatcher.send(self.workers.window)
+
+    def collect(self, waits: bool = True) -> Iterator[Part]:
+        if waits:
+            self.dispatcher.send(self.workers.window)
+        for ticket, answer in self.dispatcher.collect(POLL_SECONDS * waits):
+            if isinstance(answer, Died):
+                yield Part.of_error(ticket, WorkerError(DEADLY), True)
+            elif isinstance(answer, BaseException):
+                yield Part.of_error(ticket, answer, False)
+            elif answer.raised is not None:
+                yield Part.of_error(ticket, answer.raised.error, True)
+            else:
+                each = answer.call_seconds
+                yield Part(ticket, answer.rows, each, answer.widths, outputs=answer.outputs)
+
+    def withdraw(self) -> list[int]:
+        return self.dispatcher.withdraw()

@@ -20,6 +20,7 @@ CHECK_SECONDS = 1.0
 # The scheduler has its hands full for about this long after a start.
 RUSH_SECONDS = 0.15
 MOST_GROUPS = 8
+STREAM_POLL_SECONDS = 0.005
 # A single check may fall between a task's end and its answer.
 TELLING_CHECKS = 2
 
@@ -124,9 +125,21 @@ class DaskWorkers(Workers):
     def collect(self) -> dict[int, Any]:
         self._await_all()
         waited, self.ended = self.ended, [n for n, one in self.out.items() if one.done()]
-        answers: dict[int, Any] = {}
         # Tasks tend to end together, and one trip for all of them is quicker than two.
-        if waited or len(self.ended) == len(self.out):
+        return self._take_ended(bool(waited) or len(self.ended) == len(self.out))
+
+    def collect_first(self, seconds: float) -> dict[int, Any]:
+        deadline = time.monotonic() + seconds
+        while not (ended := [n for n, one in self.out.items() if one.done()]):
+            if time.monotonic() >= deadline:
+                break
+            time.sleep(STREAM_POLL_SECONDS)
+        self.ended = ended
+        return self._take_ended(bool(ended))
+
+    def _take_ended(self, fetches: bool) -> dict[int, Any]:
+        answers: dict[int, Any] = {}
+        if fetches:
             answers = self._ask(partial(self._fetch, {n: self.out[n] for n in self.ended}))
             self.spent += map(self.out.pop, answers)
             self.ended, self.starved_checks = [], 0

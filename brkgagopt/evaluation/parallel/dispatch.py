@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from ...errors import BrkgagoptError, WorkerError
@@ -15,62 +16,101 @@ DEATHS_IN_COMPANY = 2
 MOST_DEATHS = 4
 
 
+@contextmanager
+def _failures_named() -> Iterator[None]:
+    try:
+        yield
+    except BrkgagoptError:
+        raise
+    except Exception as error:
+        raise WorkerError(f"the workers failed: {error!r}") from error
+
+
+class Dispatcher:
+    def __init__(self, workers: Workers, payload: Payload) -> None:
+        self.workers, self.payload = workers, payload
+        # The items without an answer, by their numbers. Each is either waiting or out.
+        self.items: dict[int, Any] = {}
+        self._waiting, self._out = deque[int](), set[int]()
+        self._deaths, self._needs_payload = Counter[int](), set[int]()
+
+    def add(self, number: int, item: Any) -> None:
+        self.items[number] = item
+        self._waiting.append(number)
+
+    def send(self, window: int) -> None:
+        """Until that many are out."""
+        waiting, out, deaths, tasks = self._waiting, self._out, self._deaths, {}
+        while waiting and len(out) < window:
+            is_suspect = deaths and max(deaths[n] for n in (waiting[0], *out)) >= DEATHS_IN_COMPANY
+            if out and is_suspect:
+                break
+            out.add(number := waiting.popleft())
+            is_whole = self.workers.sends_whole or number in self._needs_payload
+            tasks[number] = PayloadReference(self.payload, is_whole), self.items[number]
+        if tasks:
+            with _failures_named():
+                self.workers.start(tasks)
+
+    def collect(self, seconds: float | None = None) -> Iterator[tuple[int, Any]]:
+        """Numbers and their answers. One may be an error, or Died where it kills every worker.
+
+        With `seconds` it waits so long for the first answer, and not for any further one.
+        """
+        with _failures_named():
+            workers = self.workers
+            answers = workers.collect() if seconds is None else workers.collect_first(seconds)
+        for number, answer in answers.items():
+            self._out.remove(number)
+            if isinstance(answer, Died):
+                self._deaths[number] += 1
+            if isinstance(answer, Missing) or (
+                isinstance(answer, Died) and self._deaths[number] < MOST_DEATHS
+            ):
+                self._needs_payload.add(number)
+                self._waiting.appendleft(number)
+                continue
+            del self.items[number], self._deaths[number]
+            self._needs_payload.discard(number)
+            if isinstance(answer, BaseException) and not isinstance(answer, BrkgagoptError):
+                cause, answer = answer, WorkerError(f"the workers failed: {answer!r}")
+                answer.__cause__ = cause
+            yield number, answer
+
+    def withdraw(self) -> list[int]:
+        """Take back the items that have not begun, and say which."""
+        numbers = [*self._waiting, *self.workers.withdraw()]
+        self._waiting.clear()
+        self._out.difference_update(numbers)
+        for number in numbers:
+            del self.items[number]
+        return numbers
+
+
 def dispatch(
     workers: Workers, payload: Payload, items: Sequence[Any], poll: Callable[[], object]
 ) -> Iterator[tuple[int, Any]]:
-    """Yield each item's index and answer, which is Died for an item that kills every worker.
+    """Yield each item's index and answer.
 
     Where `poll` says Stop, the items that have begun are still awaited, as a single call would be.
     """
-    waiting, out = deque(range(len(items))), set[int]()
-    deaths, whole = Counter[int](), set[int]()
+    dispatcher, window = Dispatcher(workers, payload), workers.first_wave
     stop: Stop | None = None
-    window = workers.first_wave
-    while waiting or out:
-        tasks = {}
-        while waiting and len(out) < window:
-            if (
-                out
-                and deaths
-                and max(deaths[one] for one in (waiting[0], *out)) >= DEATHS_IN_COMPANY
-            ):
-                break
-            out.add(index := waiting.popleft())
-            tasks[index] = (
-                PayloadReference(payload, workers.sends_whole or index in whole),
-                items[index],
-            )
+    for index, item in enumerate(items):
+        dispatcher.add(index, item)
+    while dispatcher.items:
+        dispatcher.send(window)
         window = workers.window
-        try:
-            if tasks:
-                workers.start(tasks)
-            answers = workers.collect()
-        except BrkgagoptError:
-            raise
-        except Exception as error:
-            raise WorkerError(f"the workers failed: {error!r}") from error
-        for index, answer in answers.items():
-            out.remove(index)
+        for index, answer in dispatcher.collect():
             if isinstance(answer, BrkgagoptError):
                 raise answer
-            if isinstance(answer, BaseException):
-                raise WorkerError(f"the workers failed: {answer!r}") from answer
-            if isinstance(answer, Died):
-                deaths[index] += 1
-            if isinstance(answer, Missing) or (
-                isinstance(answer, Died) and deaths[index] < MOST_DEATHS
-            ):
-                whole.add(index)
-                waiting.appendleft(index)
-            else:
-                yield index, answer
-        if stop is None and (waiting or out):
+            yield index, answer
+        if stop is None and dispatcher.items:
             try:
                 poll()
             except Stop as limit:
                 stop = limit
         if stop is not None:
-            waiting.clear()
-            out.difference_update(workers.withdraw())
+            dispatcher.withdraw()
     if stop is not None:
         raise stop

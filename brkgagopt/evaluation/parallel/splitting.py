@@ -6,8 +6,6 @@ from .workers import Workers
 
 # A task should be short enough to stop in good time.
 MOST_TASK_SECONDS = 0.25
-# So many batches on so many workers show whether most of those stand idle.
-TELLING_BATCHES, MANY_WORKERS = 20, 8
 
 
 def _evenly(first: int, end: int, parts: int) -> list[int]:
@@ -27,16 +25,10 @@ class Splitter:
         # An executor or a map does not tell its width, which its answers have to show.
         self.seen: set[str] = set()
         self.may_be_wider = True
-        self.batches = self.points = self.places = 0
 
     @property
     def width(self) -> int:
         return self.workers.width or len(self.seen)
-
-    @property
-    def leaves_many_idle(self) -> bool:
-        is_telling = self.batches >= TELLING_BATCHES and self.width >= MANY_WORKERS
-        return is_telling and 2 * self.points < self.places
 
     def learn(self, count: int, seconds: float, workers: list[str]) -> None:
         """From a whole batch: its points, the time of its calls, and each task's worker."""
@@ -45,9 +37,6 @@ class Splitter:
             self.seen.update(workers)
             if len(workers) >= len(self.seen):
                 self.may_be_wider = len(set(workers)) == len(workers)
-        self.batches += 1
-        self.points += count
-        self.places += count + -count % self.width
 
     def split(self, count: int) -> list[int]:
         """Where each task begins, and the last one ends."""

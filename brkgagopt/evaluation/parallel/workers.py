@@ -2,6 +2,7 @@
 
 import queue
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from .pickling import Payload, perform
@@ -31,6 +32,11 @@ class Workers:
         """How many tasks of a batch go ahead of the rest, which follow within POLL_SECONDS."""
         return self.window
 
+    @property
+    def capacity(self) -> int | None:
+        """How many calls an asynchronous run keeps under way by default, where that is known."""
+        return self.width
+
     def prepare(self, payload: Payload) -> None:
         """Find out early that the payload cannot travel."""
 
@@ -42,6 +48,10 @@ class Workers:
 
     def collect(self) -> dict[int, Any]:
         """The answers that are ready within POLL_SECONDS. One may be Died or an exception."""
+        return self.collect_first(POLL_SECONDS)
+
+    def collect_first(self, seconds: float) -> dict[int, Any]:
+        """The same within these seconds, and as soon as there is one."""
         raise NotImplementedError
 
     def withdraw(self) -> Iterable[int]:
@@ -71,11 +81,38 @@ class MapWorkers(Workers):
         return dict([next(self.answers)])
 
 
+class OneAtATime(Workers):
+    """This process, for an asynchronous run without workers. It calls while it is awaited."""
+
+    width = window = 1
+    sends_whole = True
+
+    def __init__(self) -> None:
+        self.tasks: dict[int, Any] = {}
+
+    def start(self, tasks: dict[int, Any]) -> None:
+        self.tasks |= tasks
+
+    def collect_first(self, seconds: float) -> dict[int, Any]:
+        numbers = list(self.tasks) if seconds else []
+        return {number: perform(self.tasks.pop(number)) for number in numbers}
+
+    def withdraw(self) -> Iterable[int]:
+        tasks, self.tasks = self.tasks, {}
+        return tasks
+
+
 class ExecutorWorkers(Workers):
     def __init__(self, executor: Any) -> None:
         self.executor = executor
         self.out: dict[Any, int] = {}
         self.done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    @property
+    def capacity(self) -> int | None:
+        """Executors have no public word for it. These are the standard library's and mpi4py's."""
+        counts = (getattr(self.executor, name, None) for name in ("_max_workers", "num_workers"))
+        return self.width or next((one for one in counts if isinstance(one, int)), None)
 
     def submit(self, task: Any) -> Any:
         return self.executor.submit(perform, task)
@@ -89,18 +126,20 @@ class ExecutorWorkers(Workers):
             self.out[future] = number
             future.add_done_callback(self.done.put)
 
-    def collect(self) -> dict[int, Any]:
+    def collect_first(self, seconds: float) -> dict[int, Any]:
+        answers: dict[int, Any] = {}
+        with suppress(queue.Empty):
+            while True:
+                future = self.done.get(timeout=0 if answers else seconds)
+                if (number := self.out.pop(future, None)) is not None:
+                    answers[number] = self._answer_of(future)
+        return answers
+
+    def _answer_of(self, future: Any) -> Any:
         try:
-            future = self.done.get(timeout=POLL_SECONDS)
-        except queue.Empty:
-            return {}
-        if future not in self.out:
-            return {}
-        number = self.out.pop(future)
-        try:
-            return {number: future.result()}
+            return future.result()
         except Exception as error:
-            return {number: Died() if self.means_death(error) else error}
+            return Died() if self.means_death(error) else error
 
     def withdraw(self) -> Iterable[int]:
         return [self.out.pop(future) for future in reversed([*self.out]) if future.cancel()]

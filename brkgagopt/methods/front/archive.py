@@ -110,23 +110,25 @@ class Archive:
     def is_feasible(self, rows: Array) -> Mask:
         return rows[:, VIOLATION] <= self.evaluator.problem.tolerance
 
-    def absorb(self, uncounted: Sequence[Entry] = ()) -> Array:
-        """Sort in the journal's new entries and these, and return their rows."""
+    def rows_of(self, entries: list[Entry]) -> Array:
+        """Without their serial numbers."""
+        scorer, rows = self.evaluator.scorer, []
+        for entry in entries:
+            if entry.point is not None:
+                point, outputs, _ = scorer.describe(entry)
+                rows.append([0, scorer.excess, *point, entry.value, *outputs])
+        return np.array(rows).reshape(-1, 3 + self.variables + len(self.evaluator.floor))
+
+    def absorb(self, uncounted: Sequence[Entry] = ()) -> None:
+        """Sort in the journal's new entries and these."""
         evaluator, objectives = self.evaluator, self.evaluator.problem.objectives
         assert objectives is not None
-        width, self.signs = (
-            3 + self.variables + len(evaluator.floor),
-            objectives.signs(evaluator.widths),
-        )
-        rows, journal = [], evaluator.journal
-        for entry in (*journal.since(self.read_until), *uncounted):
-            if entry.point is not None:
-                point, outputs, _ = evaluator.scorer.describe(entry)
-                self.offered += 1
-                rows.append([self.offered, evaluator.scorer.excess, *point, entry.value, *outputs])
-        new, self.read_until = np.array(rows).reshape(-1, width), journal.total
+        self.signs, journal = objectives.signs(evaluator.widths), evaluator.journal
+        new = self.rows_of([*journal.since(self.read_until), *uncounted])
+        new[:, NUMBER] = self.offered + 1 + np.arange(len(new))
+        self.offered, self.read_until, width = self.offered + len(new), journal.total, new.shape[1]
         if evaluator.widths is None or not len(new):
-            return new
+            return
         if self.recent.shape[1] != width:
             self.front = self.runners_up = self.recent = new[:0]
             self.thinned_out = self.values(new[:0])
@@ -135,7 +137,6 @@ class Archive:
         if len(self.front) > 1.5 * MOST_POINTS:
             # Beyond three objectives, dominance among many points is too slow to check each time.
             self._thin(len(self.signs) <= 3 or len(self.thinned_out) >= 1.25 * self.pruned_size)
-        return new
 
     def _rank(self, rows: Array) -> None:
         is_feasible = self.is_feasible(rows)

@@ -1,10 +1,12 @@
 """Proposes points for a front: screened by a model where that pays, and else bred as they come."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.journal import Entry, Need
 from ...evaluation.stopping import Stop
 from ...problem.arrays import Array
 from ...settings import StopReason
@@ -73,18 +75,17 @@ class FrontSearch:
             archive.find_marks()
             self.front = self.front[archive.is_usable(self.front)]
             self.population = self.population[archive.is_usable(self.population)]
-        lacking = self._design_size() - archive.offered
+        lacking = self._design_size() - archive.offered - len(evaluator.journal.started)
         if lacking > 0 or not len(self.population):
             self._explore(lacking)
         else:
             self._advance()
         evaluator.end_generation()
 
-    def _absorb(self) -> Array:
-        new = self.archive.absorb()
+    def _absorb(self) -> None:
+        self.archive.absorb()
         if len(self.archive.front) and self.archive.values(self.archive.front).min() == -np.inf:
             raise Stop(StopReason.UNBOUNDED)
-        return new
 
     def _design_size(self) -> int:
         """Enough points for a linear model."""
@@ -94,8 +95,8 @@ class FrontSearch:
     def _explore(self, lacking: int) -> None:
         """A Latin hypercube in each plausible scaling."""
         evaluator, rng, start = self.evaluator, self.rng, self.evaluator.problem.start
-        count, size = max(lacking, FEWEST), evaluator.batch_size or 1
-        count += -count % size
+        count = max(lacking, FEWEST if evaluator.rounds is None else 1)
+        count += -count % (evaluator.room or 1)
         if start is not None:
             self._choose(start[None], count)
         priors = self.scalings.priors
@@ -111,9 +112,9 @@ class FrontSearch:
     def _advance(self) -> None:
         evaluator, archive = self.evaluator, self.archive
         usual = min(max(FEWEST, int(PROPOSAL_SHARE * archive.offered)), MOST)
-        count = evaluator.batch_size or usual
+        count = evaluator.room or usual
         with OneThread(), np.errstate(all="ignore"):
-            front = self._set_scale()
+            front, normalise = self._set_scale(), self._normalise
             corrected = self._correct(count)
             programmed = self._programme(count)
             rates = self.rewards / self.spent
@@ -122,10 +123,11 @@ class FrontSearch:
             self._screen(front, wanted, usual)
             screened = len(self._chosen)
             self._breed(count)
-        self._evaluate()
-        new = self._absorb()[-len(self._chosen) :]
+        if not len(new := archive.rows_of(self._evaluate())):
+            return
+        self._absorb()
         with np.errstate(all="ignore"):
-            gains = Gains(self._normalise(archive.values(new)), front).lengths()
+            gains = Gains(normalise(archive.values(new)), front).lengths()
         is_promising = archive.is_usable(new) & (gains > 0)
         rewards = np.where(is_promising & archive.is_feasible(new), gains, 0)
         if programmed is not None:
@@ -136,19 +138,18 @@ class FrontSearch:
         if (evaluator.floor == evaluator.ceiling).any():
             before = np.append(corrected, np.full(len(new), np.inf))[: len(new)]
             is_nearer = (new[:, VIOLATION] < CORRECTION * before) & (np.arange(len(new)) < screened)
-            self.near_misses = new[is_promising & ~archive.is_feasible(new) & is_nearer]
+            misses = new[is_promising & ~archive.is_feasible(new) & is_nearer]
+            self.near_misses = np.vstack([self.near_misses.reshape(-1, new.shape[1]), misses])
 
     def _set_scale(self) -> Array:
         """From the front's range, or the population's where that is none. Returns the front."""
         archive = self.archive
         values, everyone = archive.values(self.front), archive.values(self.population)
-        self.least, span = extent(values if len(values) else everyone)
+        least, span = extent(values if len(values) else everyone)
         wider = np.ptp(everyone, axis=0)
-        self.span = np.where(span > 0, span, np.where(wider > 0, wider, 1))
+        span = np.where(span > 0, span, np.where(wider > 0, wider, 1))
+        self._normalise: Callable[[Array], Array] = lambda v: ((v - least) / span).clip(-1e9, 1e9)
         return self._normalise(values)
-
-    def _normalise(self, values: Array) -> Array:
-        return np.asarray(((values - self.least) / self.span).clip(-1e9, 1e9))
 
     def _centre(self) -> Array:
         """The point of the front that lies in a random direction, or one of its ends."""
@@ -216,7 +217,7 @@ class FrontSearch:
     def _fill_at_random(self, count: int) -> None:
         cube, idle = self.scalings[0], 0
         journal = self.evaluator.journal
-        while len(self._chosen) < min(count, journal.grid_size - journal.distinct):
+        while len(self._chosen) < min(count, journal.unseen_count):
             keys = self.rng.random((count + 20, cube.size))
             # Once the points that meet the linear constraints are used up, the others follow.
             points = (
@@ -227,7 +228,7 @@ class FrontSearch:
                 self.evaluator.tally.wait()
             if idle > MOST_IDLE_DRAWS + 20 * journal.distinct:
                 break
-        if not self._chosen:
+        if not (self._chosen or journal.started):
             is_done = journal.distinct >= journal.grid_size
             raise Stop(StopReason.COMPLETED if is_done else StopReason.STALLED)
 
@@ -237,9 +238,10 @@ class FrontSearch:
         for point in self.evaluator.mapping.rounded(points):
             if len(self._chosen) >= count:
                 break
-            if journal.find(point) is None:
+            if journal.is_new(point):
                 self._chosen[journal.name(point)] = point
         return len(self._chosen) - before
 
-    def _evaluate(self) -> None:
-        self.evaluator.scores(np.array(list(self._chosen.values())))
+    def _evaluate(self) -> list[Entry]:
+        points = np.reshape([*self._chosen.values()], (-1, self.evaluator.size))
+        return self.evaluator.ask(points, Need.NUMBERS)[1]

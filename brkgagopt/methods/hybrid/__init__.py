@@ -61,11 +61,13 @@ class Hybrid(PopulationParameters):
             from ..orders.search import OrderSearch
 
             return OrderSearch(evaluator, seed, start)
+        from .noisy.asynchronous import AsynchronousNoisySearch
         from .noisy.search import NoisySearch
         from .search import HybridSearch
         from .state import SharedState
 
         if evaluator.problem.noisy:
-            return NoisySearch(evaluator, seed, start)
+            search = NoisySearch if evaluator.rounds is None else AsynchronousNoisySearch
+            return search(evaluator, seed, start)
         state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
         return HybridSearch(state, start)

@@ -39,21 +39,22 @@ class Modelling:
             return False
         most = MOST_PLAIN_CALLS if is_plain else MOST_CALLS
         is_late = self.calls >= most if self.calls else tally.calls > LATEST_START
-        if is_late or len(evaluator.floor) > MOST_OUTPUTS:
+        if is_late or len(evaluator.floor) > MOST_OUTPUTS or evaluator.batch_size > MOST_BATCH_SIZE:
             self.is_over = True
             return False
         if self.search is None:
             from ..surrogate.search import SurrogateSearch
 
             self.search = SurrogateSearch(evaluator, self.rng, self.start)
-        calls, size = self.search.read(), self.search.batch_size
+        calls, size = self.search.read(), evaluator.batch_size or 1
         has_sums = (evaluator.problem.linear.floor == evaluator.problem.linear.ceiling).any()
         patience = LONG_PATIENCE if self.has_steps or has_sums or has_failures else PATIENCE
         self.is_over = min(calls.idle, self.calls) >= max(patience, LEAST_ROUNDS * size)
         if not self.is_over:
+            self.calls += evaluator.room or 1
             self.search.play_round(calls)
-            self.calls += size
-        return not self.is_over
+            return True
+        return False
 
 
 def _is_suitable(evaluator: Evaluator) -> bool:
@@ -67,5 +68,4 @@ def _is_suitable(evaluator: Evaluator) -> bool:
         and (problem.lower < problem.upper).sum() <= MOST_VARIABLES
         and count_labels(problem) <= MOST_LABELS
         and len(problem.linear) <= MOST_OUTPUTS
-        and evaluator.batch_size <= MOST_BATCH_SIZE
     )

@@ -1,9 +1,10 @@
 """The hybrid search: an opening, the first populations, and then the improvers' turns."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ...evaluation.asynchronous import AsynchronousRounds
 from ...evaluation.rounds import Job, Rounds
 from ...evaluation.scoring import Repulsion
 from ...problem.arrays import Array
@@ -37,6 +38,7 @@ class HybridSearch:
         # Root finding starts many short searches, which would all open alike.
         is_repelled = isinstance(evaluator.merit, Repulsion)
         self.opened = is_repelled
+        self.scheduler: Any = None
         self.founded = 0  # how many of the scalings have their populations
         # Whether it has been given points, and whether their best has yet to get its descent.
         self.is_informed = self.follows_up = False
@@ -79,20 +81,42 @@ class HybridSearch:
             state.pools[0].adopt(cube.best_keys(), state.best)
 
     def step(self) -> None:
+        if not self._play_on_models():
+            rounds = Rounds(self.state.evaluator, self.state.batch_size)
+            self._begin_epoch(rounds)
+            rounds.play_epoch(self.fill)
+
+    def fill_free_workers(self, rounds: AsynchronousRounds) -> None:
+        """One epoch lasts until the values' scale changes."""
+        self.state.batch_size, values = rounds.size, self.state.values
+        while not self.modelling.is_over:
+            if not rounds.room:
+                return
+            job = rounds.start(lambda _: self._play_on_models())
+            if not rounds.book(job):
+                break
+        is_outdated = self.opened and values.wanted() != values.decades
+        if self.scheduler is None or self.scheduler.shares is not self.shares or is_outdated:
+            rounds.cancel()
+            self._begin_epoch(rounds)
+        self.fill(rounds)
+
+    def _play_on_models(self) -> bool:
         if not self.modelling.is_over:
             if self.modelling.step(self.is_informed, self.state.has_failures):
-                return
+                return True
             # A descent finishes the models' best point. The usual opening still has its turn.
             self.follows_up |= self.modelling.calls > 0 and self.state.best < NO_SCORE
         self.state.yields_to_models = not self.modelling.is_over
+        return False
+
+    def _begin_epoch(self, rounds: Rounds) -> None:
         self.review_scale()
         # The jobs of this epoch that open the search, and that found a population.
         self.opening: Job | None = None
         self.founding: Job | None = None
         self.is_scale_settled = self.opened
-        rounds = Rounds(self.state.evaluator, self.state.batch_size)
         self.scheduler = Scheduler(self.shares, rounds, self.try_unseen)
-        rounds.play_epoch(self.fill)
 
     def fill(self, rounds: Rounds) -> None:
         state, values = self.state, self.state.values

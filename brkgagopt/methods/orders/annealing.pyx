@@ -61,7 +61,7 @@ cdef class Annealing(Seeded):
     cdef Evaluator evaluator
     cdef Mapping mapping
     cdef int size, room
-    cdef uint64_t counter
+    cdef uint64_t counter, restarts
     cdef double total  # the number of points, or 0 where there is no end to them
     cdef readonly Memory memory
     cdef readonly Models models
@@ -99,7 +99,8 @@ cdef class Annealing(Seeded):
     def __init__(self, Evaluator evaluator, seed):
         problem, self.evaluator, self.mapping = evaluator.problem, evaluator, evaluator.mapping
         self.twister.seed(seed)
-        self.size, self.room = problem.variables, max(evaluator.batch_size, 1)
+        self.size = problem.variables
+        self.room = max(evaluator.batch_size, 1) if evaluator.rounds is None else 1
         self.total, self.memory, self.models = problem.settings_count, Memory(), Models(self.size)
         is_other, spans = problem.lower < problem.upper, [np.empty((0, 2))]
         for part, order in problem.space.orders:
@@ -139,6 +140,7 @@ cdef class Annealing(Seeded):
     def restart(self, point, score):
         self.point, self.current, self.has_merged = point, Score(score[0], score[1]), False
         self.best, self.best_point[:] = self.current, self.points[0]
+        self.restarts += 1
 
     def scores_of(self, const double[:, ::1] points):
         """Through the memory. The points must be rounded."""
@@ -403,6 +405,31 @@ cdef class Annealing(Seeded):
                             self.merged[self.items[k + 1, i]] = i - move.first
                             self.cursors[max(i - 1, 0):i + 2] = 1
 
+    cdef int try_beside_others(self) except -1:
+        """In an asynchronous run, other candidates may be accepted during this one's call."""
+        cdef Candidate candidate = self.candidates[0]
+        cdef Score score, latest, base = self.current
+        cdef uint64_t restarts = self.restarts
+        cdef double gain, change
+        points, items = np.array(self.points), np.array(self.items)
+        self.evaluator.evaluate(&self.points[1, 0], 1, &score, SCORE)
+        self.memory.add(candidate.name, score)
+        if restarts != self.restarts:
+            return 0
+        # The models learn at the point that the move was made from.
+        point, latest = self.point, self.current
+        np.asarray(self.points)[:], np.asarray(self.items)[:], self.current = points, items, base
+        gain = -self.weigh(&candidate, score, True)
+        self.point, self.current = point, latest
+        change = self.change_to(score)
+        if change <= 0 or (candidate.arm != LEAP and change < candidate.threshold):
+            self.accept(0, score, change)
+        elif gain > 0 and 0 <= candidate.arm < OTHER * LENGTHS:
+            self.copy(1, 0)
+            self.apply(&candidate.move, 1, 0)
+            self.merged[:], self.has_merged = self.points[1], True
+        return 0
+
     def advance(self, long long calls, double hot, double cold, double heat):
         """For about so many calls. The temperature is `heat` of the way from cold to hot.
 
@@ -418,6 +445,10 @@ cdef class Annealing(Seeded):
                 self.share_out()
             self.steps += 1
             count, least, winner = self.fill_round(), INFINITY, -1
+            calls -= count
+            if self.evaluator.rounds is not None:
+                self.try_beside_others()
+                continue
             self.evaluator.evaluate(&self.points[1, 0], count, scores, SCORE)
             for k in range(count):
                 self.memory.add(self.candidates[k].name, scores[k])
@@ -427,4 +458,3 @@ cdef class Annealing(Seeded):
                 if count > 1:
                     self.merge(winner, count)
                 self.accept(winner, scores[winner], least)
-            calls -= count

@@ -62,6 +62,8 @@ class OrderSearch:
         self.descents: list[float] = []
         # Factors of a cycle's length and of its first temperature.
         self.lengthening, self.boost = 1.0, 1.0
+        # In an asynchronous run, other steps go on while one begins the next cycle.
+        self._is_between_cycles = False
 
     @property
     def length(self) -> int:
@@ -71,9 +73,16 @@ class OrderSearch:
     def step(self) -> None:
         evaluator, annealing = self.evaluator, self.annealing
         calls = evaluator.batch_size or min(GENERATION_CALLS, 2 * evaluator.size)
-        if self.left <= 0:
-            self._end_cycle()
-            self._begin_cycle()
+        calls = calls if evaluator.rounds is None else 1
+        if self._is_between_cycles:
+            annealing.advance(calls, 0, 0, 0)
+        elif self.left <= 0:
+            self._is_between_cycles = True
+            try:
+                self._end_cycle()
+                self._begin_cycle()
+            finally:
+                self._is_between_cycles = False
         elif self.is_descent:
             before = annealing.found[1]
             annealing.advance(calls, 0, 0, 0)
@@ -132,7 +141,8 @@ class OrderSearch:
         self._adopt(point, score)
 
     def _begin_cycle(self) -> None:
-        evaluator, count = self.evaluator, self.evaluator.batch_size
+        evaluator = self.evaluator
+        count = evaluator.batch_size if evaluator.rounds is None else 0
         self.is_descent = self.credit > 0 or not self.elite
         if self.is_descent:
             points = evaluator.mapping.decode(self.rng.random((count or 1, evaluator.size)))
@@ -143,7 +153,9 @@ class OrderSearch:
         points = evaluator.mapping.rounded(points)
         scores = self.annealing.scores_of(points)
         best = np.lexsort(scores.T[::-1])[0]
-        self.annealing.restart(points[best], as_score(scores[best]))
+        # The first cycle keeps what the steps beside this one have found.
+        if self.elite or self.annealing.found[1] >= as_score(scores[best]):
+            self.annealing.restart(points[best], as_score(scores[best]))
         self.left = self._stall_calls if self.is_descent else self.length
 
     def _child(self, number: int) -> Array:

@@ -210,6 +210,8 @@ class RootSearch:
             self.to_halve = math.inf
         assert self.inner is not None
         self.inner.step()
+        if self.setup is None:  # another lane has learned of better starts
+            return False
         value = cube.best[1]
         if value <= self.rules.gap:
             return True

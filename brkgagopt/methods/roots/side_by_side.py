@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...evaluation.asynchronous import AsynchronousRounds
 from ...evaluation.rounds import Job, Rounds
 from .search import ATTEMPTS, SEARCH, SEARCH_CALLS_PER_VARIABLE, RootSearch
 
@@ -17,6 +18,13 @@ class RootsSideBySide(RootSearch):
             Rounds(self.evaluator, self.evaluator.batch_size).play_epoch(self._fill)
         else:
             super().step()
+
+    def fill_free_workers(self, rounds: AsynchronousRounds) -> None:
+        if self.cube.size:
+            self._stop_if_done()
+            self._fill(rounds)
+        else:
+            rounds.fill_with(self.step)
 
     def _fill(self, rounds: Rounds) -> None:
         has_scales = self.scales is not None or not self.weighs

@@ -58,19 +58,26 @@ class Proposals:
     ) -> None:
         self.cube, self.coordinates, self.calls, self.rng = cube, coordinates, calls, rng
         self.points: list[Array] = []
-        self.places = np.empty((0, coordinates.width))
+        # The places of this round, and those from which a new point need only differ.
+        self.places, self.taken = np.empty((0, coordinates.width)), calls.places
+
+    def mind(self, under_way: Array, overdue: Array) -> None:
+        """Points that are under way belong to the round, unless they may never come back."""
+        self.places = self.coordinates.places(under_way)
+        self.taken = np.vstack([self.taken, self.coordinates.places(overdue)])
 
     def choose(self, count: int, start: "Array | None") -> list[Array]:
         """Fewer than `count` only where no more new points are found."""
-        calls = self.calls
-        if start is not None and not len(calls.places):
+        calls, beside = self.calls, len(self.places)
+        if start is not None and not len(self.taken) + beside:
             self._take(start[None])
         has_models = calls.works.sum() > min(self.cube.size, MOST_FIRST_POINTS - 1)
         subproblem = self._subproblem() if has_models else None
         while len(self.points) < count:
             # A random point comes before the centre, so that even the shortest runs differ by seed.
-            wants_centre = start is None and len(calls.places) + len(self.points) == 1
-            move = MOVES[(calls.idle // count + len(self.points)) % len(MOVES)]
+            wants_centre = start is None and len(self.taken) + len(self.places) == 1
+            turn = len(calls.places) + beside if beside else calls.idle // count
+            move = MOVES[(turn + len(self.points)) % len(MOVES)]
             if not (
                 (wants_centre and self._take(self._centre()))
                 or (subproblem is not None and self._make(move, subproblem))
@@ -103,7 +110,7 @@ class Proposals:
         # One step of a whole variable is always far enough.
         weights = np.where(coordinates.is_discrete, 1e12, 1)
         is_new = np.ones(len(points), dtype=bool)
-        for others, least in (self.calls.places, APART), (self.places, in_round):
+        for others, least in (self.taken, APART), (self.places, in_round):
             if len(others):
                 is_new &= cdist(places * weights, others * weights).min(axis=1) >= least
         return points[is_new], places[is_new]
@@ -122,7 +129,7 @@ class Proposals:
         steps = rng.integers(1 + coordinates.widths[few].astype(int), size=(count, few.sum()))
         points[:, coordinates.ordered[few]] = coordinates.lower[few] + steps
         points, places = self._new(points, in_round=APART)
-        others = np.vstack([self.calls.places, self.places])
+        others = np.vstack([self.taken, self.places])
         return np.asarray(points[np.argsort(-cdist(places, others).min(axis=1, initial=np.inf))])
 
     def _ranked(self, points: Array, subproblem: Subproblem) -> Array:

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.journal import points_of
 from ...problem.arrays import Array
 from ..blas import OneThread
 from ..cube import Cube
@@ -22,7 +23,6 @@ class SurrogateSearch:
     ) -> None:
         self.evaluator, self.rng, self.start = evaluator, rng, start
         self.cube, self.coordinates = Cube(evaluator), Coordinates(evaluator.problem)
-        self.batch_size = evaluator.batch_size or 1
         evaluator.journal.indexes_calls = True
 
     def learn(self, points: Array, scores: Array) -> None:
@@ -36,11 +36,15 @@ class SurrogateSearch:
             return Calls(self.evaluator, self.coordinates)
 
     def play_round(self, calls: Calls) -> None:
+        evaluator, count = self.evaluator, self.evaluator.room or 1
         proposals = Proposals(self.cube, self.coordinates, calls, self.rng)
         with OneThread(), np.errstate(all="ignore"):
-            points = proposals.choose(self.batch_size, self.start)
+            if (rounds := evaluator.rounds) is not None:
+                variables = evaluator.problem.variables
+                proposals.mind(*(points_of(one, variables) for one in rounds.under_way_and_overdue))
+            points = proposals.choose(count, self.start)
         if points:
-            self.evaluator.scores(np.array(points))
+            evaluator.scores(np.array(points))
         else:
-            try_unseen(self.cube, self.batch_size, self.rng)
+            try_unseen(self.cube, count, self.rng)
         self.evaluator.end_generation()

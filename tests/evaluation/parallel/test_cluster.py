@@ -248,3 +248,26 @@ def test_isolated_calls_leave_no_process_on_a_cluster_and_name_the_lack_of_a_wor
             minimize(lambda x: get_worker().name, BOX, workers=client, call_timeout=20)
         left = set(psutil.Process().children()) - earlier
         assert not [one for one in left if "supervisor" in " ".join(one.cmdline())]
+
+
+@pytest.mark.slow
+def test_an_asynchronous_run_follows_a_cluster_that_grows_and_shrinks(monkeypatch):
+    monkeypatch.setattr(cluster, "CHECK_SECONDS", 0.05)
+    start, most_out, sizes = cluster.DaskWorkers.start, {}, [3, 1]
+
+    def counted(workers, tasks):
+        start(workers, tasks)
+        most_out[workers.threads] = len(workers.out)
+        if len(workers.out) == workers.threads == 2 * (1 if len(sizes) == 2 else 3) and sizes:
+            client.cluster.scale(sizes.pop(0))
+            most_out.pop(2, None)
+
+    def is_small_again(_):
+        return not sizes and most_out.get(2) == 2
+
+    monkeypatch.setattr(cluster.DaskWorkers, "start", counted)
+    with small_cluster(1, 2) as client:
+        result = minimize(
+            sleepy, BOX, workers=client, asynchronous=True, callback=is_small_again, time_limit=60
+        )
+    assert (result.stop_reason, most_out[6]) == ("callback", 6)

@@ -40,7 +40,7 @@ def robust_spread(values: Array) -> float:
 
 
 def whole_rounds(evaluator: Evaluator, count: int) -> int:
-    return count + -count % (evaluator.batch_size or 1)
+    return count + -count % ((evaluator.rounds is None and evaluator.batch_size) or 1)
 
 
 def _means(samples: list[dict[str, Any]]) -> dict[str, Any] | None:

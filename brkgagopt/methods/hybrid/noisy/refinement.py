@@ -56,12 +56,15 @@ class Refinement:
 
     def __init__(self, scalings: Scalings, rng: np.random.Generator) -> None:
         self.scalings, self.rng, self.size = scalings, rng, scalings[0].size
+        # In an asynchronous run, samples from before a jump of the Gaussian say nothing of it.
+        self._jumps = 0
         self.begin(0, np.zeros(self.size), np.zeros(self.size), 0)
 
     def begin(self, scaling: int, keys: Array, factor: Array, noise: float) -> None:
         """A step is a row of normal numbers times `factor`, which is a matrix or its diagonal."""
         self.scaling, self.mean, self.factor, self.calls = scaling, keys, factor, 0
         self.path, self.average = np.zeros(self.size), keys
+        self._jumps += 1
         self.widen_to(noise)
 
     def widen_to(self, noise: float) -> None:
@@ -103,11 +106,14 @@ class Refinement:
         normals = self.rng.standard_normal(((count + 1) // 2, self.size))
         normals = np.vstack([normals, -normals])[:count]
         keys = (self.mean + self._steps(normals)).clip(0, 1)
-        scores, self.calls = cube.scores(keys), self.calls + count
+        jumps, scores = self._jumps, cube.scores(keys)
+        self.calls += count
+        if jumps != self._jumps:
+            return
         usable, values = is_usable(scores), scores[:, 1]
         if np.count_nonzero(usable) < 3:
             self.mean = self.average = keys[np.lexsort(scores.T[::-1])[0]]
-            self._stretch(0.7)
+            self._jump(0.7)
             return
         if self.is_widening:
             spread = robust_spread(values[usable])
@@ -116,7 +122,7 @@ class Refinement:
             self.is_widening &= spread > 0 or np.abs(self.factor).max() < WIDEST / 5
             if self.is_widening:
                 wanted = math.sqrt(VISIBLE * self.noise / spread) if spread else math.inf
-                self.is_widening = self._stretch(min(max(wanted, 1.3), 10 if spread else 5))
+                self.is_widening = self._jump(min(max(wanted, 1.3), 10 if spread else 5))
                 return
         level = np.median(values[usable])
         reach = OUTLYING * max(self.noise, robust_spread(values[usable]))
@@ -141,7 +147,10 @@ class Refinement:
 
     def _learn(self, normals: Array, utilities: Array) -> None:
         size, count, temperature = self.size, len(normals), self.relative_temperature
-        rate, is_full = min(count / self.memory, 0.5), self.factor.ndim == 2
+        # Samples that are still under way pull the same way, and together must not overshoot.
+        evaluator = self.scalings[0].evaluator
+        under_way = 0 if evaluator.rounds is None else evaluator.batch_size
+        rate, is_full = min(count / max(self.memory, 4 * under_way), 0.5), self.factor.ndim == 2
         weights = utilities / (count * temperature)
         # The shape has more entries to learn than the mean and the size.
         shape_rate = min(rate, count * (temperature / WARMTH) ** 2 / size)
@@ -168,6 +177,10 @@ class Refinement:
                 (axes * growth) @ axes.T @ self.factor if is_full else growth * self.factor
             )
         self._stretch(1)
+
+    def _jump(self, ratio: float) -> bool:
+        self._jumps += 1
+        return self._stretch(ratio)
 
     def _stretch(self, ratio: float) -> bool:
         """Whether there is room for more."""

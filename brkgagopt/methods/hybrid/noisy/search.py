@@ -80,16 +80,25 @@ class NoisySearch:
         evaluator, calls = self.evaluator, self.evaluator.tally.calls
         if self.start is not None or not self.runs:
             self._restart()
-        if self.leading is not None and self.explored > EXPLORING_SHARE * calls:
+        if self._has_explored_enough:
             self._refine(self.leader)
         else:
             self._explore()
             self.explored += evaluator.tally.calls - calls
-        if evaluator.tally.calls >= self.due:
-            self._measure_leader()
-            soonest = evaluator.tally.calls + ROUNDS_BETWEEN * evaluator.batch_size
-            self.due = max(math.ceil(GROWTH * evaluator.tally.calls), soonest)
+        self._measure_if_due()
         evaluator.end_generation()
+
+    @property
+    def _has_explored_enough(self) -> bool:
+        calls = self.evaluator.tally.calls
+        return self.leading is not None and self.explored > EXPLORING_SHARE * calls
+
+    def _measure_if_due(self) -> None:
+        tally = self.evaluator.tally
+        if tally.calls >= self.due:
+            self._measure_leader()
+            soonest = tally.calls + ROUNDS_BETWEEN * self.evaluator.batch_size
+            self.due = max(math.ceil(GROWTH * tally.calls), soonest)
 
     def learn(self, points: Array, scores: Array) -> None:
         """A run begins at the best one, unless the answer may well be as good."""
@@ -107,9 +116,12 @@ class NoisySearch:
         if self.trial_at is None and self.cma.finished:
             self._restart()
         if self.trial_at is None:
-            self._rank_a_generation()
+            self._rank(self.evaluator.scores(self.cma.ask()))
         else:
             self._refine(self.challenger)
+        self._try_challenger_if_due()
+
+    def _try_challenger_if_due(self) -> None:
         if self.trial_at is not None and self.challenger.calls >= self.trial_at:
             self._try_challenger()
 
@@ -131,14 +143,15 @@ class NoisySearch:
             step = 0.1 * 10 ** -self.rng.random()
         elif cycle:
             keys, offspring = self.rng.uniform(0.2, 0.8, cube.size), offspring << min(cycle // 4, 5)
+        offspring = max(offspring, self.evaluator.batch_size)
         offspring = min(whole_rounds(self.evaluator, offspring), MOST_KEYS // cube.size)
         self.first_step = step
         self.cma.restart(keys, step, max(offspring, 8))
         self.runs, self.start, self.trial_at, self.medians = self.runs + 1, None, None, []
 
-    def _rank_a_generation(self) -> None:
+    def _rank(self, scores: Array) -> None:
         cma, window = self.cma, PATIENCE + self.size // 2
-        cma.tell(scores := self.evaluator.scores(cma.ask()))
+        cma.tell(scores)
         values, is_blind = scores[is_usable(scores), 1], False
         if len(values) > 3:
             self.medians = [*self.medians, float(np.median(values))][-2 * window :]

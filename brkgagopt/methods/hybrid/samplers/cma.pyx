@@ -151,6 +151,21 @@ cdef class Cma(Sampler):
             self.covariance = (vectors * (values.min() / values)) @ vectors.T
         self.decompose()
 
+    def draw_one(self):
+        """A point, and its place before folding, which `inject` takes in any later generation."""
+        point = self.ask()[:1]
+        return point, np.add(self.mean, self.sigma * np.multiply(self.stretch, self.steps[0]))
+
+    def inject(self, places):
+        """Make these the generation, as in Hansen, "Injecting External Solutions Into CMA-ES"."""
+        steps = (places - self.mean) / self.sigma / self.stretch
+        with OneThread():
+            normals = (steps @ np.transpose(self.axes) if self.full else steps) / self.lengths
+        longest = sqrt(self.n) + 2.0 * self.n / (self.n + 2)
+        shortening = longest / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=longest)
+        self.steps, self.normals = steps * shortening, normals * shortening
+        self.keys = np.array([[fold(key) for key in row] for row in places])
+
     cdef int learn(self) except -1:
         rank_slots(&self.ranking[0], self.count, &self.scores[0, 0])
         self.generation += 1
