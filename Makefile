@@ -29,7 +29,7 @@ run: $(RUN)/ready
 # Many tests wait for other processes, so three at a time keep two cores busy. Finding plugins by
 # itself, pytest would rewrite every module of Hypothesis.
 PYTEST := OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
-	$(DEV)/bin/python -m pytest -p xdist.plugin -q -n 3 --dist worksteal
+	$(DEV)/bin/python -m pytest -p xdist.plugin -q -rfEs -n 3 --dist worksteal
 
 test: $(DEV)/ready
 	$(PYTEST) -m 'not slow'

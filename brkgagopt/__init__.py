@@ -20,9 +20,13 @@ _HOMES = {
     "Surrogate": "methods.surrogate",
     "Improvement": "result",
     "Integer": "problem.variables",
+    "MissingOutputError": "errors",
     "Monitor": "monitor",
     "Optimizer": "adapters.optimizer",
+    "OutageError": "errors",
     "Permutation": "problem.variables",
+    "Program": "evaluation.calling.programs.program",
+    "ProgramError": "errors",
     "Progress": "monitor",
     "Real": "problem.variables",
     "Record": "monitor",
@@ -49,10 +53,14 @@ if TYPE_CHECKING:
     from .errors import BrkgagoptError as BrkgagoptError
     from .errors import CallTimeoutError as CallTimeoutError
     from .errors import CheckpointError as CheckpointError
+    from .errors import MissingOutputError as MissingOutputError
+    from .errors import OutageError as OutageError
+    from .errors import ProgramError as ProgramError
     from .errors import ReturnValueError as ReturnValueError
     from .errors import SettingError as SettingError
     from .errors import TableError as TableError
     from .errors import WorkerError as WorkerError
+    from .evaluation.calling.programs.program import Program as Program
     from .experiment import Experiment as Experiment
     from .experiment import repeat as repeat
     from .fitting import least_squares as least_squares

@@ -27,6 +27,18 @@ class ReturnValueError(BrkgagoptError, TypeError):
     """The user's function returned something that is not a real number, or not enough of them."""
 
 
+class MissingOutputError(ReturnValueError):
+    """The user's function or program did not give an output that the run needs."""
+
+
+class ProgramError(BrkgagoptError):
+    """A `Program` ended with a status other than 0."""
+
+
+class OutageError(BrkgagoptError):
+    """The user's function has stopped working, even at a point where it worked before."""
+
+
 class CheckpointError(BrkgagoptError):
     """A checkpoint cannot be read, does not fit this run, or cannot be written."""
 

@@ -1,6 +1,7 @@
 """The public function `repeat`: the same search over consecutive seeds."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from functools import partial
@@ -148,6 +149,7 @@ def summarise(
     return Experiment(
         runs=tuple(sorted(results, key=lambda run: run.seed)),
         errors=errors,
+        failures=dict(sum((Counter(run.failures) for run in results), Counter[str]())),
         success=complete and successes == len(results),
         message=tally if complete else f"{REASONS[reason]}; {tally}",
         stop_reason=reason,

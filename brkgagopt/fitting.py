@@ -61,6 +61,8 @@ def least_squares(
     noisy: bool = False,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
+    retries: int = 0,
+    progress: bool = False,
     argument: Argument = "array",
     monitor: Monitor | None = None,
     **foreign: Any,

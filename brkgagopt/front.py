@@ -54,6 +54,8 @@ def find_front(
     known: Any = None,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
+    retries: int = 0,
+    progress: bool = False,
     argument: Argument = "array",
     monitor: Monitor | None = None,
     **foreign: Any,
@@ -161,4 +163,5 @@ class FrontFinding(Run[Front]):
         from .tables.writing import columns_of
 
         columns = columns_of(entries, self.evaluator.scorer)
+        columns.popitem()  # the reasons
         return {name: one for name, one in columns.items() if name not in (CALL, STATUS, "seconds")}

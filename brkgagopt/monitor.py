@@ -1,5 +1,6 @@
 """Watching a run as it goes. The command's trace and progress line are built on this."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +47,9 @@ class Monitor:
 
     def progress(self, progress: Progress) -> None:
         """Called between evaluations, at most twenty times a second."""
+
+    def interim(self, result: Callable[[], Any]) -> None:
+        """Called at the start, and after `progress`. `result()` builds the result so far."""
 
     def warn(self, text: str) -> None:
         """Something that the user should see at once, such as the first call that was skipped."""

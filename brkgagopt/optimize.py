@@ -61,6 +61,8 @@ def minimize(
     noisy: bool = False,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
+    retries: int = 0,
+    progress: bool = False,
     slack: float | None = None,
     argument: Argument = "array",
     monitor: Monitor | None = None,
@@ -142,6 +144,11 @@ def minimize(
     on_error
         "skip" ranks a call last that raises, times out or ends its process. With this or
         `call_timeout`, the calls are made in another process.
+    retries
+        How often to make a failed call again. The point still counts once in `nfev`. A resume with
+        a higher number than before tries the failed points again.
+    progress
+        Show a progress bar, in a terminal or a notebook.
     rng, maxiter
         SciPy's names for `seed` and `max_generations`.
     slack

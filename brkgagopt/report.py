@@ -13,6 +13,11 @@ STRONG_CORRELATION = 0.7
 BINDING = 1e-5
 # A breach is gross beyond this share of its limit's size, unless it is the rounding of a zero.
 GROSS, ROUNDING = 1e-3, 1e-14
+# A gain in the last quarter of a run counts beyond this share of the value, and that of all gains.
+GAIN_OF_VALUE, GAIN_OF_ALL = 1e-5, 1e-12
+RUNNING = "still running"
+
+Rows = Sequence[Sequence[str]]
 
 
 class Requirement(NamedTuple):
@@ -45,6 +50,12 @@ class Requirement(NamedTuple):
         """Whether the tolerance passes a breach that is large in the constraint's own units."""
         return max(GROSS * self.size, ROUNDING * (abs(self.value) == self.excess)) < self.excess
 
+    def margin(self) -> str:
+        """How far the value may move before it breaks a limit."""
+        return (
+            "" if self.excess > 0 or self.lower == self.upper else f"margin {abs(self.excess):.3g}"
+        )
+
     def verdict(self, tolerance: float) -> str:
         if self.excess > (tolerance := self.tolerance or tolerance):
             return f"BROKEN by {self.excess:.3g}"
@@ -63,11 +74,19 @@ class Sheet(NamedTuple):
     is_feasible: bool = True  # of a front
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    shown = [
+def _shortened(rows: Rows) -> Rows:
+    return [
         [cell if len(cell) <= MOST_TEXT else cell[:MOST_TEXT] + " ..." for cell in row]
         for row in rows[:MOST_LINES]
     ]
+
+
+def _left_out(rows: Rows) -> list[str]:
+    return [f"  and {len(rows) - MOST_LINES:,} more"] * (len(rows) > MOST_LINES)
+
+
+def aligned(rows: Rows) -> list[str]:
+    shown = _shortened(rows)
     # A long text, such as an order, does not push the other rows' columns apart.
     widths = [
         max(len(cell) * (len(cell) < 40) for cell in column) for column in zip(*shown, strict=True)
@@ -80,7 +99,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
         ).rstrip()
         for row in shown
     ]
-    return lines + [f"  and {len(rows) - MOST_LINES:,} more"] * (len(rows) > MOST_LINES)
+    return lines + _left_out(rows)
 
 
 def spelt(value: Any, digits: int = 10) -> str:
@@ -107,7 +126,7 @@ def _with_error(value: float, error: float) -> tuple[str, str]:
     return f"{value:#.{min(max(digits, 3), 17)}g}".rstrip("."), f"+/- {error:.3g}"
 
 
-def _variables(result: Mapping[str, Any], sheet: Sheet) -> list[str]:
+def _variables(result: Mapping[str, Any], sheet: Sheet) -> Rows:
     is_bare_order = not isinstance(result["x"], Mapping) and sheet.texts
     values: dict[str, Any] = {"order": None} if is_bare_order else named(result["x"])
     errors = (
@@ -117,10 +136,10 @@ def _variables(result: Mapping[str, Any], sheet: Sheet) -> list[str]:
     for k, (name, value) in enumerate(values.items()):
         cells = (sheet.texts[k], "") if k in sheet.texts else _with_error(value, errors[k])
         rows.append((name, *cells, sheet.marks.get(k, "")))
-    return aligned(rows)
+    return rows
 
 
-def _correlations(result: Mapping[str, Any]) -> list[str]:
+def _correlations(result: Mapping[str, Any]) -> Rows:
     names, errors = list(named(result["x"])), np.array(list(named(result["stderr"]).values()))
     if result["covariance"] is None or np.isnan(errors).all():
         return []
@@ -129,10 +148,10 @@ def _correlations(result: Mapping[str, Any]) -> list[str]:
     pairs = sorted(
         np.argwhere(np.abs(table) > STRONG_CORRELATION), key=lambda at: -abs(table[at[0], at[1]])
     )
-    return aligned([(f"{names[i]}, {names[j]}", f"{table[i, j]:+.3f}") for i, j in pairs[:10]])
+    return [(f"{names[i]}, {names[j]}", f"{table[i, j]:+.3f}") for i, j in pairs[:10]]
 
 
-def _trade_offs(front: Mapping[str, Any]) -> list[str]:
+def _trade_offs(front: Mapping[str, Any]) -> Rows:
     """A column for each objective's best point, and one for the knee."""
     names, values = front["objectives"], front["fun"]
     titles = [
@@ -150,22 +169,38 @@ def _trade_offs(front: Mapping[str, Any]) -> list[str]:
         [cells[0][0], *(spelt(cell, 7) for _, cell in cells)]
         for cells in zip(*columns, strict=True)
     ]
-    return aligned([["", *titles, "knee"]] * bool(titles) + rows)
+    return [["", *titles, "knee"]] * bool(titles) + rows
 
 
-def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, list[str]]]:
+def _trend(result: Mapping[str, Any]) -> Rows:
+    """Whether more calls are likely to help."""
+    history, calls = result["history"], result["nfev"]
+    if not history or calls < 4:
+        return []
+    last = history[-1]
+    earlier = next((one for one in reversed(history) if one.nfev <= 0.75 * calls), history[0])
+    gain, span = abs(last.fun - earlier.fun), abs(last.fun - history[0].fun)
+    least = max(GAIN_OF_VALUE * abs(last.fun), GAIN_OF_ALL * span, 3 * (result["fun_stderr"] or 0))
+    quarter = f"in the last {math.ceil(calls / 4):,} calls"
+    if earlier.violation > last.violation and earlier.violation > GAIN_OF_VALUE:
+        return [[f"still improving: the violation fell from {earlier.violation:.3g} {quarter}"]]
+    if gain > least:
+        return [[f"still improving: the best value gained {gain:.3g} {quarter}"]]
+    return [[f"not improving: the best value gained {gain:.3g} {quarter}"]]
+
+
+def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, Rows]]:
     if "roots" in result:
         rows = [named(root) for root in result["roots"]]
-        yield (
-            "Roots",
-            aligned(
-                [list(row) for row in rows[:1]] + [list(map(spelt, row.values())) for row in rows]
-            ),
-        )
+        yield "Roots", [*map(list, rows[:1]), *(list(map(spelt, row.values())) for row in rows)]
     if "knee" in result and result["knee"] is not None:
         yield "Trade-offs" if sheet.is_feasible else "Least violated point", _trade_offs(result)
-    if "history" not in result:
-        return
+    if "history" in result:
+        yield from _sections_of_a_point(result, sheet)
+    yield "Failed calls", [(f"{count:,}", kind) for kind, count in result["failures"].items()]
+
+
+def _sections_of_a_point(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, Rows]]:
     yield "Variables", _variables(result, sheet)
     error = math.nan if result["fun_stderr"] is None else result["fun_stderr"]
     name = (
@@ -173,32 +208,61 @@ def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, li
         if "residuals" in result
         else sheet.objectives[0]
     )
-    yield "Objective", aligned([(name, *_with_error(result["fun"], error))])
+    yield "Objective", [(name, *_with_error(result["fun"], error))]
     rules = list(sheet.requirements)
     if len(rules) > MOST_LINES:
         rules.sort(key=lambda one: -one.excess)
     yield (
         "Requirements",
-        aligned(
-            [
-                (one.name, spelt(one.value, 7), one.limits(), one.verdict(sheet.tolerance))
-                for one in rules
-            ]
-        ),
+        [
+            (
+                one.name,
+                spelt(one.value, 7),
+                one.limits(),
+                one.verdict(sheet.tolerance),
+                one.margin(),
+            )
+            for one in rules
+        ],
     )
     shown = {*sheet.objectives, *(one.name for one in rules)}
     outputs = (result["outputs"] or {}).items()
-    yield (
-        "Other outputs",
-        aligned([(name, spelt(value, 7)) for name, value in outputs if name not in shown]),
-    )
+    yield "Other outputs", [(name, spelt(one, 7)) for name, one in outputs if name not in shown]
     if "residuals" in result:
         yield "Strong correlations", _correlations(result)
-        yield "No standard error", [f"  {result['stderr_reason']}"] * bool(result["stderr_reason"])
+        yield "No standard error", [[result["stderr_reason"]]] * bool(result["stderr_reason"])
+    yield "Trend", _trend(result)
+
+
+def _closing_line(result: Mapping[str, Any]) -> str:
+    calls = f"{result['nfev']:,} call{'s' * (result['nfev'] != 1)}, seed {result['seed']}"
+    if result["message"] == RUNNING:
+        return f"The search is {RUNNING}; {calls}"
+    return f"{'Success' if result['success'] else 'No success'}: {result['message']}; {calls}"
 
 
 def write_report(result: Mapping[str, Any], sheet: Sheet) -> str:
-    lines = [line for title, rows in _sections(result, sheet) if rows for line in (title, *rows)]
-    calls = f"{result['nfev']:,} call{'s' * (result['nfev'] != 1)}, seed {result['seed']}"
-    verdict = "Success" if result["success"] else "No success"
-    return "\n".join([*lines, f"{verdict}: {result['message']}; {calls}"])
+    sections = [(title, *aligned(rows)) for title, rows in _sections(result, sheet) if rows]
+    return "\n".join([*(line for lines in sections for line in lines), _closing_line(result)])
+
+
+def write_html(result: Mapping[str, Any], sheet: Sheet) -> str:
+    from html import escape
+
+    sections = [(title, rows) for title, rows in _sections(result, sheet) if rows]
+    width = max((len(rows[0]) for _, rows in sections), default=1)
+
+    def line(cells: Sequence[str], tag: str = "td") -> str:
+        """The last cell takes the rest of the width. A notebook must not read $ as mathematics."""
+        spans = [1] * (len(cells) - 1) + [width + 1 - len(cells)]
+        opening = f'<{tag} class="tex2jax_ignore mathjax_ignore" style="text-align: left" colspan='
+        own = (
+            f'{opening}"{n}">{escape(cell)}</{tag}>' for cell, n in zip(cells, spans, strict=True)
+        )
+        return f"<tr>{''.join(own)}</tr>"
+
+    lines = []
+    for title, rows in sections:
+        more = [[one] for one in _left_out(rows)]
+        lines += [line([title], "th"), *map(line, [*_shortened(rows), *more])]
+    return "\n".join(["<table>", *lines, line([_closing_line(result)], "th"), "</table>"])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from .problem.arrays import Array
-from .report import Sheet, write_report
+from .report import Sheet, write_html, write_report
 from .settings import StopReason
 
 
@@ -31,6 +31,8 @@ class Outcome(Mapping[str, Any]):
     time: float
     cpu_time: float
     failed_count: int = 0
+    # How many of those calls failed for each kind of reason.
+    failures: dict[str, int] = field(default_factory=dict, repr=False)
     # How many of the calls brought their derivatives.
     njev: int = field(default=0, repr=False)
     failed_at: Any = field(default=None, repr=False)
@@ -40,6 +42,10 @@ class Outcome(Mapping[str, Any]):
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release may have pickled it."""
+        vars(self).update({"failures": {}} | state)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.__dataclass_fields__:
@@ -56,8 +62,12 @@ class Outcome(Mapping[str, Any]):
         """A short text with the answer, its requirements, and why the run stopped."""
         return write_report(self, self._sheet or Sheet())
 
+    def _repr_html_(self) -> str:
+        """How notebooks show it."""
+        return write_html(self, self._sheet or Sheet())
+
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
-        """How IPython and notebooks show it."""
+        """How IPython shows it."""
         printer.text(self.report())
 
 

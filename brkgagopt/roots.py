@@ -50,6 +50,8 @@ def find_roots(
     known: Any = None,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
+    retries: int = 0,
+    progress: bool = False,
     radius: float | None = None,
     repulsion: float = DEFAULT_REPULSION,
     polish: bool = True,

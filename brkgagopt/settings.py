@@ -31,6 +31,7 @@ class StopReason(str, Enum):
     UNBOUNDED = "unbounded"
     INTERRUPTED = "interrupted"
     ERROR = "error"
+    RUNNING = "running"  # only in the files of a run that has not ended
 
     def __str__(self) -> str:
         return self.value
@@ -79,6 +80,7 @@ RANGES = {
     "call_timeout": _POSITIVE,
     "tolerance": Range(0),
     "population": Range(2, MOST_KEYS, whole=True),
+    "retries": Range(0, 1000, whole=True),
     "n": Range(0, 10**5, whole=True),
     "batch_size": Range(1, 10**5, whole=True),
     "elite_count": _COUNT,

@@ -17,6 +17,8 @@ from typing import Any
 # A shell's status for a command whose reader has gone: 128 and SIGPIPE.
 BROKEN_PIPE_STATUS = 141
 _SET_CHILD_SUBREAPER = 36
+# The last argument of a process that cleans up after its parent, and then ends by itself.
+JANITOR = "brkgagopt-janitor"
 
 
 def open_descriptor(path: str, flags: int, mode: int = 0o666) -> int:
@@ -91,8 +93,12 @@ def _let_go() -> None:
         os.close(_held.pop())
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_let_go)
+def after_fork(in_child: Callable[[], None]) -> None:
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=in_child)
+
+
+after_fork(_let_go)
 
 
 def lock(marker: str) -> Callable[[], None] | None:
@@ -155,17 +161,49 @@ def adopt_orphans() -> None:
     _c_library().prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
+def can_detach() -> bool:
+    return hasattr(os, "fork")
+
+
+def _of_each_process(name: str) -> dict[int, bytes]:
+    """That file of /proc, by the numbers of the processes whose file may be read."""
+    found = {}
+    for path in glob.glob(f"/proc/[0-9]*/{name}"):
+        with suppress(OSError), open(path, "rb") as file:
+            found[int(path.split("/")[2])] = file.read()
+    return found
+
+
+def kill_group(leader: int) -> None:
+    with suppress(OSError, AttributeError):
+        os.killpg(leader, signal.SIGKILL)
+
+
+def kill_marked(mark: bytes) -> None:
+    """All processes that have this NAME=VALUE in their environment. They may still be forking."""
+    killed: set[int] = set()
+    while new := [
+        process
+        for process, environment in _of_each_process("environ").items()
+        if mark in environment.split(b"\0") and process not in killed
+    ]:
+        killed.update(new)
+        for process in new:
+            with suppress(OSError):
+                os.kill(process, signal.SIGKILL)
+
+
 def kill_descendants() -> None:
     """After `adopt_orphans`, this reaches even those that have left their group."""
-    while True:
-        children = []
-        for path in glob.glob("/proc/[0-9]*/stat"):
-            with suppress(OSError), open(path, "rb") as file:
-                if int(file.read().rpartition(b")")[2].split()[1]) == os.getpid():
-                    children.append(int(path.split("/")[2]))
-        if not children:
-            return
-        for child in children:
+    while children := [
+        process
+        for process, status in _of_each_process("stat").items()
+        if status and int(status.rpartition(b")")[2].split()[1]) == os.getpid()
+    ]:
+        lines = _of_each_process("cmdline")
+        others = [one for one in children if JANITOR.encode() not in lines.get(one, b"")]
+        for child in others or children:
             with suppress(OSError):
-                os.kill(child, signal.SIGKILL)
+                if others:
+                    os.kill(child, signal.SIGKILL)
                 os.waitpid(child, 0)

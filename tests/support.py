@@ -77,4 +77,4 @@ def wait_for(condition, seconds=60):
 
 
 def without_seconds(table):
-    return [line.rpartition(",")[0] for line in Path(table).read_text().splitlines()]
+    return [line.rsplit(",", 2)[0] for line in Path(table).read_text().splitlines()]

@@ -14,6 +14,7 @@ from ..evaluation.journal import Entry
 from ..evaluation.lanes import Lane, pause
 from ..evaluation.stopping import Stop
 from ..problem.arrays import Array
+from ..report import RUNNING
 from ..run.base import Run
 from ..run.plan import Plan
 from ..settings import StopReason
@@ -143,7 +144,7 @@ class Exchange(Run[Any], Backend):
                     self.tally.count(entry)
             self.guidance.offer([one for one in self.journal.given if one.row])
             result = self.conclude(self.reason or StopReason.INTERRUPTED)
-            return result if self.reason else replace(result, message="still running")
+            return result if self.reason else replace(result, message=RUNNING)
         finally:
             restore(self.tally, before)
 

@@ -97,6 +97,7 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
         evaluations: bool | str | os.PathLike[str] | None = None,
         known: Any = None,
+        progress: bool = False,
         monitor: Monitor | None = None,
         **foreign: Any,
     ) -> None:

@@ -4,12 +4,12 @@ import hashlib
 import inspect
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..problem.constraints import LinearRows
-from ..problem.definition import Problem
+from ..problem.definition import Problem, is_program
 
 # Writing out more zeros than this would take many seconds.
 _MOST_WRITTEN_OUT = 10**9
@@ -98,7 +98,12 @@ def digest_of_source(problem: Problem) -> str | None:
     for fun in (first, *(one.fun for one in problem.functions if not one.picks_output)):
         for name in _WRAPPED:
             fun = getattr(fun, name, fun)
+        if is_program(fun):
+            texts.append(cast(Any, fun).program_source)
+            continue
         module = inspect.getmodule(fun)
+        # The function may well call a Program of its module.
+        texts += [one.program_source for one in vars(module or object).values() if is_program(one)]
         with suppress(Exception):
             texts.append(
                 inspect.getsource(

@@ -152,6 +152,7 @@ class Checkpoint:
             self._synced_at = began
             content |= {
                 "source": self.source,
+                "retries": run.problem.retries,
                 "clocks": {"time": run.tally.time, "cpu_time": run.cpu_time},
                 "standing": run.snapshots.standing(),
                 **run.tables.save(),

@@ -29,6 +29,7 @@ class Snapshots:
 
     def take_cache(self) -> None:
         self.cache = capture(self.run) | {"version": self.run.plan.method.state_version}
+        self.cache["failures"] = self.tally.failures
         self.cached_entries = len(self.journal.entries)
         worthwhile = count_numbers(self.cache) // NUMBERS_COPIED_PER_CALL
         self.due = self.tally.calls + max(CALLS_BETWEEN_CACHES, worthwhile)
@@ -39,6 +40,7 @@ class Snapshots:
         if not (self.is_final or self.tally.replaying):
             self._standing = {
                 "tally": capture(self.tally),
+                "failures": self.tally.failures,
                 "best_residuals": getattr(self.tally, "best_residuals", None),
                 "findings": capture(search, getattr(search, "findings", ())),
                 "last_call": self.journal.last_call,
@@ -67,6 +69,7 @@ class Snapshots:
         try:
             if fits := self.cache["version"] == run.plan.method.state_version:
                 restore(run, self.cache, ["search", "tally", "records"])
+                self.tally.failures = self.cache.get("failures", {})
         except DAMAGE:
             run.search, fits = run.start_search(run.plan.method), False
         if not fits:
@@ -85,6 +88,7 @@ class Snapshots:
         run, standing = self.run, self._standing
         restore(run.search, standing["findings"], standing["findings"])
         restore(self.tally, standing["tally"])
+        self.tally.failures = standing.get("failures", {})
         self.journal.last_call, run.records = standing["last_call"], standing["shown"]
 
     def catch_up(self) -> list[Entry]:

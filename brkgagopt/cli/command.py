@@ -1,18 +1,20 @@
 """Runs the command from its arguments to its exit status."""
 
 import math
+import os
 import re
 import signal
+import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from .. import __version__, system
-from ..errors import BrkgagoptError, CheckpointError, SettingError, TableError
+from ..errors import BrkgagoptError, CheckpointError, OutageError, SettingError, TableError
 from ..evaluation.calling.tracebacks import arose_in_a_call, user_traceback
 from ..evaluation.tally import request_interrupt
-from ..files import replacing
+from ..files import is_ordinary, replacing
 from ..result import Outcome
 from ..settings import StopReason
 from .modes import FindRoots, LeastSquares, Minimize, Mode
@@ -25,7 +27,7 @@ from .show.console import Console, open_console
 from .show.help import USAGE, help_text
 from .show.json_result import describe_settings, write_json
 from .show.messages import about_argument
-from .show.reporter import Reporter
+from .show.reporter import INTERIM_SECONDS, Reporter
 from .show.signals import Signals
 
 DONE, FELL_SHORT, BAD_INPUT, FUNCTION_FAILED = range(4)
@@ -116,8 +118,25 @@ def _search(mode: Mode[Any]) -> Any:
         return mode.search(request.keywords | {"workers": client})
 
 
+def _let_it_be_watched(mode: Mode[Any]) -> None:
+    outputs = mode.request.outputs
+    flags = [one for one in ("--json", "--report") if one in outputs and is_ordinary(outputs[one])]
+
+    def write(outcome: Outcome) -> None:
+        for flag in flags:
+            with suppress(OSError):  # the last write names any failure
+                _write(flag, mode, outcome)
+
+    if flags:
+        mode.reporter.write_interim = write
+        # An earlier run's files are replaced at once, because they could pass for this one's.
+        if not any(os.path.exists(outputs[flag]) for flag in flags):
+            mode.reporter.interim_due = time.monotonic() + INTERIM_SECONDS
+
+
 def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
     error: BaseException | None = None
+    _let_it_be_watched(mode)
     try:
         outcome = _search(mode)
     except (Exception, SystemExit) as raised:
@@ -143,7 +162,7 @@ def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
             status = FUNCTION_FAILED
         sink = mode.reporter.failed_sink()
         if sink is None or sink.failure is None:
-            status = _sum_up(mode, outcome, status, console)
+            status = _sum_up(mode, outcome, status, console, isinstance(error, OutageError))
         elif isinstance(sink.failure, BrokenPipeError):
             status = system.BROKEN_PIPE_STATUS
         else:
@@ -183,13 +202,19 @@ def _explain_failure(
     return BAD_INPUT if isinstance(error, CheckpointError | TableError) else FUNCTION_FAILED
 
 
-def _sum_up(mode: Mode[Any], outcome: Outcome, status: int, console: Console) -> int:
+def _sum_up(
+    mode: Mode[Any], outcome: Outcome, status: int, console: Console, is_outage: bool
+) -> int:
     if outcome.nan_count:
         console.note(f"{outcome.nan_count:,} of {outcome.nfev:,} calls gave NaN, which ranks last")
     if outcome.failed_count:
         console.tell(
             f"note: {outcome.failed_count:,} of {outcome.nfev:,} calls failed and were skipped"
         )
+    for kind, count in (
+        outcome.failures.items() if not mode.shows_report or status == FUNCTION_FAILED else ()
+    ):
+        console.say(f"  {count:,}  {kind}")
     for remark in mode.remarks(outcome):
         console.tell(remark)
     for note in mode.request.last_notes:
@@ -198,7 +223,7 @@ def _sum_up(mode: Mode[Any], outcome: Outcome, status: int, console: Console) ->
         console.say(outcome.report())
     elif status != DONE or not console.quiet or re.search("--noisy|no value", outcome.message):
         console.tell(mode.summary(outcome))
-    if status > SIGNALLED and (saved := mode.request.given.get("--checkpoint")):
+    if (status > SIGNALLED or is_outage) and (saved := mode.request.given.get("--checkpoint")):
         console.tell(f"the run is saved in {saved}; the same command goes on from there")
     if mode.request.comparison is not None and status in (DONE, FELL_SHORT):
         matches, verdict = mode.request.comparison.verdict()
@@ -207,27 +232,29 @@ def _sum_up(mode: Mode[Any], outcome: Outcome, status: int, console: Console) ->
     return status
 
 
+def _write(flag: str, mode: Mode[Any], outcome: Outcome, may_call: bool = False) -> None:
+    request, path = mode.request, mode.request.outputs[flag]
+    if flag == "--json":
+        settings = describe_settings(
+            request.given,
+            request.methods,
+            {"bounds": request.bounds, **request.keywords, "seed": outcome.seed},
+        )
+        content = mode.json_content(outcome)
+        write_json(path, mode.json_format, content, settings, request.problem.space)
+    elif flag in ("--report", "--front"):
+        text = outcome.report() if flag == "--report" else mode.table(outcome)
+        with replacing(path) as file:
+            file.write(text.encode(errors="replace") + b"\n")
+    else:
+        mode.plot(outcome, path, may_call)
+
+
 def _write_file(flag: str, mode: Mode[Any], outcome: Outcome, status: int, console: Console) -> int:
-    request = mode.request
-    if flag not in request.outputs:
-        return status
-    path = request.outputs[flag]
     try:
-        if flag == "--json":
-            settings = describe_settings(
-                request.given,
-                request.methods,
-                {"bounds": request.bounds, **request.keywords, "seed": outcome.seed},
-            )
-            content = mode.json_content(outcome)
-            write_json(path, mode.json_format, content, settings, request.problem.space)
-        elif flag in ("--report", "--front"):
-            text = outcome.report() if flag == "--report" else mode.table(outcome)
-            with replacing(path) as file:
-                file.write(text.encode() + b"\n")
-        else:
-            mode.plot(outcome, path, may_call=status in (DONE, FELL_SHORT))
+        if flag in mode.request.outputs:
+            _write(flag, mode, outcome, may_call=status in (DONE, FELL_SHORT))
     except OSError as error:
-        console.tell(f"error: cannot write {request.given.get(flag)}: {error.strerror}")
+        console.tell(f"error: cannot write {mode.request.given.get(flag)}: {error.strerror}")
         return BAD_INPUT
     return status

@@ -99,7 +99,7 @@ class Mode(Generic[OutcomeT]):
         ):
             per_call = outcome.time / outcome.nfev
         is_allowed = (
-            may_call and "--no-map" not in request.given and not request.problem.is_isolated
+            may_call and "--no-map" not in request.given and not request.problem.starts_processes
         )
         if contours := is_allowed and per_call * MAP_SIDE**2 <= MOST_MAP_SECONDS:
             reporter.console.note(

@@ -36,6 +36,7 @@ class _Call:
     entry: Entry
     due: int  # how many calls the run may count before this one is overdue
     waiters: list[tuple[Job, Entry]] = field(default_factory=list)
+    counts: bool = True
 
 
 class AsynchronousRounds(Rounds):
@@ -104,9 +105,21 @@ class AsynchronousRounds(Rounds):
         return call
 
     def _start(self, entry: Entry) -> _Call:
+        self.tally.admit()
         self.evaluator.start_call(ticket := next(self._tickets), entry)
         self.room, self._barren_fills = self.room - 1, 0
         return self._watch(ticket, entry.copy())
+
+    def call_uncounted(self, entry: Entry) -> Entry:
+        """The other calls go on meanwhile, but no new one starts."""
+        self.evaluator.start_call(ticket := next(self._tickets), entry)
+        self.calls[ticket] = _Call(entry, 0, counts=False)
+        while ticket in self.calls:
+            self._ended += () if self._ended else self.backend.collect()
+            if self._ended:
+                self._count(self._ended.popleft())
+            self.tally.poll()
+        return entry
 
     def adopt(self, entry: Entry) -> int:
         """A call that an earlier process has started. Returns its ticket."""
@@ -154,6 +167,7 @@ class AsynchronousRounds(Rounds):
                 self.tally.wait()
         while self._ended:
             self._count(self._ended.popleft())
+            self.evaluator.settle_doubts()
             self.evaluator.settle()
             self._calls_in_generation += 1
             if self._calls_in_generation >= self.size:
@@ -165,7 +179,7 @@ class AsynchronousRounds(Rounds):
 
     def _count(self, part: Part) -> None:
         call, before = self._forget(part.first), self.tally.best_score
-        self.evaluator.end_call(call.entry, part)
+        self.evaluator.end_call(call.entry, part, call.counts)
         if (after := self.tally.best_score) < before:
             for job, _ in call.waiters:
                 job.gain = job.gain[0] if job.gain else before, after

@@ -20,6 +20,7 @@ cdef class Evaluator:
     cdef readonly Mapping mapping
     cdef readonly Py_ssize_t size
     cdef public object failed_at
+    cdef readonly object watch  # over the failures, where those are skipped
     cdef bint has_warned
 
     # Both raise Stop when the run is over. The points must lie in the box. For `evaluate_at` they

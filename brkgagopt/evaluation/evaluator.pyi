@@ -6,6 +6,7 @@ from ..problem.definition import Problem
 from ..problem.mapping import Mapping
 from .calling.backend import Backend, Part
 from .calling.caller import Caller
+from .failures import FailureWatch
 from .journal import Entry, Journal
 from .scoring import Merit, Scorer
 from .tally import Tally
@@ -20,6 +21,7 @@ class Evaluator:
     backend: Backend | None
     batch_size: int
     room: int
+    watch: FailureWatch | None
     rounds: Any
     defer: Callable[[list[Entry]], None] | None
     mapping: Mapping
@@ -41,5 +43,6 @@ class Evaluator:
     def play(self, entries: list[Entry]) -> Array: ...
     def settle(self) -> int: ...
     def start_call(self, ticket: int, entry: Entry) -> None: ...
-    def end_call(self, entry: Entry, part: Part) -> None: ...
+    def end_call(self, entry: Entry, part: Part, counts: bool) -> None: ...
+    def settle_doubts(self) -> None: ...
     def call_uncounted(self, point: Array) -> Entry: ...

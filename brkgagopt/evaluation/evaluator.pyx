@@ -5,10 +5,13 @@ from libc.string cimport memcpy
 
 from brkgagopt.evaluation.journal cimport NUMBERS, SCORE, SLOPES
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..settings import StopReason
 from .calling.returns import require_width
+from .failures import Doubt, FailureWatch
 from .journal import points_of
 from .stopping import Stop
 
@@ -24,6 +27,7 @@ cdef class Evaluator:
         self.caller, self.journal = Caller(problem), Journal(problem.variables)
         self.batch_size = getattr(method, "batch_size", None) or 0
         self.mapping = Mapping(problem)
+        self.watch = FailureWatch() if problem.skips_errors else None
         self.reframe(None, ())
         if not problem.functions:
             self.widths = ()
@@ -199,9 +203,20 @@ cdef class Evaluator:
             else:
                 room = min(self.batch_size or len(entries), self.tally.max_calls - self.tally.calls)
                 batch = entries[journal.turn:journal.turn + room]
-                self.call_batch([entry for entry in batch if entry.row is None])
+                with suppress(Doubt):
+                    self.call_batch([entry for entry in batch if entry.row is None])
+                self.settle_doubts()
             self.count_finished()
         return 0
+
+    def settle_doubts(self):
+        if self.watch is not None and self.watch.has_doubts:
+            self.watch.settle(self)
+
+    def poll_in_batch(self):
+        self.tally.wait()
+        if self.watch is not None and self.watch.has_doubts:
+            raise Doubt
 
     cdef int call(self, int need) except -1:
         """At the loaded point, in this process."""
@@ -221,7 +236,7 @@ cdef class Evaluator:
         return entry
 
     cdef int call_batch(self, list entries) except -1:
-        for part in self.backend.evaluate(self.as_sent(entries), self.tally.wait):
+        for part in self.backend.evaluate(self.as_sent(entries), self.poll_in_batch):
             self.take_part(part, entries, part.first)
         return 0
 
@@ -236,7 +251,7 @@ cdef class Evaluator:
         cdef Entry entry
         cdef const double[:, ::1] rows = part.rows
         cdef Py_ssize_t k
-        seconds, outputs = part.seconds, part.outputs
+        seconds, outputs, first_failure = part.seconds, part.outputs, None
         if rows.shape[0] and part.widths != self.scorer.widths:
             self.widths = part.widths
         for k in range(rows.shape[0]):
@@ -245,10 +260,11 @@ cdef class Evaluator:
             if entry.call:
                 self.journal.announce(entry)
             if entry.reason and entry.call and not (self.tally.failed_count or self.has_warned):
-                self.has_warned = True
-                self.tally.listener.warn(f"{more.account}\n{SKIPPING}")
+                self.has_warned, first_failure = True, more
         self.journal.flush()
         self.count_finished()
+        if first_failure is not None and self.watch.verdict is None:
+            self.tally.listener.warn(f"{first_failure.account}\n{SKIPPING}")
         if part.error is not None:
             self.failed_at = None
             if part.blames_next_point:
@@ -259,11 +275,11 @@ cdef class Evaluator:
 
     def start_call(self, ticket, Entry entry):
         """One of an asynchronous run. It gets its number from `end_call`."""
-        self.tally.admit()
         self.backend.start(ticket, self.as_sent([entry])[0])
 
-    def end_call(self, Entry entry, part):
-        self.journal.number([entry])
+    def end_call(self, Entry entry, part, bint counts):
+        if counts:
+            self.journal.number([entry])
         self.take_part(part, [entry], 0)
 
     cdef int count_finished(self) except -1:
@@ -278,6 +294,8 @@ cdef class Evaluator:
             journal.turn, self.tally.idle = journal.turn + 1, 0
             journal.append(entry)
             self.tally.count(entry)
+            if self.watch is not None:
+                self.watch.see(entry, self.tally)
             if entry.need == SCORE and journal.residuals > FEW_RESIDUALS:
                 entry.drop_residuals(journal.residuals)
         return 0
@@ -293,6 +311,8 @@ cdef class Evaluator:
     def call_uncounted(self, point):
         """An entry with the functions' own answer at one of the user's points, outside the run."""
         cdef Entry entry = self.journal.entry(point)
+        if self.rounds is not None and self.rounds.calls:
+            return self.rounds.call_uncounted(entry)
         if self.backend is not None:
             self.call_batch([entry])
             return entry

@@ -194,6 +194,13 @@ cdef class Journal:
         self.expect([entry for entry in entries if entry.origin == EXTRA])
         return [entry for entry in entries if entry.origin != EXTRA]
 
+    def remove(self, set calls):
+        """As if the calls of these numbers had never been made."""
+        waiting = [one for one in self.waiting if one.call not in calls]
+        self.load([one for one in self.entries if one.call not in calls], waiting)
+        while self.last_call in calls:
+            self.last_call -= 1
+
     cdef list look_up(self, list entries, list twins):
         """Answer those that are here, and return the rest. `twins` gets pairs at one point."""
         cdef Entry entry, found

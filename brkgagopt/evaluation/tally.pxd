@@ -19,6 +19,7 @@ cdef class Tally:
     cdef public long long calls, generations, nan_count, failed_count, slope_calls
     # The points that the journal has answered: in all, and since the last call.
     cdef public long long repeats, idle
+    cdef public dict failures  # their counts by kind. It is replaced, and never changed.
     cdef public bint saw_noise, has_checked_noise
     cdef public int slope_checks  # how many the derivatives have passed, or -1 after a failure
     # Where values are noisy, the best point is the one that the method last gave an estimate for.

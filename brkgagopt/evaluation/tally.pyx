@@ -10,6 +10,7 @@ from brkgagopt.evaluation.scoring cimport better, level_of
 import numpy as np
 
 from ..settings import StopReason
+from .failures import kind_of
 from .stopping import Stop
 
 
@@ -66,7 +67,7 @@ cdef class Tally:
         self.time_limit = limits.time_limit or INFINITY
         self.open_ended = limits.open_ended
         self.history_rows = np.zeros((HISTORY_ROWS, 3))
-        self.time = 0.0
+        self.time, self.failures = 0.0, {}
 
     def forget_best(self, Py_ssize_t size):
         self.best_point = np.full(size, NAN)
@@ -148,13 +149,26 @@ cdef class Tally:
         cdef double value = (<const double *><const char *>entry.row)[0]
         self.calls, self.slope_calls = self.calls + 1, self.slope_calls + (entry.slopes is not None)
         if scorer.failed:
-            self.failed_count += 1
+            self.count_failure(entry, 1)
         elif isnan(value) and not scorer.withheld or isnan(scorer.violation):
             self.nan_count += 1
         if self.is_at_best(&scorer.point[0]):
             self.compare(value, self.best_value)
         self.consider(entry, score)
         return 0
+
+    def count_failure(self, Entry entry, int change):
+        self.failed_count += change
+        if entry.reason is not None:
+            kind = kind_of(entry.reason, self.failures)
+            counts = self.failures | {kind: self.failures.get(kind, 0) + change}
+            self.failures = {kind: count for kind, count in counts.items() if count > 0}
+
+    def uncount(self, Entry entry):
+        """A failed call that says nothing of its point."""
+        self.calls -= 1
+        self.replay_until = min(self.replay_until, self.calls)
+        self.count_failure(entry, -1)
 
     def offer(self, Entry entry):
         """Let a result that is no call of this run become its best."""
@@ -202,7 +216,9 @@ cdef class Tally:
         cdef double[:, ::1] rows = self.history_rows
         if last < 1 or rows[last, 0] >= HISTORY_SPACING * rows[last - 1, 0]:
             last = min(last + 1, HISTORY_ROWS - 1)
-        rows[last, 0], rows[last, 1], rows[last, 2] = self.calls, value, violation
+        # Failed calls that were taken back have lowered the count.
+        rows[last, 0] = max(self.calls, rows[max(last - 1, 0), 0] if last else 0)
+        rows[last, 1], rows[last, 2] = value, violation
         self.history_length = last + 1
 
     cpdef int admit(self) except -1:

@@ -21,6 +21,7 @@ from .definition import (
     function_name,
     is_c_function,
     is_function,
+    is_program,
 )
 
 # SciPy's ways to say that there is no gradient.
@@ -43,6 +44,7 @@ def make_problem(
     noisy: bool = False,
     call_timeout: float | None = None,
     on_error: OnError = "raise",
+    retries: int = 0,
     objective: Any = None,
     require: Any = None,
     front: bool = False,
@@ -97,8 +99,13 @@ def make_problem(
         noisy=bool(noisy),
         call_timeout=None if call_timeout is None else checked("call_timeout", call_timeout),
         skips_errors=on_error == "skip",
+        retries=checked("retries", retries),
         space=space,
     )
+    if is_program(fun):
+        from .named import with_program
+
+        problem = with_program(problem, objective, require)
     if space is not None:
         from .named import with_names
 

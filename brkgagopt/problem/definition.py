@@ -44,6 +44,10 @@ class Problem:
     noisy: bool = False
     call_timeout: float | None = None
     skips_errors: bool = False
+    retries: int = 0
+    has_program: bool = False
+    # What the user should know of it before the run.
+    notes: tuple[str, ...] = ()
     # Only a fit may have masked residuals: an equation that is left out is not solved.
     is_fit: bool = False
     # With names, the functions are wrapped to take the search's numbers.
@@ -117,6 +121,10 @@ class Problem:
         return self.skips_errors or self.call_timeout is not None
 
     @property
+    def starts_processes(self) -> bool:
+        return self.is_isolated or self.has_program
+
+    @property
     def variables(self) -> int:
         return len(self.lower)
 
@@ -149,6 +157,10 @@ def function_name(fun: Any) -> str:
 
 def is_function(fun: Any) -> bool:
     return callable(fun) or type(fun).__name__ == "LowLevelCallable"
+
+
+def is_program(fun: Any) -> bool:
+    return hasattr(type(fun), "bound_to_problem")
 
 
 def is_c_function(fun: Any) -> bool:

@@ -1,5 +1,6 @@
 """Gives a problem its variables and its outputs by name."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from .naming import Named
 from .objectives import read_objectives
 from .outputs import read_objective, read_requirements
 from .space import Space
-from .variables import Permutation, Variable
+from .variables import Choice, Permutation, Variable
 
 
 def read_space(bounds: Any, integrality: Any, log: Any, argument: str) -> Space:
@@ -48,6 +49,29 @@ def with_names(problem: Problem, space: Space) -> Problem:
         log=None if is_open.all() else log,
         log_is_open=is_open if is_open.any() else None,
     )
+
+
+def with_program(problem: Problem, objective: Any, require: Any) -> Problem:
+    """The objective is a Program, whose placeholders are checked before any call."""
+    if problem.vectorized or problem.args:
+        setting = "vectorized" if problem.vectorized else "args"
+        raise SettingError(setting, "a Program gets one point in each call, and nothing else")
+    space, notes = problem.space, list[str]()
+    # Not a whole number, so that a format for those is refused for a real variable.
+    numbers = [[1] if is_whole else [0.5] for is_whole in problem.integer]
+    samples: dict[str, Any] = {} if space else {f"x{k}": own for k, own in enumerate(numbers, 1)}
+    for name, one, part in space or ():
+        if space is not None and space.is_bare:
+            samples = {f"x{k}": [item] for k, item in enumerate(one.value(problem.lower), 1)}
+        elif isinstance(one, Choice):
+            samples[name] = one.options
+        else:
+            first = problem.lower[part].clip(-1e9, 1e9)
+            samples[name] = [one.value(first), one.value(first + 1)] if one.is_whole else [0.5]
+    names = [objective] if isinstance(objective, str) else objective or ()
+    wanted = [*names, *require] if isinstance(require, Mapping) else list(names)
+    program = problem.objective.bound_to_problem(samples, wanted, notes.append)
+    return replace(problem, objective=program, has_program=True, notes=tuple(notes))
 
 
 def with_outputs(problem: Problem, objective: Any, require: Any) -> Problem:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ReturnValueError, SettingError, suggestion
+from ..errors import MissingOutputError, ReturnValueError, SettingError, suggestion
 from .arrays import is_lone_nan, unwrapped
 from .constraints import VectorFunction
 from .variables import is_number
@@ -64,13 +64,13 @@ class Output:
         if not has_names(returned):
             if is_lone_nan(returned):
                 return math.nan
-            raise ReturnValueError(
+            raise (ReturnValueError if returned is None else MissingOutputError)(
                 f"the function returned {reprlib.repr(returned)}, but must return a dict with the "
                 f"output {self.name}"
             )
         if self.name not in (outputs := by_name(returned)):
             hint = suggestion(self.name, map(str, outputs))
-            raise ReturnValueError(
+            raise MissingOutputError(
                 f"there is no output {self.name!r} among {listed_outputs(outputs)}{hint}"
             )
         value = outputs[self.name]

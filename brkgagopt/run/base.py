@@ -23,7 +23,7 @@ from ..evaluation.tally import Tally
 from ..methods.base import Method, Search
 from ..monitor import Monitor, Progress, Record
 from ..problem.definition import Problem
-from ..report import Requirement
+from ..report import RUNNING, Requirement
 from ..result import Outcome
 from ..settings import StopReason, default_budget
 from .answer import worst_requirement
@@ -34,6 +34,7 @@ from .tables import Tables
 if TYPE_CHECKING:
     from ..checkpoint.saving import Checkpoint
     from ..evaluation.asynchronous import AsynchronousRounds
+    from .bar import Bar
 
 OutcomeT = TypeVar("OutcomeT", bound=Outcome)
 
@@ -48,9 +49,11 @@ REASONS = {
     StopReason.UNBOUNDED: "the function returned an infinitely good value",
     StopReason.INTERRUPTED: "interrupted",
     StopReason.ERROR: "stopped by an error",
+    StopReason.RUNNING: RUNNING,
 }
 # After these, no result is a success.
-ABORTED = (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED)
+ABORTED = (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED, StopReason.RUNNING)
+UNRECORDED = "no reason was recorded"
 
 OTHER_PATH = (
     "the search takes another path here, as it may after an upgrade or on another processor"
@@ -93,6 +96,7 @@ class Run(Generic[OutcomeT]):
         self.records = self.shown = 0
         self.checkpoint: Checkpoint | None = None
         self.rounds: AsynchronousRounds | None = None
+        self._bar: Bar | None = None
         self.outcome: OutcomeT | None = None
         self.seed: int
         self.search: Search
@@ -167,10 +171,40 @@ class Run(Generic[OutcomeT]):
         self.end(reason)
 
     def _search(self) -> StopReason:
-        if self.rounds is None:
+        with ExitStack() as ending:
+            ending.callback(self._take_back_if_void)
+            if self.rounds is not None:
+                warn = self.warn if self.has_function else lambda _: None
+                ending.enter_context(self.rounds.finishing(warn))
             return self.take_steps()
-        with self.rounds.finishing(self.warn if self.has_function else lambda _: None):
-            return self.take_steps()
+
+    def _take_back_if_void(self) -> None:
+        """The cache is older than these failures, so a resumed search has never met them."""
+        if (watch := self.evaluator.watch) is not None and watch.verdict is not None:
+            self._take_back(watch.streak, [one for one in self.journal.waiting if one.reason])
+
+    def _take_back(self, counted: list[Entry], uncounted: list[Entry]) -> None:
+        for entry in counted:
+            self.tally.uncount(entry)
+        self.journal.remove(calls := {one.call for one in counted + uncounted})
+        if self.checkpoint is not None:
+            self.checkpoint.is_stale = True
+        if self.tables.file is not None:
+            self.tables.file.remove(calls)
+
+    def _retry_failures(self) -> None:
+        """Their points become starts, and each still counts once."""
+        self._leave_path()
+        failed = [one for one in self.journal.entries if one.status == "failed"]
+        failed = [one for one in failed if one.origin == Origin.SEARCH and one.point]
+        self._take_back(failed, [])
+        self.journal.given += [Entry(one.name, one.point, origin=Origin.GIVEN) for one in failed]
+        self._take_in([])
+        self.note(f"the {len(failed):,} points that have failed are tried again")
+
+    @property
+    def _has_doubtful_failures(self) -> bool:
+        return self.evaluator.watch is not None and bool(self.evaluator.watch.streak)
 
     def take_steps(self) -> StopReason:
         tally = self.tally
@@ -201,10 +235,14 @@ class Run(Generic[OutcomeT]):
         has_forgotten = self.journal.forget_if_full(1 + len(self.evaluator.floor))
         if self.journal.given and self.may_take_given():
             self._take_in([])
-        elif has_forgotten or self.tally.calls >= self.snapshots.due:
+        elif has_forgotten or (
+            self.tally.calls >= self.snapshots.due and not self._has_doubtful_failures
+        ):
             self._take_cache()
 
     def _take_cache(self) -> None:
+        if self.evaluator.watch is not None:
+            self.evaluator.watch.streak = []  # the cache knows of them, so they must stay
         if self.plan.checkpoint is not None or not self.has_function:
             self.snapshots.take_cache()
 
@@ -264,9 +302,21 @@ class Run(Generic[OutcomeT]):
             self._leave_path(OTHER_SEARCH)
         elif has_news or stored.get("has_left_path") or (stored and plan.asynchronous):
             self._leave_path()
+        has_failures = stored and any(
+            one.status == "failed" for one in stored["journal"] + stored["later"]
+        )
+        if has_failures and self.problem.retries > stored.get("retries", 0):
+            self._retry_failures()
         if checkpoint is not None:
             self._between_steps()
             checkpoint.write(with_standing=True)
+        if self.monitor is not None and not self.tally.replaying:
+            self.monitor.interim(self._interim)
+        if plan.progress:
+            from .bar import Bar
+
+            calls = max(self.tally.calls, self.tally.replay_until)
+            self._bar = cleanup.enter_context(closing(Bar(self.limits.max_evals, calls)))
         return True
 
     def _check_files(self, checkpoint: "Checkpoint | None", stored: dict[str, Any]) -> bool:
@@ -304,10 +354,10 @@ class Run(Generic[OutcomeT]):
     def open_backend(self, cleanup: ExitStack) -> Backend | None:
         if self.plan.workers is not None or self.plan.asynchronous:
             return self._open_workers(cleanup)
-        if self.problem.is_isolated:
-            from ..evaluation.parallel.isolated import Isolated
+        if self.problem.is_isolated or self.problem.retries:
+            from ..evaluation.parallel.attempts import Attempts
 
-            return cleanup.enter_context(closing(Isolated(self.problem)))
+            return cleanup.enter_context(closing(Attempts(self.problem)))
         return Vectorized(self.problem) if self.problem.vectorized else None
 
     def _open_workers(self, cleanup: ExitStack) -> Backend:
@@ -352,7 +402,7 @@ class Run(Generic[OutcomeT]):
             if self.checkpoint is not None:
                 self.snapshots.standing()
                 # No replay could lead from an older cache to this state.
-                if self.rounds is not None:
+                if self.rounds is not None and not self._has_doubtful_failures:
                     self.snapshots.take_cache()
                     self.checkpoint.is_stale = True
             self.snapshots.is_final, still_open = True, self.handed_out()
@@ -376,6 +426,8 @@ class Run(Generic[OutcomeT]):
             except BrkgagoptError as error:
                 failure = error
         self.outcome = self.conclude(reason)
+        if self._bar is not None:
+            self._bar.show(self.progress())
         if failure is not None:
             failure.__dict__["brkgagopt_result"] = self.outcome
             raise failure
@@ -412,6 +464,8 @@ class Run(Generic[OutcomeT]):
     def common_fields(self, reason: StopReason) -> dict[str, Any]:
         tally = self.tally
         failed_at = self.evaluator.failed_at if reason is StopReason.ERROR else None
+        unrecorded = tally.failed_count - sum(tally.failures.values())
+        failures = tally.failures | ({UNRECORDED: unrecorded} if unrecorded else {})
         return {
             "stop_reason": reason,
             "nfev": tally.calls,
@@ -419,6 +473,7 @@ class Run(Generic[OutcomeT]):
             "nit": tally.generations,
             "nan_count": tally.nan_count,
             "failed_count": tally.failed_count,
+            "failures": dict(sorted(failures.items(), key=lambda kind: -kind[1])),
             "seed": self.seed,
             "time": tally.time,
             "cpu_time": self.cpu_time,
@@ -467,9 +522,15 @@ class Run(Generic[OutcomeT]):
     def note(self, text: str) -> None:
         (self.monitor or Monitor()).note(text)
 
+    def _interim(self) -> OutcomeT:
+        return replace(self.conclude(StopReason.RUNNING), success=False, message=RUNNING)
+
     def tick(self) -> None:
         if self.monitor is not None:
             self.monitor.progress(self.progress())
+            self.monitor.interim(self._interim)
+        if self._bar is not None:
+            self._bar.show(self.progress())
         if self.checkpoint is not None:
             self.checkpoint.tick()
 

@@ -14,14 +14,14 @@ _SCIPYS = {
     **dict.fromkeys(("tol", "atol"), _NO_TOLERANCE),
     "popsize": "leave it out, or write method=brkgagopt.Hybrid(population=N)",
     "polish": "leave it out: the default method always polishes, within max_evals",
-    "disp": "write callback=print",
+    "disp": "write progress=True",
     "init": "leave it out, or give one known point as x0=",
     "updating": "leave it out: a seed gives the same run with or without workers",
     "rng": "write seed=",
     "maxiter": "write max_generations=",
 }
 _OF_ROOTS = dict.fromkeys(("count", "radius", "repulsion"), "it is for find_roots")
-_CALLING = ("args", "vectorized", "workers", "call_timeout", "on_error", "argument")
+_CALLING = ("args", "vectorized", "workers", "call_timeout", "on_error", "retries", "argument")
 REASONS = {
     "least_squares": {
         "maximize": "a fit has the least sum",

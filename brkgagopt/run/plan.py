@@ -45,6 +45,7 @@ class Plan:
     checkpoint: "str | os.PathLike[str] | None"
     evaluations: "bool | str | os.PathLike[str] | None"
     known: Any
+    progress: bool = False
     # An asynchronous run may change its batch size, which is therefore no parameter of the method.
     asynchronous: bool = False
     most_under_way: int | None = None
@@ -72,6 +73,8 @@ def make_plan(arguments: dict[str, Any], residuals: bool = False, is_fit: bool =
     plan.method.admit(plan.problem)
     if doubt := about_two_readings(arguments["bounds"]):
         (plan.monitor or Monitor()).warn(doubt)
+    for note in plan.problem.notes:
+        (plan.monitor or Monitor()).note(note)
     return _made_asynchronous(plan) if plan.asynchronous else plan
 
 

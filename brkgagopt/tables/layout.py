@@ -9,7 +9,7 @@ from typing import Any
 from ..problem.definition import Problem
 from ..problem.variables import as_text
 
-VALUE, STATUS, CALL = "value", "status", "call"
+VALUE, STATUS, CALL, REASON = "value", "status", "call", "reason"
 STATUSES = ("ok", "undefined", "failed", "withheld")
 _OURS = re.compile(r"call|violation|status|seconds|(linear|constraint)\d+|")
 
@@ -21,6 +21,8 @@ class Columns:
         self, problem: Problem, widths: tuple[int, ...] | None = None, headings: Sequence[Any] = ()
     ) -> None:
         """A front's number of objectives may have to come from a call's widths, or from a table."""
+        # A table of version 1, or a user's own, goes on without the last column.
+        self.has_reasons = not len(headings) or ends_with_reasons(headings)
         self.problem, self.space, self.taken = problem, problem.space, set[str]()
         picks = [one.fun for one in problem.functions if one.picks_output]
         own: list[Any] = picks if problem.objective is None else [problem.objective, *picks]
@@ -67,7 +69,15 @@ class Columns:
         """`width` counts the linear rows too."""
         linear = [f"linear{number + 1}" for number in range(len(self.problem.linear))]
         outputs = [*self.of_row(width - len(linear)), *linear, *self.further(further)]
-        return [CALL, *self.variables, *outputs, "violation", STATUS, "seconds"]
+        headings = [CALL, *self.variables, *outputs, "violation", STATUS, "seconds"]
+        # A variable or an output keeps the name that it had before there was this column.
+        reason = f"failure {REASON}" if REASON in map(plain_name, headings) else REASON
+        return headings + [reason] * self.has_reasons
+
+
+def ends_with_reasons(headings: Sequence[Any]) -> bool:
+    *_, before, last = "", "", *map(plain_name, headings)
+    return before == "seconds" and last in (REASON, f"failure{REASON}")
 
 
 def places_of(names: Sequence[str], headings: Sequence[object]) -> list[list[int]]:

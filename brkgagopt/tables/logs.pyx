@@ -75,6 +75,8 @@ cdef class Lines:
         if self.further:
             cells[len(cells) - 3:len(cells) - 3] = self.cells_of_outputs(named or {})
         cells.insert(0, str(entry.call))
+        if self.columns.has_reasons:
+            cells.append("" if entry.reason is None else self.cell_of_text(entry.reason))
         if self.places is not None:
             cells = [cells[place] if place >= 0 else "" for place in self.places]
         self.write(layout.delimiter.join(cells) + layout.newline)

@@ -2,8 +2,9 @@
 
 import csv
 import os
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
 from functools import partial
@@ -65,12 +66,13 @@ def columns_of(entries: list[Entry], scorer: Scorer) -> dict[str, Any]:
     further = [as_array(tuple(one.get(name, np.nan) for one in named), True) for name in names]
     calls = np.array([entry.call for entry in entries], dtype=int)
     last = [rest[:, -1], np.array(statuses, dtype=str), np.array([one.seconds for one in entries])]
+    last.append(np.array([one.reason or "" for one in entries], dtype=str))
     columns = [calls, *own, *rest[:, :-1].T, *further, *last]
     return dict(zip(headings.all(width, names), columns, strict=True))
 
 
 class FileTable(Lines):
-    """A reader of the journal. Nothing is written before `begin`, and no whole row is removed."""
+    """A reader of the journal. Nothing is written before `begin`, and only `remove` drops a row."""
 
     def __init__(
         self, name: str, scorer: Scorer, saved: dict[str, Any], cleanup: ExitStack
@@ -159,9 +161,13 @@ class FileTable(Lines):
         return [
             layout.number(spelt(one))
             if isinstance(one := named.get(name), float)
-            else layout.quoted(as_text("" if one is None else str(one)))
+            else self.cell_of_text("" if one is None else str(one))
             for name in self.further
         ]
+
+    def cell_of_text(self, text: str) -> str:
+        assert self.layout is not None
+        return self.layout.quoted(as_text(text))
 
     def require_room(self, known: Table | None) -> None:
         """`known` is what the file holds, if the user has named it as that too."""
@@ -176,7 +182,7 @@ class FileTable(Lines):
             raise _refusal(f"{self.name} needs a column {self.columns.value} to take new rows")
         self._adopt(known)
         # Only we end a table with these columns, so only there is a short line surely torn.
-        if known.layout.names[-2:] == [STATUS, "seconds"]:
+        if known.layout.names[-2:] == [STATUS, "seconds"] or self.columns.has_reasons:
             self.torn_bytes = len(known.torn.encode(known.layout.encoding))
 
     def later_rows(self, counted: int) -> Table | None:
@@ -233,31 +239,48 @@ class FileTable(Lines):
             return
         if self.places is not None:
             raise _refusal(f"{self.name} has too few columns for the constraints' values")
+        has_reasons = self.columns.has_reasons
         self.columns = Columns(self.problem, self.scorer.widths)
+        self.columns.has_reasons = has_reasons
         layout = replace(
             self.layout or Layout([]), headings=self.columns.all(width, self.further + new)
         )
         mark = layout.delimiter
-        rows = [line.rsplit(mark, 3) for line in self._lines()[1:]]
-        lines = [mark.join(row[:-3] + more + row[-3:]) for row in rows]
+        # The violation, the status, the seconds, and the reason, which may be quoted.
+        cell, quoted = f"[{mark}][^{mark}]*", f'[{mark}]"(?:[^"]|"")*"'
+        last = re.compile(f"(?=(?:{cell}){{3}}" + f"(?:{quoted}|{cell})" * has_reasons + "$)")
+        added = "".join(mark + one for one in more)
+        lines = [last.sub(added, line, count=1) for line in self._lines()[1:]]
         self._replace([layout.line(layout.headings), *lines], layout)
         self.width, self.further = width, self.further + new
         self._use(layout)
 
     def sort(self) -> None:
         """The rows were written as the calls ended. Put them in the order of asking."""
+        self._arrange(lambda calls: np.argsort(calls, kind="stable"))
+        self.is_shuffled = False
+
+    def remove(self, failed: set[int]) -> None:
+        """The rows of these calls, which the run has taken back."""
+        self.flush()
+        self._arrange(lambda calls: [k for k, call in enumerate(calls) if call not in failed])
+        while self.number in failed:
+            self.number -= 1
+
+    def _arrange(self, choose: Callable[[list[int]], Any]) -> None:
+        """`choose` gets the calls of this run's rows, and returns the places of those to write."""
         if self.has_failed or self.layout is None or CALL not in self.layout.names:
             return
         lines, place = self._lines(), self.layout.names.index(CALL)
-        own = lines[-self.rows :]
+        others, own = lines[: len(lines) - self.rows], lines[len(lines) - self.rows :]
         with long_cells():
             rows = csv.reader(own, delimiter=self.layout.delimiter)
             calls = [row[place : place + 1] for row in rows]
         # A user may have added rows between two parts of the run.
         if len(calls) == len(own) and all(call and call[0].isdecimal() for call in calls):
-            order = np.argsort([int(call) for (call,) in calls], kind="stable")
-            self._replace(lines[: -self.rows] + [own[k] for k in order], self.layout)
-        self.is_shuffled = False
+            chosen = [own[k] for k in choose([int(call) for (call,) in calls])]
+            self._replace(others + chosen, self.layout)
+            self.rows = len(chosen)
 
     def _lines(self) -> list[str]:
         """As the file has them, with any byte-order mark and any bytes of another encoding."""

@@ -20,7 +20,7 @@ from .value_types import Domain, Share, Span, hint_at_pairs, read_number
 _PLAIN_FLAGS = (
     *("--maximize", "--tolerance", "--radius", "--repulsion"),
     *("--vectorized", "--workers", "--asynchronous", "--checkpoint", "--evaluations", "--known"),
-    *("--noisy", "--call-timeout", "--on-error", "--objective", "--require"),
+    *("--noisy", "--call-timeout", "--on-error", "--retries", "--objective", "--require"),
 )
 
 

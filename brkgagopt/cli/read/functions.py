@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.definition import check_parameters
+from ...problem.definition import check_parameters, is_program
 from .guards import guard_array, guard_list
 from .inspection import joins_lists, only_reads_items, sources, use_of_numpy
 from .module import UserModule
@@ -40,9 +40,12 @@ def _with_argument(
     argument = given.get("--argument", "array" if numpy_style else "list")
     if "--argument" not in given and "--vectorized" not in given:
         if use == "none":
-            functions = list(map(guard_list, functions))
+            functions = [fun if is_program(fun) else guard_list(fun) for fun in functions]
         elif use == "imported" or joins_lists(modules):
-            functions = [guard_array(fun, doubtful=use == "imported") for fun in functions]
+            doubtful = use == "imported"
+            functions = [
+                one if is_program(one) else guard_array(one, doubtful) for one in functions
+            ]
     elif argument == "list" and numpy_style and not all(map(only_reads_items, functions)):
         note("the module uses NumPy but gets a list, which 2*x repeats and x+x joins")
     return functions, argument
@@ -59,7 +62,7 @@ def read_functions(
     if isinstance(given.get("--gradient"), str):
         functions.append(user.function(given.word("--gradient")))
     argument = "array"
-    if "--variables" not in given:
+    if "--variables" not in given and not all(map(is_program, functions)):
         functions, argument = _with_argument(given, user, functions, note)
     calling: dict[str, Any] = {"argument": argument}
     if "--gradient" in given:

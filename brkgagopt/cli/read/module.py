@@ -12,9 +12,9 @@ from importlib.machinery import SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-from ...errors import suggestion
+from ...errors import SettingError, suggestion
 from ...evaluation.calling.tracebacks import user_traceback
-from ...evaluation.calling.user_modules import is_installed, user_modules
+from ...evaluation.calling.user_modules import MODULE_FOLDER, is_installed, user_modules
 from ...files.text import decode
 from ...problem.definition import is_function
 from .source import InputError, Word
@@ -125,7 +125,7 @@ def load_module(word: Word, input_path: str | None) -> UserModule:
     sys.path += [folder for folder in later if folder not in sys.path]
     importlib.invalidate_caches()
 
-    name = _free_name(name, path)
+    name, os.environ[MODULE_FOLDER] = _free_name(name, path), os.path.dirname(path)
     spec = importlib.util.spec_from_file_location(name, path, loader=SourceFileLoader(name, path))
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
@@ -136,7 +136,7 @@ def load_module(word: Word, input_path: str | None) -> UserModule:
         exec(compile(code, path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
-        hint = about_missing_file(error, path)
+        hint = error if isinstance(error, SettingError) else about_missing_file(error, path)
         cause = f"{path} does not load" + (f": {hint}" if hint else "")
         raise InputError(cause, word, user_traceback(error)) from None
     return UserModule(module, path)
@@ -145,11 +145,13 @@ def load_module(word: Word, input_path: str | None) -> UserModule:
 @contextmanager
 def passing_imports() -> Iterator[None]:
     """Forget the user's modules afterwards, so that a later run in this process reads its own."""
-    path, known = list(sys.path), set(sys.modules)
+    path, known, folder = list(sys.path), set(sys.modules), os.environ.get(MODULE_FOLDER)
     try:
         yield
     finally:
         sys.path[:] = path
+        os.environ.pop(MODULE_FOLDER, None)
+        os.environ.update({MODULE_FOLDER: folder} if folder else {})
         for name in user_modules().keys() - known:
             del sys.modules[name]
         linecache.clearcache()

@@ -125,6 +125,8 @@ GROUPS = {
         Option("--on-error", "WHAT", Choice(("raise", "skip")),
                "What to do about a call that raises, times out or ends its process", "raise",
                sets=("on_error",)),
+        Option("--retries", "N", Number("retries"),
+               "Make a failed call again, up to N times; the point still counts as one call", "0"),
     ],
     "When to stop": [
         Option("-ov", "VALUE", Number("target"), "Stop within -ep of this value, or beyond it"),

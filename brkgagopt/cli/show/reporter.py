@@ -3,6 +3,8 @@
 import math
 import os
 import re
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 from zlib import crc32
@@ -22,6 +24,8 @@ from .signals import Signals
 from .trace import Sink, TraceStyle
 
 _MOST_PATH_POINTS, _MOST_DRAWN_CALLS = 2000, 5000
+# The files are replaced at most so often, and writing them takes at most this share of the time.
+INTERIM_SECONDS, INTERIM_SHARE = 1.0, 0.02
 _RECORDS = re.compile(
     rb"(time: .*\nbest value: .*\nchromosome: .*\nsolution: .*\n(violation: .*\n)?)*"
 )
@@ -52,6 +56,9 @@ class Reporter(Monitor):
         # For a map: an even sample of the calls, each a point and its value, and the time of all.
         self.watches_calls = "--plot" in given and variables == 2
         self.sample: list[list[float]] = []
+        # What replaces the files of --report and --json during the run, and when it may next.
+        self.write_interim: Callable[[Any], None] | None = None
+        self.interim_due = 0.0
         self.calls, self.call_seconds, self._spacing = 0, 0.0, 1
 
     def begin(self, saved: dict[str, Any] | None) -> None:
@@ -143,6 +150,13 @@ class Reporter(Monitor):
     def progress(self, progress: Progress) -> None:
         if self.console.progress.is_due(progress.time):
             self.console.progress.show(describe(progress, self.limits))
+
+    def interim(self, result: Callable[[], Any]) -> None:
+        if self.write_interim is not None and (began := time.monotonic()) >= self.interim_due:
+            with self.signals.held():
+                self.write_interim(result())
+            spent = time.monotonic() - began
+            self.interim_due = began + max(INTERIM_SECONDS, spent / INTERIM_SHARE)
 
     def write(self, text: str, shown: bool = True) -> None:
         if self.file is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ReturnValueError
+from ...errors import MissingOutputError, ReturnValueError
 from ...problem.arrays import Array, unwrapped
 from ...problem.definition import function_name
 from .missing import MASKED
@@ -16,7 +16,7 @@ from .missing import MASKED
 def unusable(fun: Any, returned: Any, wanted: str) -> ReturnValueError:
     shown = reprlib.repr(returned)
     if isinstance(returned, Mapping):
-        return ReturnValueError(
+        return MissingOutputError(
             f"{function_name(fun)} returned the outputs {', '.join(map(str, returned))}, but must "
             f"return {wanted}; to minimise one of them, name it with --objective (objective=)"
         )

@@ -9,6 +9,10 @@ from types import ModuleType
 
 _STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
 
+# Under the command this variable has the folder of the module, from which a Program's paths count.
+# Workers that load the module again inherit it.
+MODULE_FOLDER = "BRKGAGOPT_MODULE_FOLDER"
+
 
 @functools.cache
 def _recorded(folder: Path) -> frozenset[str]:

@@ -1,5 +1,6 @@
 """Evaluates points on workers, in batches or each by itself."""
 
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -14,9 +15,10 @@ from ...errors import WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
+from .attempts import Attempts
 from .dispatch import Dispatcher, dispatch
 from .idleness import Idleness
-from .isolated import Isolated, make_caller
+from .isolated import make_caller
 from .pickling import Payload, Raised, forget
 from .splitting import Splitter
 from .workers import POLL_SECONDS, Died, Workers
@@ -41,19 +43,27 @@ class _Job:
     def __init__(self, problem: Problem) -> None:
         self.name = uuid.uuid4().hex
         stream = int(self.name, 16) * problem.noisy
-        self.caller = Isolated(problem, stream) if problem.is_isolated else make_caller(problem)
+        is_guarded = problem.is_isolated or problem.retries
+        self.caller = Attempts(problem, stream) if is_guarded else make_caller(problem)
+        self.thread: int | None = None  # while it is in a call
 
     def close(self) -> None:
-        if isinstance(self.caller, Isolated):
+        if isinstance(self.caller, Attempts):
             self.caller.close()
+        if (thread := self.thread) is not None:
+            from ..calling.programs.janitor import end_call_of
+
+            end_call_of(thread)
 
     def __call__(self, points: Array) -> _Answer:
         began, raised = time.perf_counter(), None
         tables, each, outputs = list[Array](), list[float](), list[Any]()
         try:
+            self.thread = threading.get_ident()
             self.caller.append_rows(np.ascontiguousarray(points), tables, each, outputs)
         except BaseException as error:
             raised = Raised(error)
+        self.thread = None
         # A call that has failed, or has given a lone NaN, may have no outputs.
         width = 1 + sum(self.caller.widths or ())
         tables = [one if one.shape[-1] == width else np.resize(one, width) for one in tables]
@@ -74,7 +84,7 @@ class Batches(Backend):
         self.workers, self.vectorized, self.advise = workers, problem.vectorized, advise
         self.idleness, self._most_under_way = Idleness(), most_under_way
         self.payload = Payload(partial(_Job, problem), problem.noisy)
-        self.has_processes = problem.is_isolated
+        self.has_processes = problem.starts_processes
         self.splitter = Splitter(workers, problem.vectorized)
         self.dispatcher = Dispatcher(workers, self.payload)
         workers.prepare(self.payload)

@@ -2,24 +2,17 @@
 
 import subprocess
 import sys
-import time
 import weakref
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
-import numpy as np
-
 from ... import system
 from ...errors import SettingError, WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
-from ..calling.backend import Backend, Part
 from ..calling.caller import Caller
-from ..calling.missing import FAILED, Failure
-from ..calling.tracebacks import user_traceback
 from ..calling.vectorized import Vectorized
 from .pickling import pack
 
@@ -31,10 +24,10 @@ sys.path[:] = parent.recv()
 from brkgagopt.evaluation.parallel.supervisor import serve
 serve(parent)
 """
-NO_DASK_WORKER = (
-    "with call_timeout or on_error, a call runs in a process beside Dask's worker, where "
-    "get_worker() finds none; pass what the function needs from it through args"
-)
+
+
+class BrokenSupervisorError(WorkerError):
+    """No further call can be made, so this one is neither skipped nor made again."""
 
 
 def make_caller(problem: Problem) -> Caller | Vectorized:
@@ -61,12 +54,10 @@ def _end(line: Connection, process: "subprocess.Popen[bytes]") -> None:
     process.wait()
 
 
-class Isolated(Backend):
+class Isolated:
     def __init__(self, problem: Problem, stream: int = 0) -> None:
         """With `stream` 0, the first process draws what the user's generators would draw here."""
-        self.problem, self.gains_from_batches = problem, problem.vectorized
         self.widths: tuple[int, ...] | None = None
-        self.outputs: list[Any] = []  # of the last rows
         require_supervision(problem)
         packed = pack(partial(make_caller, problem), _setting(problem))
         self.line, theirs = Pipe()
@@ -87,51 +78,20 @@ class Isolated(Backend):
         if cause is not None:
             raise WorkerError(f"the process for the calls cannot load them: {cause}")
 
-    def _call(self, points: Array) -> Array:
+    def append_rows(
+        self, points: Array, rows: list[Array], seconds: list[float], outputs: list[Any]
+    ) -> None:
+        """One call, which is not timed here."""
         try:
             self.line.send(points)
             answer = self.line.recv()
         except (EOFError, OSError):
-            raise WorkerError("the process that supervises the calls has died") from None
+            raise BrokenSupervisorError("the process that supervises the calls has died") from None
         if isinstance(answer, WorkerError):
-            error, text = answer, f"{answer}\n"
-        elif answer[2] is not None:
-            error, text = answer[2].error, user_traceback(answer[2].error)
-        else:
-            self.widths, self.outputs = answer[1], answer[3]
-            return np.vstack(answer[0])
-        if "get_worker" in text:
-            text += f"{NO_DASK_WORKER}\n"
-            if not self.problem.skips_errors:
-                raise WorkerError(NO_DASK_WORKER) from error
-        if not self.problem.skips_errors or isinstance(error, KeyboardInterrupt):
-            raise error
-        point = self.problem.spelt(points[0, : self.problem.variables])
-        reason = " ".join(f"{type(error).__name__}: {error}".split())
-        self.outputs = [Failure(reason, f"{text}the point: {point}")]
-        return np.array([[FAILED]])
-
-    def _timed_call(self, points: Array) -> tuple[Array, list[float]]:
-        began = time.perf_counter()
-        rows = self._call(points)
-        return rows, [(time.perf_counter() - began) / len(rows)] * len(rows)
-
-    def append_rows(
-        self, points: Array, rows: list[Array], seconds: list[float], outputs: list[Any]
-    ) -> None:
-        for part in [points] if self.problem.vectorized else points[:, None]:
-            table, times = self._timed_call(part)
-            rows.append(table)
-            seconds += times
-            outputs += self.outputs
-
-    def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
-        for first, part in enumerate([points] if self.problem.vectorized else points[:, None]):
-            if first:
-                poll()
-            try:
-                rows, seconds = self._timed_call(part)
-            except (Exception, SystemExit) as error:
-                yield Part.of_error(first, error, not self.problem.vectorized)
-                return
-            yield Part(first, rows, seconds, self.widths, outputs=self.outputs)
+            raise answer
+        tables, widths, raised, more = answer
+        if raised is not None:
+            raise raised.error
+        self.widths = widths
+        rows += tables
+        outputs += more

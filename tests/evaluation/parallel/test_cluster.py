@@ -16,7 +16,7 @@ from dask import annotate, config
 from distributed import Client, LocalCluster, get_task_stream, get_worker
 from support import MODEL, essence, sphere, wait_for
 
-from brkgagopt import WorkerError, minimize
+from brkgagopt import Program, WorkerError, minimize
 from brkgagopt.evaluation.parallel import cluster
 
 BOX = [(-5, 5)] * 3
@@ -271,3 +271,13 @@ def test_an_asynchronous_run_follows_a_cluster_that_grows_and_shrinks(monkeypatc
             sleepy, BOX, workers=client, asynchronous=True, callback=is_small_again, time_limit=60
         )
     assert (result.stop_reason, most_out[6]) == ("callback", 6)
+
+
+@pytest.mark.slow
+def test_a_program_takes_its_templates_to_the_workers(folder):
+    Path("deck").write_text("cost = {{x1}}\n")
+    program = Program("cat deck", "deck")
+    Path("deck").unlink()
+    with small_cluster(1, 2) as client:
+        result = minimize(program, [(1, 2)], objective="cost", workers=client, max_evals=30, seed=1)
+    assert result.fun == result.x[0] < 1.01

@@ -81,4 +81,4 @@ def test_the_example_drives_its_program(command):
     status, _, err = command(None, "--json", "r", name=EXAMPLES / "external/input")
     result = json.loads(Path("r").read_text())
     assert (status, result["failed_count"] > 0) == (0, True), err
-    assert result["x"] == pytest.approx([0.6, 2.0], abs=0.02)
+    assert result["x"] == pytest.approx({"angle": 0.6, "chord": 2.0}, abs=0.02)

@@ -1,0 +1,1 @@
+"""Other programs as the objective. `program.py` has the public class."""

@@ -1,0 +1,108 @@
+"""Leaves no process and no temporary folder of a call behind, however its owner ends.
+
+The owner tells a small detached process of each call. When the owner is gone, even by kill -9,
+their pipe closes, and that process ends the calls that were still under way.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from .... import system
+
+# Every process of a call inherits this variable, so even one that leaves its group is found.
+MARK = "BRKGAGOPT_CALL"
+_PACKAGES = os.path.dirname(os.path.dirname(os.path.abspath(system.__file__)))
+_START = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serve; serve()"
+
+_starting = threading.Lock()
+_janitors: "dict[int, subprocess.Popen[bytes]]" = {}  # by their owners' process numbers
+_calls: dict[int, "Call"] = {}  # by their threads
+
+
+class Call:
+    def __init__(self, folder: str, is_temporary: bool, group: int = 0) -> None:
+        self.folder, self.is_temporary, self.group = folder, is_temporary, group
+
+    def begin(self, group: int) -> None:
+        self.group = group
+        _tell(self.folder, self.is_temporary, group)
+
+    def end(self, is_cut_short: bool) -> None:
+        """The search for marked processes takes milliseconds, so a finished call goes without."""
+        if self.group:
+            system.kill_group(self.group)
+        if is_cut_short:
+            system.kill_marked(os.fsencode(f"{MARK}={self.folder}"))
+        if self.is_temporary:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextmanager
+def watched(folder: str, is_temporary: bool) -> Iterator[Call]:
+    call = _calls[threading.get_ident()] = Call(folder, is_temporary)
+    is_cut_short = True
+    try:
+        call.begin(0)
+        yield call
+        is_cut_short = False
+    finally:
+        call.end(is_cut_short)
+        del _calls[threading.get_ident()]
+        _tell(folder)
+
+
+def end_call_of(thread: int) -> None:
+    """Ctrl-C reaches only the main thread, which must end the calls of the others."""
+    if (call := _calls.get(thread)) is not None:
+        call.end(True)
+
+
+def _tell(*message: object) -> None:
+    if not system.can_detach():
+        return
+    with _starting:
+        if (janitor := _janitors.get(os.getpid())) is None:
+            janitor = _janitors[os.getpid()] = subprocess.Popen(
+                [sys.executable, "-I", "-S", "-c", _START, _PACKAGES, system.JANITOR],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                cwd=os.sep,
+                start_new_session=True,
+            )
+            janitor.wait()
+    assert janitor.stdin is not None
+    with suppress(OSError):
+        janitor.stdin.write(json.dumps(message).encode() + b"\n")
+
+
+def _disown() -> None:
+    """A forked child must not keep its parent's pipe open."""
+    global _starting
+    _starting = threading.Lock()
+    _calls.clear()
+    while _janitors:
+        _janitors.popitem()[1].stdin.close()  # type: ignore[union-attr]
+
+
+system.after_fork(_disown)
+
+
+def serve() -> None:
+    # As nobody's child, it survives a pool that kills its workers with all their children.
+    if system.fork():
+        os._exit(0)
+    calls = {}
+    for line in sys.stdin:
+        folder, *state = json.loads(line)
+        calls[folder] = Call(folder, *state) if state else None
+        calls = {folder: call for folder, call in calls.items() if call}
+    for call in filter(None, calls.values()):
+        call.end(True)

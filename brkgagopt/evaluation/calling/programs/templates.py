@@ -1,0 +1,34 @@
+"""Texts with placeholders such as {{width}} or {{width:.4g}}."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+# A name cannot begin with a digit, so that C's {{1, 2}} is left alone.
+_PLACEHOLDER = re.compile(r"\{\{ *([^\W\d][^{}:\n]*?) *(?::([^{}\n]*?) *)?\}\}")
+
+
+def spelt(value: Any, form: str) -> str:
+    """Without a format a number has all its digits. The items of an order are parted by spaces."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return " ".join(spelt(one, form) for one in value)
+    if isinstance(value, float) and form.endswith("d") and value.is_integer():
+        value = int(value)
+    return format(value, form)
+
+
+class Template:
+    def __init__(self, text: str, place: str) -> None:
+        """`place` says where the text comes from."""
+        self.text, self.place = text, place
+        self.placeholders: list[tuple[str, str]] = _PLACEHOLDER.findall(text)
+
+    def filled(self, values: Mapping[str, Any]) -> str:
+        """In one pass, so that a value is never taken for a placeholder."""
+        if not self.placeholders:
+            return self.text
+        return _PLACEHOLDER.sub(lambda found: spelt(values[found[1]], found[2] or ""), self.text)

@@ -1,0 +1,239 @@
+"""Other programs as the objective."""
+
+import csv
+import json
+import math
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import EXAMPLES, wait_for
+
+import brkgagopt
+from brkgagopt import Choice, Integer, Permutation, Program, minimize
+from brkgagopt.evaluation.calling.programs.printout import Printout
+
+BOWL = ["awk", "BEGIN { print ({{x1}} - 0.5) ^ 2 }"]
+
+
+def read(text, wanted=()):
+    Path("printed").write_bytes(text.encode())
+    return Printout("printed", wanted)
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        (
+            "solver 2.1, step 1 of 1\nmass = 3.5e+00 kg\nsag: 1.25D-03\n",
+            {"mass": 3.5, "sag": 1.25e-3},
+        ),
+        ("a=1\r\na = 2mm\rb = -.5", {"a": 2, "b": -0.5}),
+        ("mass = 3 kg, sag = 4 mm", {"mass": 3, "sag": 4}),
+        ("peak    =  2.0e1 at=  1e3", {"peak": 20, "at": 1000}),
+        ("[info] result: max stress = 235 MPa", {"max stress": 235}),
+        ("v(out) = 1.0-100\n\x1b[1mi = 2\x1b[0m", {"v(out)": 1e-100, "i": 2}),
+        ("a = 1\na = ********\nb = info\nc = -Inf", {"c": -math.inf}),
+        ("date: 2026-12-24\nversion = 1.2.3\nz = 1.5,2.5\nd = 3,14\nq = 1/3\nat 12:30:45", {}),
+        ("r = 1 2.5 3\ns = [1, 2]", {"r": [1, 2.5, 3], "s": [1, 2]}),
+        ('log\n{"a": 1, "b": [2]}\ndone\n{"a": 3}', {"a": 3, "b": [2]}),
+        ('log\n{\n  "a": {"b": 1},\n  "c": NaN, "c": 2\n}\nd = 4', {"a": {"b": 1}, "c": 2, "d": 4}),
+        ("{not json\na = 1", {"a": 1}),
+    ],
+)
+def test_named_numbers_are_read_as_programs_print_them(text, named, folder):
+    assert read(text).named == named
+
+
+@pytest.mark.parametrize(
+    ("text", "bare"),
+    [
+        ("step 1\n 3.5D0 \n", [3.5]),
+        ("1 2\n[3, 4]\n5.5,6", [1, 2, 3, 4, 5.5, 6]),
+        ("3,14\n2 runs", []),
+    ],
+)
+def test_bare_numbers_are_lines_of_nothing_else(text, bare, folder):
+    assert read(text).bare == bare
+
+
+def test_a_long_log_takes_little_memory_and_keeps_what_is_wanted(folder):
+    Path("log").write_text("mass = 2\n" + "".join(f"step{k} = {k}\n" for k in range(30_000)))
+    tracemalloc.start()
+    found = Printout("log", ["mass"])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (found.named["mass"], found.named["step29999"], peak < 300_000) == (2, 29999, True)
+
+
+@given(st.floats(allow_nan=False))
+def test_a_number_comes_back_with_all_its_digits(number):
+    assert Program(["printf", "%s", "{{x1}}"])(np.array([number])) == number
+
+
+def test_values_stay_text_and_folders_are_kept(folder):
+    Path("deck").mkdir()
+    Path("deck/in").write_bytes(b"\xe9 {{a:.3g}} {{n:03d}} {{tag}} {{order}} {{1, 2}}\r\n")
+    program = Program("""sh -c 'echo "cost = $#"' - {{tag}}""", ["deck/in"], keep="runs")
+    tag = "a; touch oops {{a}}"
+    outputs = program(a=1 / 3, n=7, tag=tag, order=np.array([1, 0]))
+    assert outputs == {"cost": 1, "folder": str(folder / "runs/000001")}
+    filled = Path(outputs["folder"], "deck/in").read_bytes()
+    assert filled == b"\xe9 0.333 007 a; touch oops {{a}} 1 0 {{1, 2}}\r\n"
+    assert not list(folder.rglob("oops"))
+
+
+def test_every_job_takes_a_program(folder):
+    pair = Program(["awk", "BEGIN { print {{x1}} - 0.5; print {{x2}} - 1.2 }"])
+    box, limits = [(0, 2)] * 2, {"seed": 1, "max_evals": 40}
+    assert brkgagopt.least_squares(pair, box, **limits).x == pytest.approx([0.5, 1.2], abs=1e-3)
+    assert brkgagopt.find_front(pair, box, **limits).fun.min() < -0.4
+    whole = minimize(Program("expr {{x1}} + 1"), [(1, 4)], integrality=[True])
+    order = minimize(Program("echo {{x1}}{{x2}}{{x3}}"), Permutation([3, 1, 2]))
+    assert (whole.fun, order.fun) == (2, 123)
+
+
+@pytest.mark.parametrize(
+    ("program", "cause"),
+    [
+        (
+            'Program("echo {{widht}}")',
+            "{{widht}} in the command is no variable; did you mean width",
+        ),
+        ('Program("echo {{width:d}}")', "cannot write 0.5"),
+        ('Program("cat deck", templates="deck")', "templates: there is no"),
+        ('Program("no-such-solver {{width}}")', "no no-such-solver on the PATH"),
+        ('Program("./model.py")', "is not executable"),
+        ('Program("echo {{width}} > out")', "no shell runs it"),
+    ],
+)
+def test_a_faulty_set_up_is_refused_before_any_call(program, cause, command):
+    module = f"from brkgagopt import Program\nspace = {{'width': (0, 1)}}\nf = {program}"
+    status, out, err = command("-md model -ft f --variables space -fe 9", module=module)
+    assert (status, out, cause in err) == (2, "", True), err
+
+
+def test_notes_name_an_unused_variable_and_a_file_that_is_not_copied(folder, caplog):
+    Path("lib").touch()
+    space = {"a": Integer(1, 2), "idle": Choice(["x", "y"])}
+    minimize(Program("""sh -c 'echo {{a}}' lib"""), space, max_evals=1)
+    assert "has idle in" in caplog.text and "names lib, which" in caplog.text
+
+
+def test_paths_count_from_the_module_under_the_command(command):
+    Path("case").mkdir()
+    Path("case/run").write_text("#!/bin/sh\necho {{x1}}\n")
+    Path("case/run").chmod(0o755)
+    Path("case/m.py").write_text(
+        "import brkgagopt\nf = brkgagopt.Program('./run', 'run', keep='k')"
+    )
+    assert command("-md case/m -ft f -ds 1 -dm 1 2 -fe 3").status == 0
+    assert sorted(os.listdir("case/k")) == ["000001", "000002", "000003"]
+
+
+def test_a_failure_has_its_status_and_the_last_line_of_standard_error(folder):
+    script = "case {{n}} in 1) echo y=1;; 2) echo a >&2; echo b >&2; exit 4;; 3) echo z=1;; esac"
+    program, space = Program(["sh", "-c", script]), {"n": Integer(1, 3)}
+    result = minimize(program, space, objective="y", x0={"n": 1}, on_error="skip")
+    assert result.failures == {
+        "ProgramError: sh ended with status 4: b": 1,
+        "MissingOutputError: sh ended with status 0, but there is no output 'y' among z": 1,
+    }
+
+
+def test_an_edited_template_is_an_edited_function(folder, caplog):
+    def resume(text, calls):
+        Path("deck").write_text(text)
+        return minimize(Program("cat deck", "deck"), [(0, 1)], max_evals=calls, checkpoint="saved")
+
+    resume("{{x1}}\n", 5)
+    resume("{{x1}}\n", 6)
+    assert not caplog.text
+    assert resume("a title\n{{x1}}\n", 7).nfev == 7
+    assert "source has changed" in caplog.text
+    with pytest.raises(brkgagopt.CheckpointError, match="another function"):
+        resume("-{{x1}}\n", 8)
+
+
+# The solver starts one child in its own group, and one that leaves it.
+HANGING = """from brkgagopt import Program
+script = "sleep 600 & a=$!; setsid sleep 600 & echo $$ $a $! >> %s; wait # {{x1}}"
+solver = Program(["sh", "-c", script])
+def wrapped(x):
+    return solver(x)
+"""
+
+
+def _hanging(folder):
+    Path("model.py").write_text(HANGING % (folder / "started"))
+    Path("started").touch()
+    Path("tmp").mkdir()
+    return {"TMPDIR": str(folder / "tmp")}
+
+
+def _is_all_gone():
+    processes = [int(word) for word in Path("started").read_text().split()]
+    assert processes
+    alive = {one.pid for one in psutil.process_iter(["status"]) if one.info["status"] != "zombie"}
+    return alive.isdisjoint(processes) and not list(Path("tmp").glob("brkgagopt-*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "options", ["-ft solver", "-ft wrapped --workers 2", "-ft solver --workers 2 --on-error skip"]
+)
+def test_nothing_is_left_after_a_signal(number, options, folder, spawn):
+    process = spawn(f"-md model -ds 1 -dm 0 1 -fe 9 {options}", env=_hanging(folder))
+    wait_for(lambda: Path("started").read_text().endswith("\n"))
+    process.send_signal(number)
+    process.communicate(timeout=30)
+    wait_for(_is_all_gone, 10)
+
+
+def test_nothing_is_left_after_a_timeout(folder, spawn):
+    line = "-md model -ft solver -ds 1 -dm 0 1 -fe 2 --call-timeout 0.5 --on-error skip"
+    spawn(line, env=_hanging(folder)).communicate(timeout=30)
+    assert _is_all_gone()
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_the_programs_of_other_threads(folder):
+    script = (
+        "import brkgagopt, concurrent.futures as c, model\n"
+        "print(brkgagopt.minimize(model.wrapped, [(0, 1)], workers=c.ThreadPoolExecutor(2)))"
+    )
+    environment = os.environ | _hanging(folder)
+    with subprocess.Popen([sys.executable, "-c", script], env=environment) as process:
+        wait_for(lambda: Path("started").read_text().count("\n") == 2)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 0
+    wait_for(_is_all_gone, 10)
+
+
+@pytest.mark.slow
+def test_the_circuit_survives_a_kill_and_meets_its_limits(spawn):
+    if not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
+    shutil.copytree(EXAMPLES / "amplifier", ".", dirs_exist_ok=True)
+    process, table = spawn(text := Path("input").read_text()), Path("amplifier.csv")
+    wait_for(lambda: table.exists() and table.read_text().count("\n") > 40)
+    process.kill()
+    process.communicate()
+    before = table.read_text().splitlines()[:40]
+    process = spawn(text, "--json", "r")
+    assert process.communicate(timeout=200) and process.returncode == 0
+    outputs = json.loads(Path("r").read_text())["outputs"]
+    assert outputs["gain"] > 19.999 and outputs["swing"] > 2.999 and outputs["droop"] < 1.001
+    assert outputs["power"] < 1.5
+    assert table.read_text().splitlines()[:40] == before
+    assert [int(row["call"]) for row in csv.DictReader(table.open())] == list(range(1, 301))
