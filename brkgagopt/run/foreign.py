@@ -14,7 +14,7 @@ _SCIPYS = {
     **dict.fromkeys(("tol", "atol"), _NO_TOLERANCE),
     "popsize": "leave it out, or write method=brkgagopt.Hybrid(population=N)",
     "polish": "leave it out: the default method always polishes, within max_evals",
-    "disp": "write progress=True",
+    "disp": "write progress=True, or callback=print",
     "init": "leave it out, or give one known point as x0=",
     "updating": "leave it out: a seed gives the same run with or without workers",
     "rng": "write seed=",

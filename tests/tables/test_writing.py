@@ -30,7 +30,7 @@ def test_each_call_is_a_row_that_reads_back_exactly(folder):
     in_memory = run(rastrigin, constraints=RULES, max_evals=90, evaluations=True).evaluations
     assert (result.evaluations, list(in_memory)) == (None, list(rows()[0]))
     assert " ".join(in_memory) == (
-        "call x1 x2 value constraint1 constraint2 linear1 violation status seconds"
+        "call x1 x2 value constraint1 constraint2 linear1 violation status seconds reason"
     )
     for number, (row, x, value) in enumerate(zip(rows(), spy.points, spy.values, strict=True)):
         numbers = [number + 1, *x, value, x @ x, x[0], x[0] + x[1]]
