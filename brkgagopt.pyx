@@ -4,11 +4,13 @@ The order of the random draws and of the floating-point operations here is fixed
 traces. Any change to either moves their digits.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
+from libcpp.unordered_set cimport unordered_set
 
 from brkgagopt.evaluation.evaluator cimport Evaluator
+from brkgagopt.evaluation.journal cimport mixed
 from brkgagopt.evaluation.scoring cimport Score, better
 from brkgagopt.methods.ranking cimport rank_slots
 
@@ -17,7 +19,23 @@ import numpy as np
 
 # A step hands control back after this many calls, so that a checkpoint is never far behind.
 cdef long long CALLS_PER_STEP = 1000
+# After so many calls, a note says so if local improvement has spent most of them to no effect.
+cdef long long TELLING_CALLS = 500
+NO_EFFECT = (
+    "most calls have gone to steps of local improvement that changed no value; for a decoder, "
+    "-hs 0 (first_step=0) leaves those steps out"
+)
 cdef double LARGEST_WORD = 4294967295.0
+cdef int MOST_MATINGS = 100
+
+
+cdef uint64_t name_of(const double *keys, Py_ssize_t size) noexcept:
+    cdef uint64_t bits, name = 0
+    cdef Py_ssize_t i
+    for i in range(size):
+        memcpy(&bits, keys + i, 8)
+        name += mixed(bits + i)
+    return name
 
 
 cdef class Seeded:
@@ -57,22 +75,33 @@ cdef class Population(Seeded):
             for i in range(self.size):
                 self.keys[slot, i] = self.twister.real()
 
+    cdef void mate(self, double *child) noexcept:
+        cdef Py_ssize_t i, source = self.twister.below(self.elite_count)
+        cdef const double *parents[2]
+        parents[1] = &self.keys[self.ranking[source], 0]
+        source = self.elite_count + self.twister.below(self.count - self.elite_count)
+        parents[0] = &self.keys[self.ranking[source], 0]
+        for i in range(self.size):
+            # An index, because a branch on a coin toss is mispredicted.
+            child[i] = parents[self.twister.real() < self.inheritance][i]
+
     cpdef void breed(self) noexcept:
         """The next generation: the elite, children, then mutants. Only the elite have scores."""
-        cdef Py_ssize_t slot, i, source, first_mutant = self.count - self.mutant_count
-        cdef const double *parents[2]
+        cdef Py_ssize_t slot, source, first_mutant = self.count - self.mutant_count
+        cdef unordered_set[uint64_t] names
         for slot in range(self.elite_count):
             source = self.ranking[slot]
             memcpy(&self.spare_keys[slot, 0], &self.keys[source, 0], self.size * sizeof(double))
             memcpy(&self.spare_scores[slot, 0], &self.scores[source, 0], sizeof(Score))
+        for slot in range(self.count if self.avoids_copies else 0):
+            names.insert(name_of(&self.keys[slot, 0], self.size))
         for slot in range(self.elite_count, first_mutant):
-            source = self.twister.below(self.elite_count)
-            parents[1] = &self.keys[self.ranking[source], 0]
-            source = self.elite_count + self.twister.below(self.count - self.elite_count)
-            parents[0] = &self.keys[self.ranking[source], 0]
-            for i in range(self.size):
-                # An index, because a branch on a coin toss is mispredicted.
-                self.spare_keys[slot, i] = parents[self.twister.real() < self.inheritance][i]
+            for _ in range(MOST_MATINGS):
+                self.mate(&self.spare_keys[slot, 0])
+                if not self.avoids_copies:
+                    break
+                if names.insert(name_of(&self.spare_keys[slot, 0], self.size)).second:
+                    break
         self.keys, self.spare_keys = self.spare_keys, self.keys
         self.scores, self.spare_scores = self.spare_scores, self.scores
         self.scatter(first_mutant)
@@ -148,6 +177,8 @@ cdef class Walk(Seeded):
             self.score = score
             self.examined = 1  # lines 12 and 15: reset, then counted
             self.moved = True
+        elif score.value == self.score.value < INFINITY and score.violation == self.score.violation:
+            self.idle_calls += 1
 
     cdef int finish(self) except -1:
         """Walk to the end, one call at a time."""
@@ -170,6 +201,7 @@ cdef class Evolution:
     cdef double first_step, last_step
     cdef long long max_points
     cdef double[::1] start
+    cdef bint has_noted
     cdef public object polish  # improves the ranked population of a constrained problem
 
     cdef public Py_ssize_t next_slot
@@ -200,6 +232,7 @@ cdef class Evolution:
     def step(self):
         cdef Population population = self.population
         cdef long long pause = self.evaluator.tally.calls + CALLS_PER_STEP
+        self.note_idle_steps()
         if self.next_slot == population.count:
             population.breed()
             self.next_slot = population.elite_count
@@ -217,6 +250,15 @@ cdef class Evolution:
             self.founding = False
         else:
             self.evaluator.end_generation()
+
+    cdef int note_idle_steps(self) except -1:
+        cdef long long calls = self.evaluator.tally.calls
+        if self.has_noted or calls < TELLING_CALLS or self.evaluator.merit is not None:
+            return 0
+        if 2 * sum([(<Walk>walk).idle_calls for walk in self.walks or [self.walk]]) > calls:
+            self.has_noted = True
+            self.evaluator.tally.listener.note(NO_EFFECT)
+        return 0
 
     def learn(self, points, scores):
         """They take the places of the next individuals, of which one is left to end the step."""
@@ -276,7 +318,8 @@ cdef class Evolution:
         cdef Walk walk
         for slot in range(self.next_slot, self.population.count):
             walk = self.walks[slot]
-            walk.twister.seed(self.walk.twister.word())
+            if self.first_step:
+                walk.twister.seed(self.walk.twister.word())
             self.decode(slot, walk)
             self.batch[slot - self.next_slot, :] = walk.point
             if self.improves(slot):

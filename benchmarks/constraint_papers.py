@@ -1,14 +1,16 @@
-"""The experiment of the two constraint papers: g01 to g05 and g14, solved to F <= 1e-5."""
+"""The experiment of the two constraint papers: g01 to g05 and g14, solved to F <= 1e-5.
+
+The papers' own search runs on g03 alone. On the others it needs many millions of calls.
+"""
 
 import argparse
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
 
 import numpy as np
 from cec2006_problems import PAPERS_GAP, Cec2006
-from common import print_table
+from common import example, print_table
 from scipy.optimize import NonlinearConstraint
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +20,9 @@ EPSILON = 1e-5
 FIRST_SEED = 270001
 # The mean seconds of BRKGA that Silva, Resende, Pardalos and Facó report.
 PAPERS_SECONDS = {1: 21.62, 2: 120.20, 3: 0.60, 4: 134.20, 5: 4.00, 14: 572.94}
-PAPERS_METHOD = brkgagopt.Brkga(first_step=0.05, last_step=1e-5, max_points=1000)
+# The g03 row of their Table II, in the order of `Experiment.statistics`.
+TABLE_II = (0.33, 0.54, 0.61, 0.60, 0.67, 0.88, 0.095)
+TRACED_METHOD = brkgagopt.Brkga(first_step=0.005, last_step=1e-5, max_points=0)
 
 
 def hybrid(number: int, seed: int) -> tuple[float, brkgagopt.Result]:
@@ -34,14 +38,13 @@ def hybrid(number: int, seed: int) -> tuple[float, brkgagopt.Result]:
     return (result.fun - problem.optimum) ** 2 + residuals @ residuals, result
 
 
-def slack(number: int, method: Any, budget: int, seed: int) -> brkgagopt.Result:
+def slack(number: int, budget: int, seed: int) -> brkgagopt.Result:
     problem = Cec2006(number)
     floor = np.where(np.isfinite(problem.floor), 0, -np.inf)
     return brkgagopt.minimize(
         problem.objective,
         problem.bounds,
         constraints=NonlinearConstraint(problem.constraint.fun, floor, 0),
-        method=method,
         slack=problem.optimum,
         target=EPSILON,
         tolerance=EPSILON**0.5,
@@ -50,19 +53,35 @@ def slack(number: int, method: Any, budget: int, seed: int) -> brkgagopt.Result:
     )
 
 
+def table_two() -> list[list[str]]:
+    """As examples/g03/input-table. One factor turns our calls into the paper's seconds."""
+    g03 = example("g03/g03.py")
+    runs = brkgagopt.repeat(
+        brkgagopt.minimize, g03["f"], [(0, 1)] * 10,
+        constraints=NonlinearConstraint(g03["h"], 0, 0),
+        slack=g03["OPTIMUM"], target=EPSILON, tolerance=0.0032, method=TRACED_METHOD,
+        argument="list", seed=FIRST_SEED, runs=200, workers=-1,
+    )  # fmt: skip
+    assert runs.success
+    calls = np.array(runs.statistics("nfev"))
+    seconds = TABLE_II[3] / calls[3]
+    return [
+        ["Our calls", *(f"{one:,.0f}" for one in calls)],
+        [f"At {1e6 * seconds:.2f} µs a call", *(f"{one:.3f}" for one in seconds * calls)],
+        ["The paper's seconds", *map(str, TABLE_II)],
+    ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--slack-seeds", type=int, default=2)
-    parser.add_argument("--slack-budget", type=int, default=1_000_000)
+    parser.add_argument("--slack-budget", type=int, default=150_000)
     options = parser.parse_args()
 
     def row(number: int) -> list[str]:
         seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
         gaps, runs = zip(*pool.map(partial(hybrid, number), seeds), strict=True)
-        ours = list(pool.map(partial(slack, number, "hybrid", options.slack_budget), seeds))
-        seeds = range(FIRST_SEED, FIRST_SEED + options.slack_seeds)
-        papers = list(pool.map(partial(slack, number, PAPERS_METHOD, options.slack_budget), seeds))
+        ours = list(pool.map(partial(slack, number, options.slack_budget), seeds))
         return [
             f"g{number:02}",
             f"{sum(gap <= EPSILON for gap in gaps)}/{len(runs)}",
@@ -71,14 +90,14 @@ def main() -> None:
             f"{PAPERS_SECONDS[number]:.2f}",
             f"{sum(run.success for run in ours)}/{len(ours)}",
             f"{statistics.median(run.nfev for run in ours):,.0f}",
-            f"{sum(run.success for run in papers)}/{len(papers)}",
-            ", ".join(run.message.rpartition("F = ")[2].rstrip(")") for run in papers),
         ]
 
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         header = ["Problem", "`hybrid` solved", "Mean calls", "Mean seconds", "The papers' seconds"]
-        header += ["`--slack` solved", "Median calls", "The papers' search solved", "Its F"]
+        header += ["`--slack` solved", "Median calls"]
         print_table(header, map(row, PAPERS_SECONDS))
+    header = ["g03", "Least", "First quartile", "Median", "Mean", "Third quartile", "Most"]
+    print_table([*header, "Deviation"], table_two())
 
 
 if __name__ == "__main__":

@@ -14,8 +14,10 @@ cdef class Population(Seeded):
     cdef public double[:, ::1] keys, scores
     cdef double[:, ::1] spare_keys, spare_scores
     cdef public Py_ssize_t[::1] ranking  # slots, best first, as of the last `rank`
+    cdef public bint avoids_copies  # a child that the population has already is bred again
 
     cpdef void scatter(self, Py_ssize_t first) noexcept
+    cdef void mate(self, double *child) noexcept
     cpdef void breed(self) noexcept
     cpdef void rank(self) noexcept
 
@@ -23,6 +25,7 @@ cdef class Population(Seeded):
 # One local improvement, turned inside out so that many can advance in step:
 # `begin`, then while `propose` is true, evaluate `candidate` and pass its score to `judge`.
 cdef class Walk(Seeded):
+    cdef long long idle_calls  # those that gave the very score of the point
     cdef Evaluator evaluator
     cdef Py_ssize_t size
     cdef const double[::1] lower, upper

@@ -18,6 +18,7 @@ class Population(Seeded):
     elite_count: int
     mutant_count: int
     inheritance: float
+    avoids_copies: bool
     keys: Array
     scores: Array
     ranking: Indices

@@ -88,7 +88,7 @@ RANGES = {
     "mutant_count": Range(0, _COUNTER, whole=True),
     "mutant_fraction": Range(0, 1),
     "inheritance": Range(0, 1),
-    "first_step": _POSITIVE,
+    "first_step": Range(0),
     "last_step": _POSITIVE,
     "max_points": Range(0, _COUNTER, whole=True),
     "neighbourhood_share": Range(0, 1),

@@ -21,7 +21,7 @@ cdef class Evaluator:
     cdef readonly Py_ssize_t size
     cdef public object failed_at
     cdef readonly object watch  # over the failures, where those are skipped
-    cdef bint has_warned
+    cdef bint has_warned, abridges
 
     # Both raise Stop when the run is over. The points must lie in the box. For `evaluate_at` they
     # are in the mapping's coordinates.
@@ -39,4 +39,5 @@ cdef class Evaluator:
     cdef object as_sent(self, list entries)
     cdef int take_part(self, part, list entries, Py_ssize_t first) except -1
     cdef int count_finished(self) except -1
+    cdef int abridge(self, Entry entry) except -1
     cpdef int settle(self) except -1

@@ -27,6 +27,8 @@ cdef class Evaluator:
         self.caller, self.journal = Caller(problem), Journal(problem.variables)
         self.batch_size = getattr(method, "batch_size", None) or 0
         self.mapping = Mapping(problem)
+        # Any point of a front, and any sample of a noisy function, may be part of the answer.
+        self.abridges = problem.objectives is None and not problem.noisy
         self.watch = FailureWatch() if problem.skips_errors else None
         self.reframe(None, ())
         if not problem.functions:
@@ -296,8 +298,20 @@ cdef class Evaluator:
             self.tally.count(entry)
             if self.watch is not None:
                 self.watch.see(entry, self.tally)
+            if entry.outputs is not None and self.abridges:
+                self.abridge(entry)
             if entry.need == SCORE and journal.residuals > FEW_RESIDUALS:
                 entry.drop_residuals(journal.residuals)
+        return 0
+
+    cdef int abridge(self, Entry entry) except -1:
+        if entry.outputs is not self.tally.best_outputs:
+            for value in entry.outputs.values():
+                if type(value) is not float:
+                    from ..problem.outputs import abridged
+
+                    entry.outputs = abridged(entry.outputs)
+                    break
         return 0
 
     cpdef int settle(self) except -1:

@@ -34,7 +34,9 @@ cdef Py_ssize_t weight(value) except -1:
     if type(value) is dict or type(value) is list:
         items = value.values() if type(value) is dict else value
         return 200 + sum([weight(one) for one in items])
-    return len(value) if type(value) is str else 32
+    if type(value) is float:
+        return 32
+    return len(value) if type(value) is str else getattr(value, "nbytes", 32)
 
 
 @cython.no_gc

@@ -51,6 +51,10 @@ class Method(Checked):
     # Its descents may use part of the tolerance in a linear row with integers.
     loosens_rows: ClassVar[bool] = True
 
+    @property
+    def draws_steps(self) -> bool:
+        return getattr(self, "first_step", None) != 0
+
     def admit(self, problem: Problem) -> None:
         if problem.noisy and not self.handles_noise:
             raise SettingError("noisy", f"{self.name} trusts every value; use hybrid, the default")

@@ -16,6 +16,7 @@ class Brkga(PopulationParameters, GridParameters):
 
     `max_points` (0 or more) is the paper's MaxPointsToExamine: local improvement leaves a step
     size after that many failures and one more. The default is that of the paper's traces.
+    With ``first_step=0`` there is no local improvement, which makes it a plain BRKGA.
     """
 
     name: ClassVar[str] = "brkga"
@@ -29,8 +30,10 @@ class Brkga(PopulationParameters, GridParameters):
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         population = self.make_population(evaluator.size, seed)
         first, last = self.steps(evaluator.mapping.lower, evaluator.mapping.upper)
+        # Without local improvement, a population would soon consist of copies.
+        population.avoids_copies = not first
         search = Evolution(evaluator, population, seed, first, last, self.max_points, start)
-        if evaluator.constrained:
+        if evaluator.constrained and first:
             from .local.polish import Polish
 
             search.polish = Polish(evaluator).population

@@ -1,5 +1,6 @@
 """Parameters that several methods share."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -88,6 +89,8 @@ class GridParameters(Method):
             )
 
     def steps(self, lower: Array, upper: Array) -> tuple[float, float]:
+        if self.first_step == 0:
+            return 0, math.inf
         widths = (upper - lower)[upper > lower]
         natural = 0.1 * float(widths.min()) if widths.size else 1.0
         first = self.first_step or max(natural, self.last_step or 5e-324)

@@ -13,8 +13,9 @@ from .arrays import is_lone_nan, unwrapped
 from .constraints import VectorFunction
 from .variables import is_number
 
-# An output with more numbers is not kept with every call.
+# An array with more numbers stays an array, and only the best point keeps it.
 MOST_NUMBERS = 1000
+_PLAIN = {type(None), float, int, bool, str}
 
 
 def has_names(returned: Any) -> bool:
@@ -33,19 +34,38 @@ def listed_outputs(returned: Any) -> str:
 
 
 def as_data(value: Any) -> Any:
-    """A private copy in JSON's types."""
-    if value is None or type(value) in (float, int, bool, str):
+    """A private copy in JSON's types, but for large arrays."""
+    if type(value) in _PLAIN:
         return value
     if isinstance(value, Mapping):
         return {str(name): as_data(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return f"{len(value)} items" if len(value) > MOST_NUMBERS else list(map(as_data, value))
+        return list(value if {*map(type, value)} <= _PLAIN else map(as_data, value))
     if isinstance(value := unwrapped(value), np.ndarray):
-        return f"{value.size} numbers" if value.size > MOST_NUMBERS else as_data(value.tolist())
+        if (
+            value.size > MOST_NUMBERS
+            and value.dtype.kind in "biufcU"
+            and not np.ma.is_masked(value)
+        ):
+            return np.array(value)
+        return as_data(value.tolist())
     # A long double is its own item.
     if isinstance(value := value.item() if isinstance(value, np.generic) else value, int):
         return value
     return float(value) if is_number(value) else str(value)
+
+
+def abridged(value: Any) -> Any:
+    """These data, with only the size of each large array or list."""
+    if type(value) is dict:
+        return {name: one if type(one) is float else abridged(one) for name, one in value.items()}
+    if type(value) is np.ndarray:
+        return f"{value.size} numbers"
+    if type(value) is not list:
+        return value
+    if len(value) > MOST_NUMBERS:
+        return f"{len(value)} items"
+    return value if {*map(type, value)} <= _PLAIN else list(map(abridged, value))
 
 
 @dataclass(frozen=True)

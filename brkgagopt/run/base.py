@@ -385,7 +385,7 @@ class Run(Generic[OutcomeT]):
         from ..checkpoint.identity import describe_problem
 
         method = self.plan.method
-        in_step = method.follows_libbrkga and self.evaluator.in_batches
+        in_step = method.follows_libbrkga and self.evaluator.in_batches and method.draws_steps
         return {
             "task": self.task,
             **describe_problem(self.problem),

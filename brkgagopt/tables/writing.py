@@ -20,6 +20,7 @@ from ..evaluation.scoring import Scorer
 from ..files import obstacle_to_owning, replacing
 from ..files.lock import locked
 from ..files.text import decode
+from ..problem.outputs import abridged
 from ..problem.variables import as_array, as_text
 from .layout import CALL, STATUS, Columns, Layout, places_of
 from .logs import Lines, row_of, spelt
@@ -60,7 +61,7 @@ def columns_of(entries: list[Entry], scorer: Scorer) -> dict[str, Any]:
     points, rest = np.hsplit(numbers, [problem.variables])
     own: Any = points.T if problem.space is None else problem.space.columns(points).values()
     own = [Orders(column) if column.ndim > 1 else column for column in own]
-    named = [entry.outputs or {} for entry in entries]
+    named = [abridged(entry.outputs or {}) for entry in entries]
     every = dict.fromkeys(name for one in named for name in one)
     names = [name for name in every if name not in headings.picked]
     further = [as_array(tuple(one.get(name, np.nan) for one in named), True) for name in names]
@@ -161,7 +162,7 @@ class FileTable(Lines):
         return [
             layout.number(spelt(one))
             if isinstance(one := named.get(name), float)
-            else self.cell_of_text("" if one is None else str(one))
+            else self.cell_of_text("" if one is None else str(abridged(one)))
             for name in self.further
         ]
 

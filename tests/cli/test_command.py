@@ -242,7 +242,8 @@ def test_a_replaced_file_keeps_its_mode_and_its_folder_is_synced(command, folder
     Path("r").touch(mode=0o640)
     command(SMALL, "--json", "r")
     assert Path("r").stat().st_mode & 0o777 == 0o640
-    assert synced[-2:] == [Path("r").stat().st_ino, folder.stat().st_ino]
+    # The earlier file is first replaced by one that says that the run goes on.
+    assert synced[2:] == [Path("r").stat().st_ino, folder.stat().st_ino]
 
 
 def test_a_sigint_that_the_parent_ignores_stays_ignored(command):

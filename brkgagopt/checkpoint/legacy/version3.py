@@ -157,6 +157,9 @@ def from_version_3(content: dict[str, Any], run: Any) -> dict[str, Any]:
     if state is None or not content.get("state_fits", True):
         return as_today(content, {"version": None, "tally": tally}, older, later)
     state = {name: state[name] for name in ("search", "guidance", "records")}
+    # Only the annealing's own memory has the older orders, so its state must go on fitting.
+    if "annealing" in state["search"]:
+        state["search"]["annealing"] |= {"idleness": 0, "tries": 0}
     return as_today(
         content, state | {"tally": todays_tally(content["state"]["evaluator"])}, older, later
     )

@@ -121,7 +121,9 @@ def check_combination(given: Options) -> None:
                 flag, f"{flag} needs {' or '.join(needed)}; add that or remove {flag}"
             )
     for flag, other, reason in _CONFLICTS:
-        if flag in given and other in given:
+        # With --runs the workers take whole runs, which keep their digits.
+        takes_whole_runs = "--runs" in given and flag in ("--workers", "--scheduler")
+        if flag in given and other in given and not (takes_whole_runs and other == "--paper-trace"):
             raise given.error(flag, f"{flag} does not go with {other}: {reason}")
     for flag, reason in _NOT_FOR_FRONTS.items() if given.asks_for_front else ():
         if flag in given:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ...errors import SettingError
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
 from ..base import Search
@@ -23,6 +24,11 @@ class Cgrasp(GridParameters):
 
     neighbourhood_share: float = 0.15
     max_points: int = 100
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.first_step == 0:
+            raise SettingError("first_step", "cgrasp needs a step size above 0 for its grid")
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         from .search import CgraspSearch

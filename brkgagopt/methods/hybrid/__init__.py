@@ -61,6 +61,8 @@ class Hybrid(PopulationParameters):
             from ..orders.search import OrderSearch
 
             return OrderSearch(evaluator, seed, start)
+        from ..orders.plateaus import may_be_decoder
+        from .decoders import KeysOrUsual
         from .noisy.asynchronous import AsynchronousNoisySearch
         from .noisy.search import NoisySearch
         from .search import HybridSearch
@@ -69,5 +71,9 @@ class Hybrid(PopulationParameters):
         if evaluator.problem.noisy:
             search = NoisySearch if evaluator.rounds is None else AsynchronousNoisySearch
             return search(evaluator, seed, start)
-        state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
-        return HybridSearch(state, start)
+
+        def start_usual() -> HybridSearch:
+            state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
+            return HybridSearch(state, start)
+
+        return KeysOrUsual(start_usual) if may_be_decoder(evaluator) else start_usual()

@@ -3,10 +3,7 @@
 from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
-from libcpp.unordered_set cimport unordered_set
-from libcpp.vector cimport vector
 
-from brkgagopt._core cimport Seeded
 from brkgagopt.evaluation.evaluator cimport Evaluator
 from brkgagopt.evaluation.journal cimport SCORE, mixed
 from brkgagopt.evaluation.scoring cimport Score, better
@@ -16,22 +13,15 @@ from brkgagopt.problem.mapping cimport Mapping
 
 import numpy as np
 
-# An arm is a kind of move with a class of lengths. The kind after the orders' own changes one of
-# the other variables, and a leap is a candidate that belongs to no arm.
-cdef enum:
-    OTHER = KINDS
-    LENGTHS = 3
-    ARMS = (KINDS + 1) * LENGTHS
-    LEAP = -1
-    QUANTILES = 256
-
 # Each call may be chosen among so many moves, or moves whose predictions add so many weights.
 cdef int MOST_TRIES = 30
 cdef int MOST_WORK = 400
 # A prediction gets the benefit of this many times its model's error, on average.
 cdef double DOUBT = 2
-# What an arm keeps of its gains at each use, and the share of the calls that ignores them.
-cdef double GAIN_MEMORY = 0.995, EXPLORING = 0.08
+# What each call leaves of the arms' gains, and the share of the calls that ignores them.
+cdef double GAIN_MEMORY = 0.99875, EXPLORING = 0.12
+# An arm begins with so many tries without a gain, so that one lucky move does not decide.
+cdef double PRIOR_TRIES = 10
 # Short moves pass most often, but lead nowhere far, so each shorter class counts this much.
 cdef double SHORT_DISCOUNT = 0.4
 # The other variables have one kind of move where the orders have four.
@@ -44,56 +34,21 @@ cdef int EARLY_PROBES = 50
 cdef double HUGE = 1e30
 # After so many remembered points in a row, a random walk looks for a new one.
 cdef int MOST_REPEATS = 50
+# Between places where the share of the latest moves that changed nothing is above IDLE, a move is
+# often drawn again, and above DEAD always. A share of the calls is exempt, so that the order still
+# drifts and the shares stay true.
+cdef double IDLE = 0.6, DEAD = 0.9, IDLE_RATE = 0.2, DRIFTING = 0.1
+cdef int MOST_DRAWS = 30
 cdef double[QUANTILES] EXPONENTIAL = [-log((k + 0.5) / QUANTILES) for k in range(QUANTILES)]
-
-
-cdef struct Candidate:
-    Move move
-    int arm
-    bint is_probe
-    double threshold
-    uint64_t name
 
 
 cdef class Annealing(Seeded):
     """A point has each item's place, and a row of `items` has each place's item."""
 
-    cdef Evaluator evaluator
-    cdef Mapping mapping
-    cdef int size, room
-    cdef uint64_t counter, restarts
-    cdef double total  # the number of points, or 0 where there is no end to them
-    cdef readonly Memory memory
-    cdef readonly Models models
-    # The first and last place of the order that each place belongs to, and the other variables.
-    cdef const int[:, ::1] spans
-    cdef const int[::1] others
-    cdef const unsigned char[::1] is_unordered
-    cdef const uint64_t[:, ::1] factors
-    cdef bint has_repeats
-    cdef int[::1] cursors
-    cdef double[::1] keys
-
-    # The rows after the current one hold the candidates of a round.
-    cdef double[:, ::1] points, scores
-    cdef int[:, ::1] items
-    cdef vector[Candidate] candidates
-    cdef unordered_set[uint64_t] in_round
-    cdef public Score current, best
-    cdef public double[::1] best_point, merged
-    cdef public bint has_merged
-
-    # `unit` makes changes of the value fit the models' floats.
-    cdef public double unit
-    # The median and a high quantile of the changes that random moves make.
-    cdef public double usual, large
-    cdef double temperature
-    cdef public double[::1] gains, chances
-    cdef public long long steps, probes
-
     saved = (
         "generator", "memory", "models", "point", "current", "best", "best_point", "merged",
         "has_merged", "unit", "usual", "large", "probes", "gains", "chances", "steps",
+        "idleness", "tries",
     )
 
     def __init__(self, Evaluator evaluator, seed):
@@ -102,23 +57,30 @@ cdef class Annealing(Seeded):
         self.size = problem.variables
         self.room = max(evaluator.batch_size, 1) if evaluator.rounds is None else 1
         self.total, self.memory, self.models = problem.settings_count, Memory(), Models(self.size)
-        is_other, spans = problem.lower < problem.upper, [np.empty((0, 2))]
-        for part, order in problem.space.orders:
-            is_other[part] = False
-            self.has_repeats |= len(order.groups) < order.size
-            if len(order.groups) > 1:
-                spans.append(np.tile([part.start, part.stop - 1], (order.size, 1)))
-        self.spans = np.vstack(spans).astype(np.intc)
+        parts, is_other = self.find_parts()
+        spans = [np.tile([one.start, one.stop - 1], (one.stop - one.start, 1)) for one in parts]
+        self.spans = np.vstack([np.empty((0, 2)), *spans]).astype(np.intc)
         self.others = np.flatnonzero(is_other).astype(np.intc)
-        self.is_unordered = problem.space.unordered.astype(np.uint8)
+        unordered = problem.space.unordered if problem.space else np.zeros(self.size)
+        self.is_unordered, self.idleness = unordered.astype(np.uint8), np.full((BINS, BINS), IDLE)
         self.factors = np.random.PCG64(0).random_raw((2, self.size))
         self.cursors, self.keys = np.zeros(self.size, dtype=np.intc), np.zeros(self.size)
         self.points, self.scores = np.zeros((1 + self.room, self.size)), np.zeros((self.room, 2))
         self.items = np.zeros((1 + self.room, self.size), dtype=np.intc)
         self.candidates.resize(self.room)
         self.best_point, self.merged = np.zeros((2, self.size))
-        self.gains, self.chances = np.zeros((2, ARMS))
+        self.gains, self.tries, self.chances = np.zeros((3, ARMS))
         self.restart(self.mapping.decode(np.zeros(self.size)), (INFINITY, INFINITY))
+
+    def find_parts(self):
+        """The orders that moves can change, and a flag for each variable that is shifted."""
+        problem, parts = self.evaluator.problem, []
+        is_other = problem.lower < problem.upper
+        for part, order in problem.space.orders:
+            is_other[part] = False
+            self.has_repeats |= len(order.groups) < order.size
+            parts += [part] * (len(order.groups) > 1)
+        return parts, is_other
 
     @property
     def point(self):
@@ -178,12 +140,12 @@ cdef class Annealing(Seeded):
             name += (bits ^ (bits >> 32)) * self.factors[1, i] * (bits >> 40 | 1)
         return mixed(name)
 
-    cdef inline uint64_t bits(self) noexcept:
+    cdef uint64_t bits(self) noexcept:
         """Screening needs some hundred bits a move, for which the twister is too slow."""
         self.counter += 0x9E3779B97F4A7C15ULL
         return mixed(self.counter)
 
-    cdef inline int below(self, int bound) noexcept:
+    cdef int below(self, int bound) noexcept:
         return (self.bits() >> 32) * bound >> 32
 
     cdef void draw(self, Move *move, int arm) noexcept:
@@ -222,11 +184,14 @@ cdef class Annealing(Seeded):
                 self.cursors[item] = self.mapping.next_equal[new[i]]
             else:
                 new[i] = item
-            self.points[row, new[i]] = i - move.first
+            self.points[row, new[i]] = self.points[model, old[i]]
 
-    cdef void shift(self, int row, double size) noexcept:
-        """Move another variable by about this share of its range, or to its next value."""
+    cdef void change_other(self, int row, int length) noexcept:
         cdef int i = self.others[self.below(self.others.shape[0])]
+        self.shift(row, i, 2 * pow(20, -length - self.twister.real()))
+
+    cdef void shift(self, int row, int i, double size) noexcept:
+        """Move a variable by about this share of its range, or to its next value."""
         cdef Mapping mapping = self.mapping
         cdef double *point = &self.points[row, 0]
         cdef double step, key, old = point[i]
@@ -242,6 +207,27 @@ cdef class Annealing(Seeded):
             point[i] += 1 if step > 0 else -1
             mapping.round(point)
 
+    cdef double *idleness_of(self, const Move *move) noexcept:
+        cdef int size = move.last - move.first + 1
+        cdef int low = (move.low - move.first) * BINS // size
+        cdef int high = (move.high - move.first) * BINS // size
+        return &self.idleness[low, high]
+
+    cdef int draw_effective(self, Move *move, int arm) noexcept:
+        """Where moves change the value, as at a knapsack's front. Returns how many it drew."""
+        cdef double idleness, least = INFINITY
+        cdef Move drawn
+        cdef int draws
+        for draws in range(1, 1 + MOST_DRAWS):
+            self.draw(&drawn, arm)
+            idleness = self.idleness_of(&drawn)[0]
+            if idleness <= IDLE or self.below(1024) > 1024 * (idleness - IDLE) / (DEAD - IDLE):
+                move[0] = drawn
+                return draws
+            if idleness < least:
+                least, move[0] = idleness, drawn
+        return MOST_DRAWS
+
     cdef void screen(self, Candidate *chosen) noexcept:
         """The first move that may pass its threshold, or else the one that came nearest."""
         cdef int kind = chosen.arm // LENGTHS, model = self.models.leaders[kind], work = 0
@@ -249,8 +235,12 @@ cdef class Annealing(Seeded):
         cdef double doubt = DOUBT * self.models.spreads[kind, model]
         cdef uint64_t bits
         cdef Move move
+        cdef bint may_be_idle = self.below(1024) < 1024 * DRIFTING
         for _ in range(MOST_TRIES):
-            self.draw(&move, chosen.arm)
+            if may_be_idle:
+                self.draw(&move, chosen.arm)
+            else:
+                work += 4 * (self.draw_effective(&move, chosen.arm) - 1)
             bits = self.bits()
             threshold = self.temperature * EXPONENTIAL[bits % QUANTILES]
             margin = self.models.predict(model, &move, &self.items[0, 0]) - threshold
@@ -261,6 +251,9 @@ cdef class Annealing(Seeded):
             if margin <= 0 or work > MOST_WORK:
                 return
 
+    cdef int probing_arm(self, int arm) noexcept:
+        return arm if arm // LENGTHS == OTHER else arm + LENGTHS - 1 - arm % LENGTHS
+
     cdef void propose(self, int k) noexcept:
         cdef Candidate *candidate = &self.candidates[k]
         cdef double drawn = self.twister.real() * self.chances[ARMS - 1]
@@ -268,13 +261,14 @@ cdef class Annealing(Seeded):
         candidate.arm, candidate.is_probe = 0, self.twister.real() < probing
         while self.chances[candidate.arm] <= drawn:
             candidate.arm += 1
+        if candidate.is_probe:
+            candidate.arm = self.probing_arm(candidate.arm)
         self.copy(k + 1, 0)
         if candidate.arm // LENGTHS == OTHER:
             candidate.threshold = self.temperature * EXPONENTIAL[self.below(QUANTILES)]
-            self.shift(k + 1, 2 * pow(20, -(candidate.arm % LENGTHS) - self.twister.real()))
+            self.change_other(k + 1, candidate.arm % LENGTHS)
         else:
             if candidate.is_probe:
-                candidate.arm += LENGTHS - 1 - candidate.arm % LENGTHS
                 candidate.threshold = self.temperature * EXPONENTIAL[self.below(QUANTILES)]
                 self.draw(&candidate.move, candidate.arm)
             else:
@@ -286,7 +280,7 @@ cdef class Annealing(Seeded):
         cdef double *point = &self.points[k + 1, 0]
         cdef int i, j, first, which = self.below(self.spans.shape[0] + self.others.shape[0])
         if which >= self.spans.shape[0]:
-            self.shift(k + 1, 1)
+            self.shift(k + 1, self.others[self.below(self.others.shape[0])], 1)
         else:
             first = self.spans[which, 0]
             i = first + self.below(self.spans[which, 1] - first + 1)
@@ -310,14 +304,16 @@ cdef class Annealing(Seeded):
     cdef double weigh(self, const Candidate *candidate, Score score, bint is_paid) noexcept:
         """Learn from a candidate. Returns its change if that passes, and else infinity."""
         cdef double rate, change = self.change_to(score), size = fabs(change)
+        cdef double *idleness
         cdef bint passes = change <= 0 or change < candidate.threshold
         if candidate.arm == LEAP:
             return change if change <= 0 else INFINITY
         if size < HUGE and candidate.arm // LENGTHS != OTHER:
             self.models.learn(&candidate.move, &self.items[0, 0], change)
+            idleness = self.idleness_of(&candidate.move)
+            idleness[0] += IDLE_RATE * ((size == 0) - idleness[0])
         if is_paid:
-            self.gains[candidate.arm] *= GAIN_MEMORY
-            self.gains[candidate.arm] += size * size if passes and size < HUGE else 0
+            self.credit(candidate.arm, size if passes and size < HUGE else 0)
         if 0 < size < HUGE and candidate.is_probe:
             rate = TRACKING + 3.0 / (self.probes + 3)
             self.probes += 1
@@ -339,20 +335,34 @@ cdef class Annealing(Seeded):
             self.best = score
             memcpy(&self.best_point[0], &self.points[0, 0], self.size * sizeof(double))
 
-    cdef void share_out(self) noexcept:
-        """Hustin's rule: an arm's chance grows with the changes that its accepted moves make."""
-        cdef int arm, first = 0 if self.spans.shape[0] else OTHER * LENGTHS
+    cdef void credit(self, int arm, double size) noexcept:
+        """`size` is that of the change where the move has passed, and else 0."""
+        cdef int other
+        for other in range(ARMS):
+            self.gains[other] *= GAIN_MEMORY
+            self.tries[other] *= GAIN_MEMORY
+        self.gains[arm] += size * sqrt(size)
+        self.tries[arm] += 1
+
+    cdef double least_share(self, int arm) noexcept:
+        cdef int first = 0 if self.spans.shape[0] else OTHER * LENGTHS
         cdef int end = ARMS if self.others.shape[0] else OTHER * LENGTHS
-        cdef double total = 1e-300, reach = 0, even = EXPLORING / (end - first)
-        for arm in range(first, end):
-            self.chances[arm] = self.gains[arm]
-            if arm < OTHER * LENGTHS:
-                self.chances[arm] *= pow(SHORT_DISCOUNT, LENGTHS - 1 - arm % LENGTHS)
-            total += self.chances[arm]
+        cdef double weight = OTHERS_WEIGHT if arm >= OTHER * LENGTHS else 1
+        return weight * EXPLORING / (end - first) if first <= arm < end else 0
+
+    cdef double discount(self, int arm) noexcept:
+        return pow(SHORT_DISCOUNT, LENGTHS - 1 - arm % LENGTHS) if arm < OTHER * LENGTHS else 1
+
+    cdef void share_out(self) noexcept:
+        """After Hustin: an arm's chance grows with the changes that its moves make, per try."""
+        cdef int arm
+        cdef double rate, total = 1e-300, reach = 0, free = 1
         for arm in range(ARMS):
-            if first <= arm < end:
-                reach += self.chances[arm] / total
-                reach += even * (OTHERS_WEIGHT if arm >= OTHER * LENGTHS else 1)
+            rate = self.discount(arm) * self.gains[arm] / (self.tries[arm] + PRIOR_TRIES)
+            self.chances[arm] = rate * sqrt(rate)
+            total, free = total + self.chances[arm], free - self.least_share(arm)
+        for arm in range(ARMS):
+            reach += free * self.chances[arm] / total + self.least_share(arm)
             self.chances[arm] = reach
 
     cdef int fill_round(self) except -1:
@@ -424,7 +434,13 @@ cdef class Annealing(Seeded):
         change = self.change_to(score)
         if change <= 0 or (candidate.arm != LEAP and change < candidate.threshold):
             self.accept(0, score, change)
-        elif gain > 0 and 0 <= candidate.arm < OTHER * LENGTHS:
+        elif gain > 0 and candidate.arm != LEAP:
+            self.carry_over(&candidate, points[0])
+        return 0
+
+    cdef int carry_over(self, const Candidate *candidate, const double[::1] base) except -1:
+        """Try next, at the current point, the move that led from `base` to row 1."""
+        if candidate.arm < OTHER * LENGTHS:
             self.copy(1, 0)
             self.apply(&candidate.move, 1, 0)
             self.merged[:], self.has_merged = self.points[1], True

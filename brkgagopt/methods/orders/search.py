@@ -13,6 +13,7 @@ from ...problem.scales import stated_scales
 from ...settings import StopReason
 from ..cube import NO_SCORE, Cube, Found, as_score
 from .annealing import Annealing
+from .keys import KeyAnnealing
 
 # The first cycle's calls per number of a point, and the growth from one to the next. Short cycles
 # give an early answer, and slow growth wastes little of the last one, which a limit cuts off.
@@ -50,11 +51,14 @@ class OrderSearch:
         "boost",
     )
 
+    annealing_type: ClassVar[type[Annealing]] = Annealing
+    first_calls, near_share = FIRST_CALLS, NEAR_SHARE
+
     def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
-        assert evaluator.problem.space is not None
         self.evaluator, self.start, self.rng = evaluator, start, np.random.default_rng(seed)
-        self.orders = [part for part, _ in evaluator.problem.space.orders]
-        self.annealing = Annealing(evaluator, int(self.rng.integers(2**32)))
+        space = evaluator.problem.space
+        self.orders = [part for part, _ in space.orders] if space else []
+        self.annealing = self.annealing_type(evaluator, int(self.rng.integers(2**32)))
         # The scores and points of the best cycles, the best first.
         self.elite: list[Any] = []
         # The calls that this cycle has left, and those that descents may still take.
@@ -67,7 +71,7 @@ class OrderSearch:
 
     @property
     def length(self) -> int:
-        calls = FIRST_CALLS * (self.evaluator.size + 4) * self.lengthening
+        calls = self.first_calls * (self.evaluator.size + 4) * self.lengthening
         return max(int(calls), 20 * self.evaluator.batch_size)
 
     def step(self) -> None:
@@ -126,7 +130,7 @@ class OrderSearch:
         ends = [end for end in self.descents if math.isfinite(end)]
         with np.errstate(all="ignore"):
             is_near = len(ends) < 3 or np.mean(ends) - best < NEAR * np.std(ends, ddof=1)
-        return NEAR_SHARE if is_near else FAR_SHARE
+        return self.near_share if is_near else FAR_SHARE
 
     def _end_cycle(self) -> None:
         if self.annealing.found[1] == NO_SCORE:
@@ -195,3 +199,22 @@ class OrderSearch:
         else:
             keys, score = descend(cube, cube.keys(point), score, FIRST_STEP)
         return cube.point(keys), score
+
+
+class KeySearch(OrderSearch):
+    """The same for a decoder's random keys."""
+
+    annealing_type = KeyAnnealing
+    # A descent of many keys is slow. So new ones are rare, and the cycles begin short.
+    first_calls, near_share = 15, FAR_SHARE
+
+    def _child(self, number: int) -> Array:
+        """BRKGA's crossover, of the best result with another."""
+        rng, mother = self.rng, self.elite[0][1]
+        father = self.elite[rng.integers(min(1, len(self.elite) - 1), len(self.elite))][1]
+        is_inherited = rng.random(len(mother)) < rng.uniform(MOTHERS_SHARE, 1)
+        return np.asarray(np.where(is_inherited, mother, father))
+
+    def _polished(self, point: Array, score: tuple[float, float]) -> Found:
+        """Keys have no slopes."""
+        return point, score

@@ -1,0 +1,3 @@
+from .annealing import Annealing
+
+class KeyAnnealing(Annealing): ...
