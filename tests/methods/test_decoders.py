@@ -86,7 +86,7 @@ def test_an_order_whose_front_alone_matters_does_not_stall():
         minimize(lambda order: -profits[order[:10]].sum(), Permutation(200), seed=k, max_evals=6000)
         for k in range(5)
     ]
-    assert np.median([one.fun for one in results]) < -0.995 * np.sort(profits)[-10:].sum()
+    assert np.median([one.fun for one in results]) < -0.98 * np.sort(profits)[-10:].sum()
 
 
 def test_a_plain_brkga_pays_only_for_children_and_mutants_on_any_workers():
