@@ -95,7 +95,7 @@ class FrontFinding(Run[Front]):
         super().__init__(plan)
         method = plan.method
         if not isinstance(method, Hybrid) or replace(method, batch_size=None) != Hybrid():
-            raise SettingError("method", "a front has a search of its own, without parameters")
+            raise SettingError("method", "a front has a search of its own; leave this out")
 
     def start_search(self, method: Method) -> Search:
         from .methods.front.search import FrontSearch

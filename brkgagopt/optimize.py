@@ -79,18 +79,19 @@ def minimize(
         ctypes or ``scipy.LowLevelCallable`` function, which is called through its C pointer.
     bounds
         A ``(lower, upper)`` pair for each variable, or a ``scipy.optimize.Bounds``. No call lies
-        outside them. The default method also takes inf or None for no limit. Or a dict of names,
-        each with a pair, `Real`, `Integer`, `Choice` or `Permutation`: `fun` then gets keywords or
-        one dict, and every point is a dict. Or one `Permutation`, whose order `fun` gets.
+        outside them. The default method also takes inf or None for no limit.
+        To name the variables, give a dict whose values are pairs, `Real`, `Integer`, `Choice` or
+        `Permutation`. `fun` then gets keywords or one dict, and every point is a dict.
+        To search an order alone, give one `Permutation`.
     objective, require
-        Where `fun` returns a dict: the output to minimise, and a ``(lower, upper)`` pair for each
-        output that has limits.
+        If `fun` returns a dict, `objective` names the output to minimise. `require` is a dict with
+        a ``(lower, upper)`` pair for each output that has limits.
     args
         Further arguments, for `fun` alone.
     jac
         A function ``jac(x, *args)`` for the gradient, or True where `fun` returns (value,
-        gradient). The constraints' own `jac` are then used too. All are checked against
-        differences.
+        gradient). The constraints' own `jac` are then used too. The run checks all derivatives
+        against finite differences.
     method
         "hybrid", "surrogate", "brkga", "cgrasp" or "genocop", or an instance such as `Brkga()`
         with that method's parameters.
@@ -99,13 +100,13 @@ def minimize(
     constraints
         SciPy's ``LinearConstraint``, ``NonlinearConstraint``, ``Bounds`` or constraint dicts.
     tolerance
-        The largest violation of a constraint that counts as feasible, 0 or more. The default is
-        1e-6, and for a limit whose size is below 0.001 it is that share of the size.
+        How far a point may miss a constraint and still count as feasible. The default is 1e-6,
+        but a limit that is smaller than 0.001 may be missed by only a millionth of itself.
     integrality
         A flag for each variable: true where it takes whole numbers only.
     log
-        A flag for each variable, or one for all: true to search it by decades, false to search it
-        evenly. Without this, the default method finds out, and the others search evenly.
+        A flag for each variable, or one for all: true for a logarithmic scale, false for a linear
+        one. Without it, the default method finds the scale itself, and the others are linear.
     maximize
         Find the highest value instead.
     seed
@@ -114,8 +115,8 @@ def minimize(
     target
         Stop at a feasible value that is this good or better.
     max_evals, max_generations, time_limit
-        Hard limits on points, generations and wall-clock seconds. With none of them and no
-        target, the run takes 10,000 points per variable, and 1,000,000 at most.
+        The limits on calls, generations and wall-clock seconds. With none of them and no target,
+        the run makes 10,000 calls per variable, and 1,000,000 at most.
     callback
         Gets a `Progress` after each generation. Return true or raise StopIteration to stop.
     vectorized
@@ -135,14 +136,15 @@ def minimize(
     evaluations
         A CSV file to write every call to, or True to get them as the result's `evaluations`.
     known
-        Earlier results: such a file, a dict of columns or a DataFrame. They are not paid for
-        again, and the search goes on from the good ones. A row without a value is a start.
+        Earlier results, as such a file, a dict of columns or a DataFrame. Their points are not
+        called again, and the search goes on from the good ones. A row without a value is
+        evaluated first.
     noisy
         The same point gives different values. `fun` of the result is then a mean of many samples.
     call_timeout
         Seconds after which a call is ended, with the processes that it has started.
     on_error
-        "skip" ranks a call last that raises, times out or ends its process. With this or
+        With "skip", the run goes on after a call that raises, times out or crashes. With this or
         `call_timeout`, the calls are made in another process.
     retries
         How often to make a failed call again. The point still counts once in `nfev`. A resume with
@@ -152,8 +154,8 @@ def minimize(
     rng, maxiter
         SciPy's names for `seed` and `max_generations`.
     slack
-        The optimal value f*, where it is known: minimise the papers' function F instead, with a
-        slack variable for each inequality. `target` is then a bound on F.
+        The known optimal value. The run then minimises the function F of Silva, Resende, Pardalos
+        and Facó, which has a slack variable for each inequality. `target` is a bound on F.
     argument
         "list" passes the point as a list of floats, which is faster for plain Python arithmetic.
     monitor
@@ -178,7 +180,10 @@ class Minimization(Run[Result]):
     def __init__(self, plan: Plan, slack: float | None = None) -> None:
         super().__init__(plan)
         if slack is not None and (plan.problem.noisy or plan.problem.keeps_feasible):
-            raise SettingError("slack", "F needs an exact f at every point, feasible or not")
+            raise SettingError(
+                "slack",
+                "does not go with noisy or keep_feasible, since F needs f at every point",
+            )
         if slack is not None and plan.problem.jac is not None:
             raise SettingError("jac", "the papers' F takes no gradients; leave out one of the two")
         if slack is not None and plan.problem.has_orders:

@@ -73,8 +73,8 @@ def find_roots(
         The largest residual that a root may have. By default each residual is judged by its own
         slope, so its units do not matter.
     target
-        A search ends where the sum of squared residuals is this small, 0 or more. By default each
-        is first divided by its typical size.
+        The search for one root ends where the sum of squared residuals is this small. By default
+        each residual is first divided by its typical size.
     radius
         Each known root repels the search up to this distance, and any root within it counts as
         the same one. By default it varies from search to search, and roots are told apart by the
@@ -82,7 +82,8 @@ def find_roots(
     repulsion
         The weight of that repulsion, above 0.
     polish
-        Refine each candidate by least squares. Without that, `target` is what makes a root.
+        Refine each candidate by least squares. If this is false, any point that reaches `target`
+        counts as a root.
 
     Returns
     -------
@@ -116,7 +117,10 @@ class RootFinding(Run[Roots]):
         if plan.problem.has_orders:
             raise SettingError("bounds", "roots are not sought among orders; use least_squares")
         if plan.asynchronous and not rules.polish:
-            raise SettingError("asynchronous", "keeps the workers busy by polishing, which is off")
+            raise SettingError(
+                "asynchronous",
+                "needs polishing to keep the workers busy; leave out polish=False (--no-polish)",
+            )
         self.rules = rules
 
     def start_search(self, method: Method) -> Search:

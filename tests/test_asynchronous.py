@@ -274,7 +274,7 @@ class Secretive(Executor):
         ({"slack": 0, "constraints": RING}, "asynchronous: .*slack"),
         ({"workers": map}, "asynchronous: a map"),
         ({"workers": Secretive()}, "batch_size: .*how many workers"),
-        ({"solver": brkgagopt.find_roots, "polish": False}, "asynchronous: .*polishing"),
+        ({"solver": brkgagopt.find_roots, "polish": False}, "asynchronous: needs polishing"),
     ],
 )
 def test_what_cannot_work_so_is_refused_by_name(options, cause):

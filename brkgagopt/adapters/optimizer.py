@@ -28,7 +28,10 @@ from .telling import Told, read_told
 
 
 def _told(_x: Any) -> float:
-    raise SettingError("constraints", "tell needs their values, one row for each point")
+    raise SettingError(
+        "constraints",
+        "a constraint has no function, so tell needs its values, in one row for each point",
+    )
 
 
 def _with_functions(constraints: Any) -> list[Any]:
@@ -110,7 +113,8 @@ class Optimizer:
         if plan.problem.keeps_feasible:
             raise SettingError(
                 "constraints",
-                "keep_feasible is yours to honour here; tell NaN for a point that you will not try",
+                "an Optimizer makes no calls, so it cannot honour keep_feasible; tell NaN for a "
+                "point that you will not try",
             )
         search: Exchange = _RUNS[bool(asynchronous)][bool(front)](plan)
         self._search = search
@@ -196,7 +200,7 @@ class Optimizer:
             self._search.problem, self._search.evaluator.widths, points, values, constraints
         )
         if len(told.points) and self._search.outcome is not None:
-            raise SettingError("points", "the run has ended, so none is asked for")
+            raise SettingError("points", "the run has ended, so no point is open")
         return told
 
     @property

@@ -68,8 +68,11 @@ def _run(arguments: Sequence[str], console: Console, signals: Signals) -> Ending
         console.say(f"{USAGE}\n`brkgagopt --help` lists the options.")
         return Ending(BAD_INPUT)
     given = read_command_line(arguments)
-    if "--help" in given or "--version" in given:
-        console.print((help_text() if "--help" in given else f"brkgagopt {__version__}") + "\n")
+    if "--help" in given or "--help-all" in given:
+        console.print(help_text(in_full="--help-all" in given) + "\n")
+        return Ending(DONE)
+    if "--version" in given:
+        console.print(f"brkgagopt {__version__}\n")
         return Ending(DONE)
     console.quiet = "--quiet" in given
     try:

@@ -57,7 +57,9 @@ class Method(Checked):
 
     def admit(self, problem: Problem) -> None:
         if problem.noisy and not self.handles_noise:
-            raise SettingError("noisy", f"{self.name} trusts every value; use hybrid, the default")
+            raise SettingError(
+                "noisy", f"{self.name} cannot average noisy values; use hybrid, the default"
+            )
         if problem.jac is not None and not self.takes_gradients:
             raise SettingError("jac", f"{self.name} takes no gradients; use hybrid, the default")
         parts: list[Any] = [

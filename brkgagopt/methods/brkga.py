@@ -14,8 +14,8 @@ from .parameters import GridParameters, PopulationParameters
 class Brkga(PopulationParameters, GridParameters):
     """Silva, Resende and Pardalos's BRKGA with its random-direction local improvement.
 
-    `max_points` (0 or more) is the paper's MaxPointsToExamine: local improvement leaves a step
-    size after that many failures and one more. The default is that of the paper's traces.
+    `max_points` is the paper's MaxPointsToExamine: how many extra neighbours local improvement
+    tries before it halves its step. With 0, as in the paper's traces, it does so after one miss.
     With ``first_step=0`` there is no local improvement, which makes it a plain BRKGA.
     """
 

@@ -53,7 +53,10 @@ def make_problem(
     if on_error not in ("raise", "skip"):
         raise SettingError("on_error", f"must be 'raise' or 'skip', not {on_error!r}")
     if vectorized and on_error == "skip":
-        raise SettingError("on_error", "a vectorised call that fails does not say at which point")
+        raise SettingError(
+            "on_error",
+            "cannot skip a vectorised call, whose failure does not say at which point it arose",
+        )
     if not is_function(fun):
         raise SettingError("fun", f"must be callable, not {fun!r}")
     if argument not in ("array", "list"):

@@ -97,7 +97,9 @@ def _kept(constraint: Any, floor: Array, ceiling: Array) -> tuple[Array, Array, 
     """The limits and SciPy's `keep_feasible`, all of one length."""
     flags = real_array("constraints", getattr(constraint, "keep_feasible", False)).ravel() != 0
     if flags.size != floor.size and 1 not in (flags.size, floor.size):
-        raise SettingError("constraints", f"{floor.size} limits but {flags.size} keep_feasible")
+        raise SettingError(
+            "constraints", f"there are {floor.size} limits, but {flags.size} flags in keep_feasible"
+        )
     if flags.size > 1 and flags.any() and not flags.all():
         floor, ceiling = (np.resize(side, flags.size) for side in (floor, ceiling))
     return floor, ceiling, np.resize(flags, floor.size)

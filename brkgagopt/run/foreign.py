@@ -24,13 +24,13 @@ _OF_ROOTS = dict.fromkeys(("count", "radius", "repulsion"), "it is for find_root
 _CALLING = ("args", "vectorized", "workers", "call_timeout", "on_error", "retries", "argument")
 REASONS = {
     "least_squares": {
-        "maximize": "a fit has the least sum",
+        "maximize": "a fit always minimises its sum of squares",
         "slack": "a fit takes its constraints as they are",
     },
     "find_roots": {
         **dict.fromkeys(("constraints", "require"), "write each equation as a residual instead"),
         "objective": "return the residuals alone",
-        "maximize": "roots have no direction",
+        "maximize": "a root is neither a minimum nor a maximum",
         "slack": "roots have no inequalities",
         "noisy": "noisy residuals are never zero; try least_squares",
     },

@@ -45,8 +45,9 @@ def strict_json(path):
 
 def test_help_and_version(command):
     status, out, _ = command(None, name="--help")
-    assert status == 0
-    assert all(f"  {flag} " in out for flag in OPTIONS)
+    assert (status, out.count("\n") <= 80) == (0, True)
+    assert all(f"  {flag} " in out for flag in OPTIONS if flag[1] != "-")
+    assert all(f"  {flag} " in command(None, name="--help-all").out for flag in OPTIONS)
     assert command(None, name="--version").out == f"brkgagopt {brkgagopt.__version__}\n"
 
 

@@ -47,7 +47,7 @@ def _with_argument(
                 one if is_program(one) else guard_array(one, doubtful) for one in functions
             ]
     elif argument == "list" and numpy_style and not all(map(only_reads_items, functions)):
-        note("the module uses NumPy but gets a list, which 2*x repeats and x+x joins")
+        note("the module uses NumPy but gets a list, so 2*x repeats it and x+x joins it")
     return functions, argument
 
 

@@ -58,7 +58,7 @@ def _find_option(flag: Word) -> Option:
         return OPTIONS[name]
     bare = name.lstrip("-")
     same = [known for known in OPTIONS if known.lstrip("-") == bare]
-    hint = suggestion(name, same or OPTIONS) or "; --help lists the options"
+    hint = suggestion(name, same or OPTIONS) or "; --help-all lists the options"
     raise InputError(f"unknown option {flag.text[:40]}{hint}", flag)
 
 
@@ -128,7 +128,7 @@ def read_command_line(arguments: Sequence[str]) -> Options:
     path = _take_file_name(clauses)
     entries = read_entries(clauses)
     on_command_line = frozenset(entries)
-    if path is not None and not on_command_line & {"--help", "--version"}:
+    if path is not None and not on_command_line & {"--help", "--help-all", "--version"}:
         if path.lower().endswith(".py"):
             raise InputError(f"{path} is a module; name it with -md in a file of options")
         in_file = read_text(read_source(path, most_bytes=MOST_INPUT_BYTES)).entries

@@ -29,14 +29,14 @@ _NEEDS = {
 # Two options that do not go together, and why.
 _CONFLICTS = [
     *((flag, "--roots", "write it as a residual instead") for flag in CONSTRAINT_FLAGS),
-    ("--maximize", "--roots", "roots have no direction"),
+    ("--maximize", "--roots", "a root is neither a minimum nor a maximum"),
     ("--slack", "--roots", "roots have no inequalities"),
     ("--least-squares", "--roots", "choose the least sum, or the points where it is zero"),
-    ("--maximize", "--least-squares", "a fit has the least sum"),
+    ("--maximize", "--least-squares", "a fit always minimises its sum of squares"),
     ("--slack", "--least-squares", "a fit takes its constraints as they are"),
     ("--log", "--no-log", "keep one"),
     *(
-        (flag, "--variables", "the variables say that themselves")
+        (flag, "--variables", "the dict of variables holds that already")
         for flag in ("-ds", "-n", "-dm", "--integer", "--log")
     ),
     ("--argument", "--variables", "the function gets keywords, or one dict"),
@@ -45,7 +45,11 @@ _CONFLICTS = [
     ("--noisy", "--roots", "noisy residuals are never zero; try --least-squares"),
     ("--workers", "--scheduler", "choose local processes or a cluster"),
     *(
-        (flag, "--paper-trace", "in batches brkga draws its steps in another order than the paper")
+        (
+            flag,
+            "--paper-trace",
+            "brkga would draw its random steps in another order than the paper does",
+        )
         for flag in ("--workers", "--scheduler", "--vectorized")
     ),
     ("--asynchronous", "--runs", "the workers then take whole runs"),
@@ -65,7 +69,7 @@ _NOT_FOR_FRONTS = {
     "--compare": "its records are no trace of improvements",
     **dict.fromkeys(
         ("--paper-trace", "-p", "-pe", "-pm", "-rho", "-hs", "-he", "-mp"),
-        "it has a search of its own, without parameters",
+        "a front has a search of its own, which takes no parameters",
     ),
 }
 
@@ -133,7 +137,9 @@ def check_combination(given: Options) -> None:
     if "--roots" in given and given.get("-ov", 0) != 0:
         raise given.error("-ov", "with --roots the optimal value is 0; write -ov 0 or leave it out")
     if len(given.get("--method", ())) > 1 and "--runs" not in given:
-        raise given.error("--method", "several methods are compared over --runs N; add that")
+        raise given.error(
+            "--method", "several methods need --runs N, which compares them; add that"
+        )
 
     missing = [
         f"{flag} {OPTIONS[flag].values.partition(' [')[0]}"

@@ -87,8 +87,8 @@ class Number(ValueType):
         """The range, where it is not obvious."""
         allowed = RANGES[self.setting]
         if allowed.high == 1:
-            return "between 0 and 1" if allowed.exclusive else "from 0 to 1"
-        return f"from 0 to {allowed.high}" if self.setting == "seed" else ""
+            return f"a number {'between 0 and' if allowed.exclusive else 'from 0 to'} 1"
+        return ""
 
 
 @dataclass

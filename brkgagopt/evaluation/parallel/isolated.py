@@ -76,7 +76,7 @@ class Isolated:
         except (EOFError, OSError):
             raise WorkerError("the process for the calls did not start") from None
         if cause is not None:
-            raise WorkerError(f"the process for the calls cannot load them: {cause}")
+            raise WorkerError(f"the process that makes the calls cannot load the function: {cause}")
 
     def append_rows(
         self, points: Array, rows: list[Array], seconds: list[float], outputs: list[Any]

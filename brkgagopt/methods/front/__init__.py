@@ -1,1 +1,1 @@
-"""The search for the trade-offs between several objectives. docs/fronts.md explains it."""
+"""The search for the trade-offs between several objectives. docs/hybrid.md explains it."""

@@ -21,7 +21,7 @@ def _keeps_an_equality(problem: Problem) -> bool:
 class Hybrid(PopulationParameters):
     """A BRKGA population, improved by descents, scans along the axes and CMA-ES.
 
-    It needs no tuning. The population is smaller than the papers', because it only supplies
+    The population is smaller than the papers', because it only supplies
     starting points. With a `batch_size`, it asks for that many points in each round.
     """
 

@@ -135,7 +135,9 @@ def estimate_errors(evaluator: Evaluator, tally: FitTally) -> Iterator[Errors]:
     assert residuals is not None
     if not len(axes):
         yield Errors(
-            np.full(problem.variables, np.nan), None, "all are fixed or whole numbers only"
+            np.full(problem.variables, np.nan),
+            None,
+            "all variables are fixed or take whole numbers only",
         )
         return
     if not _has_time(evaluator, len(residuals), len(axes)):

@@ -1,4 +1,4 @@
-"""A search on models of the function, for costly calls. docs/costly.md explains it."""
+"""A search on models of the function, for costly calls. docs/hybrid.md explains it."""
 
 from dataclasses import dataclass
 from typing import ClassVar
