@@ -13,28 +13,28 @@ import numpy as np
 
 from ..checkpoint.snapshots import Snapshots
 from ..checkpoint.state import reseed
-from ..errors import BrkgagoptError, SettingError
+from ..errors import BrkgagoptError
 from ..evaluation.calling.backend import Backend
-from ..evaluation.calling.vectorized import Vectorized
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.journal import Entry, Origin
 from ..evaluation.stopping import Stop
 from ..evaluation.tally import Tally
 from ..methods.base import Method, Search
 from ..monitor import Monitor, Progress, Record
-from ..problem.definition import Problem
 from ..report import RUNNING, Requirement
 from ..result import Outcome
 from ..settings import StopReason, default_budget
+from . import failures
 from .answer import worst_requirement
+from .backends import open_backend
 from .guidance import Guidance
 from .plan import Plan, draw_seed
 from .tables import Tables
+from .watching import Bar, CallWatch
 
 if TYPE_CHECKING:
     from ..checkpoint.saving import Checkpoint
     from ..evaluation.asynchronous import AsynchronousRounds
-    from .bar import Bar
 
 OutcomeT = TypeVar("OutcomeT", bound=Outcome)
 
@@ -53,26 +53,12 @@ REASONS = {
 }
 # After these, no result is a success.
 ABORTED = (StopReason.INTERRUPTED, StopReason.ERROR, StopReason.UNBOUNDED, StopReason.RUNNING)
-UNRECORDED = "no reason was recorded"
 
 OTHER_PATH = (
     "the search takes another path here, as it may after an upgrade or on another processor"
 )
 OTHER_SEARCH = "the search has changed since this was saved, so it starts again"
 _this_thread = threading.local()
-
-
-class _CallWatch:
-    """A reader of the journal, for a monitor."""
-
-    def __init__(self, monitor: Monitor, problem: Problem) -> None:
-        self.monitor, self.problem, self.pending = monitor, problem, list[Entry]()
-
-    def flush(self) -> None:
-        entries, self.pending = self.pending, []
-        for entry in entries:
-            point = np.frombuffer(entry.point or b"")[: self.problem.variables]
-            self.monitor.call(self.problem.traced(point).tolist(), entry.value, entry.seconds)
 
 
 class Run(Generic[OutcomeT]):
@@ -162,7 +148,10 @@ class Run(Generic[OutcomeT]):
                 reason = self._search()
                 self._end_search()
                 self.journal.origin = Origin.EXTRA
-                self.wrap_up(reason)
+                try:
+                    self.wrap_up(reason)
+                finally:
+                    failures.take_back_void_ones(self)
         except KeyboardInterrupt:
             reason = StopReason.INTERRUPTED
         except (Exception, SystemExit) as error:
@@ -172,39 +161,16 @@ class Run(Generic[OutcomeT]):
 
     def _search(self) -> StopReason:
         with ExitStack() as ending:
-            ending.callback(self._take_back_if_void)
+            ending.callback(failures.take_back_void_ones, self)
             if self.rounds is not None:
                 warn = self.warn if self.has_function else lambda _: None
                 ending.enter_context(self.rounds.finishing(warn))
             return self.take_steps()
 
-    def _take_back_if_void(self) -> None:
-        """The cache is older than these failures, so a resumed search has never met them."""
-        if (watch := self.evaluator.watch) is not None and watch.verdict is not None:
-            self._take_back(watch.streak, [one for one in self.journal.waiting if one.reason])
-
-    def _take_back(self, counted: list[Entry], uncounted: list[Entry]) -> None:
-        for entry in counted:
-            self.tally.uncount(entry)
-        self.journal.remove(calls := {one.call for one in counted + uncounted})
-        if self.checkpoint is not None:
-            self.checkpoint.is_stale = True
-        if self.tables.file is not None:
-            self.tables.file.remove(calls)
-
-    def _retry_failures(self) -> None:
-        """Their points become starts, and each still counts once."""
-        self._leave_path()
-        failed = [one for one in self.journal.entries if one.status == "failed"]
-        failed = [one for one in failed if one.origin == Origin.SEARCH and one.point]
-        self._take_back(failed, [])
-        self.journal.given += [Entry(one.name, one.point, origin=Origin.GIVEN) for one in failed]
-        self._take_in([])
-        self.note(f"the {len(failed):,} points that have failed are tried again")
-
     @property
     def _has_doubtful_failures(self) -> bool:
-        return self.evaluator.watch is not None and bool(self.evaluator.watch.streak)
+        watch = self.evaluator.watch
+        return watch is not None and bool(watch.streak or watch.verdict)
 
     def take_steps(self) -> StopReason:
         tally = self.tally
@@ -302,19 +268,16 @@ class Run(Generic[OutcomeT]):
             self._leave_path(OTHER_SEARCH)
         elif has_news or stored.get("has_left_path") or (stored and plan.asynchronous):
             self._leave_path()
-        has_failures = stored and any(
-            one.status == "failed" for one in stored["journal"] + stored["later"]
-        )
-        if has_failures and self.problem.retries > stored.get("retries", 0):
-            self._retry_failures()
+        if failures.wants_retries(self, stored):
+            self._leave_path()
+            failures.make_starts_of_failures(self)
+            self._take_in([])
         if checkpoint is not None:
             self._between_steps()
             checkpoint.write(with_standing=True)
         if self.monitor is not None and not self.tally.replaying:
             self.monitor.interim(self._interim)
         if plan.progress:
-            from .bar import Bar
-
             calls = max(self.tally.calls, self.tally.replay_until)
             self._bar = cleanup.enter_context(closing(Bar(self.limits.max_evals, calls)))
         return True
@@ -340,7 +303,7 @@ class Run(Generic[OutcomeT]):
             for record in stored.get("records", ()):
                 self.monitor.record(record)
             if self.monitor.watches_calls:
-                readers.append(_CallWatch(self.monitor, self.problem))
+                readers.append(CallWatch(self.monitor, self.problem))
         self.tables.begin(stored)
         self.journal.readers.extend(filter(None, readers))
         self.journal.keeps_calls |= bool(self.journal.readers) or self.journal.keeps_all
@@ -352,34 +315,7 @@ class Run(Generic[OutcomeT]):
             self.tally.time = self.cpu_time = 0.0
 
     def open_backend(self, cleanup: ExitStack) -> Backend | None:
-        if self.plan.workers is not None or self.plan.asynchronous:
-            return self._open_workers(cleanup)
-        if self.problem.is_isolated or self.problem.retries:
-            from ..evaluation.parallel.attempts import Attempts
-
-            return cleanup.enter_context(closing(Attempts(self.problem)))
-        return Vectorized(self.problem) if self.problem.vectorized else None
-
-    def _open_workers(self, cleanup: ExitStack) -> Backend:
-        from ..evaluation.parallel import open_workers
-        from ..evaluation.parallel.batches import Batches
-        from ..evaluation.parallel.isolated import require_supervision
-
-        plan, workers = self.plan, 1 if self.plan.workers is None else self.plan.workers
-        # A cluster's workers may have another system.
-        if isinstance(workers, int):
-            require_supervision(self.problem)
-        pool = cleanup.enter_context(closing(open_workers(workers, self.warn, plan.asynchronous)))
-        can_advise = hasattr(plan.method, "batch_size") and not self.problem.vectorized
-        advise = self.warn if can_advise and not plan.asynchronous else None
-        backend = Batches(self.problem, pool, advise, plan.most_under_way)
-        cleanup.enter_context(closing(backend))
-        if plan.asynchronous and not (plan.most_under_way or pool.capacity):
-            raise SettingError(
-                "batch_size",
-                "this executor does not say how many workers it has; give that number here",
-            )
-        return backend
+        return open_backend(self.plan, self.warn, cleanup)
 
     def _identity(self) -> dict[str, Any]:
         from ..checkpoint.identity import describe_problem
@@ -464,8 +400,6 @@ class Run(Generic[OutcomeT]):
     def common_fields(self, reason: StopReason) -> dict[str, Any]:
         tally = self.tally
         failed_at = self.evaluator.failed_at if reason is StopReason.ERROR else None
-        unrecorded = tally.failed_count - sum(tally.failures.values())
-        failures = tally.failures | ({UNRECORDED: unrecorded} if unrecorded else {})
         return {
             "stop_reason": reason,
             "nfev": tally.calls,
@@ -473,7 +407,7 @@ class Run(Generic[OutcomeT]):
             "nit": tally.generations,
             "nan_count": tally.nan_count,
             "failed_count": tally.failed_count,
-            "failures": dict(sorted(failures.items(), key=lambda kind: -kind[1])),
+            "failures": failures.counts_by_kind(self),
             "seed": self.seed,
             "time": tally.time,
             "cpu_time": self.cpu_time,

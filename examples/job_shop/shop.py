@@ -35,7 +35,7 @@ if __name__ == "__main__":
 
     import brkgagopt
 
-    result = brkgagopt.minimize(makespan, steps, seed=1, max_evals=5000)
+    result = brkgagopt.minimize(makespan, steps, seed=1, max_evals=20_000)
     figure, axes = plt.subplots(figsize=(9, 2.6), layout="constrained")
     for job, machine, start, hours in schedule(result.x):
         colour = f"C{list(JOBS).index(job)}"

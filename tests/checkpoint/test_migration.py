@@ -118,6 +118,8 @@ def test_version_3_pays_for_none_of_the_points_that_it_kept_as_hashes(folder, mo
         patch.setattr("brkgagopt.methods.hybrid.modelling.MOST_VARIABLES", 0)
         run.func(logged, *run.args[1:], **run.keywords)
     earlier, points = set(points), []
+    if name == "order":  # its search has changed
+        earlier = set(map(repr, np.loadtxt(FIXTURES / "order-calls-v3.txt", dtype=int)))
     unpack(3, name)
     for calls in (1500, 3000):
         run.func(logged, *run.args[1:], **run.keywords | {"max_evals": calls}, checkpoint="saved")

@@ -59,7 +59,7 @@ def test_other_spellings_give_the_same_run(command, text):
         ("-dm inf inf", 1, "no number lies between"),
         ("--log 4", 7, "no variable 4"),
         ("--log --no-log", 1, "keep one"),
-        ("--least-squares --maximize", 17, "least sum"),
+        ("--least-squares --maximize", 17, "always minimises"),
         ("-dm 0 1 9 0 1", 9, "no variable 9 among 3"),
         ("-dm 0 1 -5 5 0 9", 9, "-dm 0 1  2 -5 5  3 0 9"),
         ("-dm 0 1 0 0 1", 9, "counted from 1"),

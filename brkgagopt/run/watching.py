@@ -1,10 +1,27 @@
-"""The progress bar of `progress=True`."""
+"""Lets a user watch a run: each call for a monitor, and the bar of `progress=True`."""
 
 import math
 import warnings
 from typing import Any
 
-from ..monitor import Progress
+import numpy as np
+
+from ..evaluation.journal import Entry
+from ..monitor import Monitor, Progress
+from ..problem.definition import Problem
+
+
+class CallWatch:
+    """A reader of the journal, for a monitor."""
+
+    def __init__(self, monitor: Monitor, problem: Problem) -> None:
+        self.monitor, self.problem, self.pending = monitor, problem, list[Entry]()
+
+    def flush(self) -> None:
+        entries, self.pending = self.pending, []
+        for entry in entries:
+            point = np.frombuffer(entry.point or b"")[: self.problem.variables]
+            self.monitor.call(self.problem.traced(point).tolist(), entry.value, entry.seconds)
 
 
 class Bar:

@@ -1,0 +1,43 @@
+"""Chooses what makes a run's calls. The paper's job needs none of it, and imports none."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from ..errors import SettingError
+from ..evaluation.calling.backend import Backend
+from ..evaluation.calling.vectorized import Vectorized
+from .plan import Plan
+
+
+def open_backend(plan: Plan, warn: Callable[[str], object], cleanup: ExitStack) -> Backend | None:
+    problem = plan.problem
+    if plan.workers is not None or plan.asynchronous:
+        return _on_workers(plan, warn, cleanup)
+    if problem.is_isolated or problem.retries:
+        from ..evaluation.parallel.attempts import Attempts
+
+        return cleanup.enter_context(closing(Attempts(problem)))
+    return Vectorized(problem) if problem.vectorized else None
+
+
+def _on_workers(plan: Plan, warn: Callable[[str], object], cleanup: ExitStack) -> Backend:
+    from ..evaluation.parallel import open_workers
+    from ..evaluation.parallel.batches import Batches
+    from ..evaluation.parallel.isolated import require_supervision
+
+    problem, workers = plan.problem, 1 if plan.workers is None else plan.workers
+    # A cluster's workers may have another system.
+    if isinstance(workers, int):
+        require_supervision(problem)
+    pool = cleanup.enter_context(closing(open_workers(workers, warn, plan.asynchronous)))
+    can_advise = hasattr(plan.method, "batch_size") and not (
+        problem.vectorized or plan.asynchronous
+    )
+    backend = Batches(problem, pool, warn if can_advise else None, plan.most_under_way)
+    cleanup.enter_context(closing(backend))
+    if plan.asynchronous and not (plan.most_under_way or pool.capacity):
+        raise SettingError(
+            "batch_size",
+            "this executor does not say how many workers it has; give that number here",
+        )
+    return backend
