@@ -124,6 +124,12 @@ def test_a_first_answer_that_lacks_an_output_is_never_skipped(folder):
     assert minimize(cornered, BOX, x0=[0] * 3, max_evals=5, **options).success
 
 
+@pytest.mark.parametrize("returned", [[1, 2], {"cost": 1}])
+def test_nor_is_a_first_answer_with_several_candidates_for_the_value(returned):
+    with pytest.raises(MissingOutputError, match="--objective"):
+        minimize(lambda x: returned, BOX, on_error="skip")
+
+
 @pytest.mark.parametrize("options", [{}, {"workers": 1}, {"method": "brkga"}])
 def test_retries_leave_the_run_as_it_is_without_failures(options):
     def flaky(x):

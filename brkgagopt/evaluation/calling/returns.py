@@ -58,7 +58,8 @@ def as_number(returned: Any, fun: Any) -> float:
             "(objective=, require=); for several objectives, use --front (find_front); to solve "
             "equations, use --roots (find_roots); and to fit, --least-squares"
         )
-        raise unusable(fun, returned, "one real number" + cure * (values.size > 1))
+        error = unusable(fun, returned, "one real number" + cure * (values.size > 1))
+        raise MissingOutputError(str(error)) if values.size else error
     return values.item()
 
 

@@ -20,6 +20,7 @@ from support import EXAMPLES, wait_for
 
 import brkgagopt
 from brkgagopt import Choice, Integer, Permutation, Program, minimize
+from brkgagopt.evaluation.calling.programs import printout
 from brkgagopt.evaluation.calling.programs.printout import Printout
 
 BOWL = ["awk", "BEGIN { print ({{x1}} - 0.5) ^ 2 }"]
@@ -66,7 +67,8 @@ def test_bare_numbers_are_lines_of_nothing_else(text, bare, folder):
     assert read(text).bare == bare
 
 
-def test_a_long_log_takes_little_memory_and_keeps_what_is_wanted(folder):
+def test_a_long_log_takes_little_memory_and_keeps_what_is_wanted(folder, monkeypatch):
+    monkeypatch.setattr(printout, "LAST_PART", 100_000)
     Path("log").write_text("mass = 2\n" + "".join(f"step{k} = {k}\n" for k in range(30_000)))
     tracemalloc.start()
     found = Printout("log", ["mass"])

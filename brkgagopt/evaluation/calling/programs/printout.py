@@ -8,7 +8,9 @@ from contextlib import suppress
 from typing import Any
 
 # A longer line or JSON object is passed over.
-MOST_CHARACTERS = 2**24
+MOST_CHARACTERS = 2**22
+# Before this last part of a long log, only the lines with a wanted name are read, which is quicker.
+LAST_PART = 10**6
 # A log may make up a new name in each line, so only the latest are kept.
 MOST_NAMES, MOST_NUMBERS = 200, 10**6
 TAIL_BYTES, MOST_QUOTED = 4096, 200
@@ -22,12 +24,16 @@ _NUMBER = (
 _VALUE = re.compile(rf"\s*({_NUMBER})(?!\d|[-+.,:/^*]\d|\.?[edq][-+]?\d)", re.I)
 _ONE = re.compile(_NUMBER, re.I)
 _MARK = re.compile(r"[=:]")
+_BEFORE_NAME = re.compile(r"[,;\]]\s+")
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _BETWEEN_NUMBERS = re.compile(r"[,;]?\s+|;")
 
 
 def _as_float(text: str) -> float:
-    return float(re.sub(r"[dDqQ]|(?<=[\d.])(?=[-+])", "e", text))
+    try:
+        return float(text)
+    except ValueError:
+        return float(re.sub(r"[dDqQ]|(?<=[\d.])(?=[-+])", "e", text))
 
 
 def _only_numbers(text: str, parts_at_commas: bool = False) -> list[float]:
@@ -61,9 +67,14 @@ class Printout:
         self.wanted, self.named, self.bare = wanted, dict[str, Any](), list[float]()
         # The lines of a JSON object that has begun, and their length.
         self._object, self._length = list[str](), 0
+        left = os.path.getsize(path) if wanted else 0
+        has_wanted = re.compile("|".join(map(re.escape, wanted))).search
         for line in _lines(path):
+            left -= len(line)
             if self._object or line.lstrip().startswith("{"):
                 self._add_to_object(line)
+            if left > LAST_PART and not has_wanted(line):
+                continue
             if "=" in line or ":" in line:
                 self._read_pairs(line)
             elif not wanted and len(self.bare) <= MOST_NUMBERS:
@@ -80,13 +91,14 @@ class Printout:
         """Behind a number and its unit, only the last word before a mark is a name."""
         begin, follows_number = 0, False
         for mark in _MARK.finditer(line):
-            name = re.split(r"[,;\]]\s+", line[begin : mark.start()])[-1].strip()
+            name = _BEFORE_NAME.split(line[begin : mark.start()])[-1].strip()
             name, begin = name.rpartition(" ")[2] if follows_number else name, mark.end()
             if follows_number := bool(value := _VALUE.match(line, begin)):
                 begin = value.end()  # type: ignore[union-attr]
             if not (name[:1].isalpha() or name.startswith("_")):
                 continue
-            if not _MARK.search(line, begin) and len(row := _only_numbers(line[mark.end() :])) > 1:
+            may_be_row = _ONE.search(line, begin) and not _MARK.search(line, begin)
+            if may_be_row and len(row := _only_numbers(line[mark.end() :])) > 1:
                 self._keep(name, row)
             elif value:
                 self._keep(name, _as_float(value[1]))
