@@ -200,6 +200,7 @@ def test_calls_that_do_not_come_back_stop_no_part_of_the_search(job):
     assert set(workers.busy[8:-8]) == {8}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 @pytest.mark.parametrize("seed", [1, 2])
 def test_kills_lose_and_repeat_no_finished_call(seed, folder):

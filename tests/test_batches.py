@@ -92,6 +92,7 @@ def test_a_resumed_run_is_the_unbroken_one(kind, folder):
         run(fun, batch_size=13, checkpoint="saved")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 3, 40])
 def test_a_seed_and_a_batch_size_are_the_same_run_on_any_workers_or_none(size):
     settings = {"bounds": BOX, "batch_size": size, "seed": 1, "max_evals": 1003}
@@ -190,6 +191,7 @@ def test_the_command_takes_it_and_records_it(command):
     assert (status, "not of brkga" in err) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "notes"), [(None, 1), (32, 0)])
 def test_a_note_suggests_it_where_many_workers_stand_idle(size, notes, caplog):
     with ThreadPoolExecutor(32) as threads:

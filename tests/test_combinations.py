@@ -58,6 +58,7 @@ def summary(result):
     return repr([result.get(name) for name in ("x", "fun", "nfev", "nit", "history", "stderr")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_the_promises_hold_together(folder, seed):
     rng = random.Random(seed)

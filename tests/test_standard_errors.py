@@ -52,6 +52,7 @@ def error_ratios(model, shift, width, height, noise, rounding, seed):
     return fit, fit.stderr / exact
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     st.sampled_from([peak, decay, wave]),
@@ -106,6 +107,7 @@ def test_several_data_sets_may_differ_in_length():
     assert fit.x == pytest.approx(np.polyfit(T, Y, 1))
 
 
+@pytest.mark.slow
 def test_the_search_gains_nothing_by_masking_residuals():
     def masked(x):
         return np.ma.sqrt(T + x[0]) - np.sqrt(T + 5) + 0.01 * np.sin(9 * T)

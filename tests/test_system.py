@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from support import ROOT
 
 # Every Python that the test starts runs this first, the workers too.
@@ -33,6 +34,7 @@ def run(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, env=env)
 
 
+@pytest.mark.slow
 def test_the_command_with_workers_and_a_checkpoint_needs_none_of_it(folder, command):
     files = "--workers 2 --checkpoint saved --evaluations calls.csv -of trace --json result"
     for calls in (100, 200):

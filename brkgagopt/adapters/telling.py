@@ -78,9 +78,7 @@ def read_told(
         points.ndim == 2 and points.size and variables not in (1, points.shape[1])
     ):
         given = f"points of the shape {points.shape}" if space is None else f"{len(points)} points"
-        raise SettingError(
-            "values", f"{len(rows)} values do not fit {given}; give one for each point"
-        )
+        raise SettingError("values", f"there are {len(rows)} for {given}; give one for each point")
     points = points.reshape(-1, variables)
     if not len(rows):
         return Told(points, rows, (), outputs)

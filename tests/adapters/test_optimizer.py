@@ -48,7 +48,7 @@ def test_a_wrong_answer_is_refused_and_changes_nothing():
         for wrong, values, cause in [
             ([points[0], [0, 0, 9]], [1, 2], "not asked for"),
             ([points[0], points[0]], [1, 2], "told already"),
-            (points, [1], "one each"),
+            (points, [1], "one for each point"),
         ]:
             with pytest.raises(SettingError, match=cause):
                 search.tell(wrong, values)

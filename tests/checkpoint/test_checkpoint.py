@@ -335,6 +335,7 @@ NOISES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES.values(), ids=NOISES)
 def test_a_noisy_function_is_checked_against_its_noise(folder, noise):
     for seed in range(10):

@@ -80,6 +80,7 @@ def test_a_stored_run_is_kept_whole_and_goes_on(folder, version, name):
         assert later.fun < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "name"), LATER_SAMPLES)
 def test_every_kind_of_run_resumes_from_its_stored_points(folder, version, name):
     stored = unpack(version, name)
@@ -105,6 +106,7 @@ def test_every_kind_of_run_resumes_from_its_stored_points(folder, version, name)
         assert later.evaluations["mass"].min() <= same.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["grid", "order", "front"])
 def test_version_3_pays_for_none_of_the_points_that_it_kept_as_hashes(folder, monkeypatch, name):
     run, points = VERSION_3[name], []

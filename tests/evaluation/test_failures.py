@@ -73,6 +73,7 @@ def test_an_output_may_be_called_reason(folder):
     assert (rows()[0]["reason"], rows()[0]["failure reason"]) == ("converged", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "brkga"}, {"batch_size": 30}])
 def test_an_outage_leaves_no_trace_in_the_resumed_run(options, folder):
     options = options | {"on_error": "skip", "seed": 1, "max_evals": 150}

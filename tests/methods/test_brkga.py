@@ -79,7 +79,7 @@ def test_a_search_that_finds_no_neighbour_still_minds_the_time_limit():
         {"elite_count": 100},
         {"elite_count": 80, "mutant_count": 30},
         {"inheritance": 1.1},
-        {"first_step": 0},
+        {"first_step": -1},
         {"first_step": 1, "last_step": 2},
         {"max_points": 0.5},
         {"population": None},

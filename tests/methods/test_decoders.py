@@ -48,6 +48,7 @@ def test_the_values_show_a_decoder(fun, verdict, monkeypatch):
     assert verdicts.count(verdict) >= 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"batch_size": 16}, {"asynchronous": True, "batch_size": 8}]
 )
@@ -68,6 +69,7 @@ def test_a_key_stays_below_one_and_a_start_comes_first():
     assert result.fun == pytest.approx(PROFITS.min() * SHIFT.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [None, 8])
 def test_a_resumed_search_of_keys_equals_an_unbroken_one(size, folder):
     options = {"bounds": [*KEYS, (2, 9)], "seed": 1, "batch_size": size}

@@ -47,6 +47,7 @@ def test_the_papers_linear_cases_without_one_infeasible_call(fun, box, rows, pap
     assert_inside(spy.points, rows, box)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "solution", "optimum"),
     [

@@ -31,6 +31,7 @@ def test_a_rare_loss_counts_by_its_size():
         assert result.x[0] < 0.15
 
 
+@pytest.mark.slow
 def test_a_little_noise_leaves_the_search_global():
     def wells(x, rng):
         wide, deep = np.exp(-np.sum((x - 2) ** 2) / 8), 2 * np.exp(-np.sum((x + 3) ** 2))

@@ -134,6 +134,7 @@ def test_the_units_of_a_residual_do_not_matter(method, units):
     assert (len(missed.roots), missed.success) == (0, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fun", "box", "roots"),
     [

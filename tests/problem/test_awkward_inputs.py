@@ -297,7 +297,7 @@ def test_that_search_resumes(folder):
 @pytest.mark.parametrize(
     ("solver", "keyword", "reason"),
     [
-        (least_squares, "maximize", "a fit has the least sum.*with least_squares"),
+        (least_squares, "maximize", "a fit always minimises.*with least_squares"),
         (find_roots, "constraints", "write each equation as a residual.*with find_roots"),
         (find_roots, "noisy", "noisy residuals are never zero.*with find_roots"),
         (find_front, "target", "a front has no one value.*with find_front"),

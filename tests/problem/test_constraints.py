@@ -124,6 +124,7 @@ def test_an_example_reaches_its_target(command, name):
     assert command(None, "--quiet", name=EXAMPLES / name).status == 0
 
 
+@pytest.mark.slow
 def test_the_pressure_vessel(command):
     command(None, "--json", "r", name=EXAMPLES / "pressure_vessel/input")
     result = json.loads(Path("r").read_text())

@@ -202,6 +202,7 @@ def test_nothing_is_left_after_a_signal(number, options, folder, spawn):
     wait_for(_is_all_gone, 10)
 
 
+@pytest.mark.slow
 def test_nothing_is_left_after_a_timeout(folder, spawn):
     line = "-md model -ft solver -ds 1 -dm 0 1 -fe 2 --call-timeout 0.5 --on-error skip"
     spawn(line, env=_hanging(folder)).communicate(timeout=30)

@@ -27,6 +27,7 @@ def fragile_and_plain():
     return fragile, plain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "workers"), [("brkga", None), ("genocop", 1), ("hybrid", 2)])
 def test_a_skipped_call_ranks_as_nan_would(folder, caplog, method, workers):
     fragile, plain = fragile_and_plain()
