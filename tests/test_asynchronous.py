@@ -373,6 +373,26 @@ def test_threads_share_one_search_and_a_callback_may_read_it():
     assert threading.active_count() <= threads_before
 
 
+def test_an_error_in_a_callback_is_raised_at_once_and_the_open_points_stay(folder):
+    options = {"asynchronous": True, "seed": 1, "checkpoint": "saved"}
+    with Optimizer(BOX, callback=lambda _: 1 / 0, **options) as search:
+        search.tell(search.ask(2)[:1], [1.0])
+        with pytest.raises(ZeroDivisionError):
+            search.tell(search.ask(1), [2.0])
+    with Optimizer(BOX, **options) as search:
+        assert (search.result.nfev, len(search.ask())) == (2, 1)
+
+
+def test_ctrl_c_does_not_hide_an_error_that_waits_for_other_calls():
+    def interrupt():
+        if workers.busy:
+            raise KeyboardInterrupt
+
+    workers = Shuffled(8, before_end=interrupt)
+    with pytest.raises(ZeroDivisionError):
+        run(lambda x: 1 / 0, workers=workers)
+
+
 def test_added_results_steer_the_next_points():
     with Optimizer(BOX, asynchronous=True, seed=1) as search:
         search.ask(2)

@@ -193,10 +193,11 @@ class AsynchronousRounds(Rounds):
         call.waiters = []
 
     @contextmanager
-    def finishing(self, warn: Callable[[str], object]) -> Iterator[None]:
+    def finishing(self, warn: Callable[[str], object] | None) -> Iterator[None]:
         """When the search ends, the calls that have begun are awaited, since they are paid for.
 
-        After Ctrl-C, only those that have ended are still counted.
+        After Ctrl-C, only those that have ended are still counted. `warn` is None where the user
+        makes the calls, and so must learn of an error at once.
         """
         try:
             yield
@@ -205,12 +206,15 @@ class AsynchronousRounds(Rounds):
             raise
         except (Exception, SystemExit):
             failed_at = self.evaluator.failed_at
-            with suppress(Exception, SystemExit):
-                self._drain(warn)
+            with suppress(Exception, SystemExit, KeyboardInterrupt):
+                if warn is None:
+                    self._gather()
+                else:
+                    self._drain(warn, "has met an error")
             self.evaluator.failed_at = failed_at
             raise
         else:
-            self._drain(warn)
+            self._drain(warn, "has ended")
         finally:
             self.cancel()
 
@@ -226,7 +230,7 @@ class AsynchronousRounds(Rounds):
             if (part := self._ended.popleft()).error is None:
                 self._count(part)
 
-    def _drain(self, warn: Callable[[str], object]) -> None:
+    def _drain(self, warn: Callable[[str], object] | None, event: str) -> None:
         """The first error of a call waits until the others have ended."""
         errors, notice_at = [], time.monotonic() + SILENT_SECONDS
         try:
@@ -240,11 +244,11 @@ class AsynchronousRounds(Rounds):
                         errors.append((error, self.evaluator.failed_at))
                 with suppress(Stop):
                     self.tally.poll()
-                if self.calls and time.monotonic() > notice_at:
+                if warn is not None and self.calls and time.monotonic() > notice_at:
                     notice_at = math.inf
                     warn(
-                        f"the search has ended, and waits for the {len(self.calls):,} calls that "
-                        "still run; Ctrl-C gives them up"
+                        f"the search {event}, and waits for the calls that still run "
+                        f"({len(self.calls):,}); Ctrl-C gives them up"
                     )
         except KeyboardInterrupt:
             self._gather()

@@ -163,7 +163,7 @@ class Run(Generic[OutcomeT]):
         with ExitStack() as ending:
             ending.callback(failures.take_back_void_ones, self)
             if self.rounds is not None:
-                warn = self.warn if self.has_function else lambda _: None
+                warn = self.warn if self.has_function else None
                 ending.enter_context(self.rounds.finishing(warn))
             return self.take_steps()
 
