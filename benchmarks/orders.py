@@ -1,4 +1,4 @@
-"""A folder of ordering problems, beside annealing, pymoo's GA and BRKGA-MP-IPR; and own time."""
+"""A folder of ordering problems, beside annealing, pymoo's GA and a port of BRKGA-MP-IPR."""
 
 import argparse
 import itertools
@@ -100,7 +100,7 @@ def brkga_mp_ipr(cost: Cost, items: Any, calls: int, seed: int) -> None:
         search.evolve(1)
 
 
-PEERS = {"annealing": annealing, "pymoo GA": pymoo_ga, "BRKGA-MP-IPR": brkga_mp_ipr}
+PEERS = {"annealing": annealing, "pymoo GA": pymoo_ga, "Port of BRKGA-MP-IPR": brkga_mp_ipr}
 
 
 def _bests(solver: Callable[..., None], problem: Instance, calls: int, seed: int) -> Any:
