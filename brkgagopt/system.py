@@ -180,12 +180,12 @@ def kill_group(leader: int) -> None:
 
 
 def kill_marked(mark: bytes) -> None:
-    """All processes that have this NAME=VALUE in their environment. They may still be forking."""
+    """All processes with a NAME=VALUE that begins so. They may still be forking."""
     killed: set[int] = set()
     while new := [
         process
         for process, environment in _of_each_process("environ").items()
-        if mark in environment.split(b"\0") and process not in killed
+        if b"\0" + mark in b"\0" + environment and process not in killed
     ]:
         killed.update(new)
         for process in new:

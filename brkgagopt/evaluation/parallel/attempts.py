@@ -22,9 +22,11 @@ NO_DASK_WORKER = (
 
 
 class Attempts(Backend):
-    def __init__(self, problem: Problem, stream: int = 0) -> None:
+    def __init__(self, problem: Problem, stream: int = 0, is_on_worker: bool = False) -> None:
         self.problem, self.gains_from_batches = problem, problem.vectorized
-        self.caller = Isolated(problem, stream) if problem.is_isolated else make_caller(problem)
+        self.caller = (
+            Isolated(problem, stream, is_on_worker) if problem.is_isolated else make_caller(problem)
+        )
         self.is_closed = False
 
     @property

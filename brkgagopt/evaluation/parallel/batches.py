@@ -15,6 +15,7 @@ from ...errors import WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
+from ..calling.programs.janitor import end_call_of
 from .attempts import Attempts
 from .dispatch import Dispatcher, dispatch
 from .idleness import Idleness
@@ -44,15 +45,13 @@ class _Job:
         self.name = uuid.uuid4().hex
         stream = int(self.name, 16) * problem.noisy
         is_guarded = problem.is_isolated or problem.retries
-        self.caller = Attempts(problem, stream) if is_guarded else make_caller(problem)
+        self.caller = Attempts(problem, stream, True) if is_guarded else make_caller(problem)
         self.thread: int | None = None  # while it is in a call
 
     def close(self) -> None:
         if isinstance(self.caller, Attempts):
             self.caller.close()
         if (thread := self.thread) is not None:
-            from ..calling.programs.janitor import end_call_of
-
             end_call_of(thread)
 
     def __call__(self, points: Array) -> _Answer:

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import weakref
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
@@ -13,6 +13,7 @@ from ...errors import SettingError, WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.caller import Caller
+from ..calling.programs.janitor import shelter
 from ..calling.vectorized import Vectorized
 from .pickling import pack
 
@@ -46,29 +47,33 @@ def require_supervision(problem: Problem) -> None:
         )
 
 
-def _end(line: Connection, process: "subprocess.Popen[bytes]") -> None:
+def _end(line: Connection, process: "subprocess.Popen[bytes]", cleanup: ExitStack) -> None:
     line.close()
     with suppress(subprocess.TimeoutExpired):
         process.wait(2)
     process.kill()
     process.wait()
+    cleanup.close()
 
 
 class Isolated:
-    def __init__(self, problem: Problem, stream: int = 0) -> None:
+    def __init__(self, problem: Problem, stream: int = 0, is_on_worker: bool = False) -> None:
         """With `stream` 0, the first process draws what the user's generators would draw here."""
         self.widths: tuple[int, ...] | None = None
         require_supervision(problem)
         packed = pack(partial(make_caller, problem), _setting(problem))
+        cleanup = ExitStack()
+        environment = cleanup.enter_context(shelter()) if is_on_worker else None
         self.line, theirs = Pipe()
         with theirs:
             # Ctrl-C is the parent's business, and closing the line ends all that it has started.
             process = subprocess.Popen(
                 [sys.executable, "-I", "-c", _START, str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
+                env=environment,
                 start_new_session=True,
             )
-        self.close = weakref.finalize(self, _end, self.line, process)
+        self.close = weakref.finalize(self, _end, self.line, process, cleanup)
         try:
             self.line.send(sys.path)
             self.line.send((packed, problem.call_timeout, stream))

@@ -9,6 +9,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,8 @@ from .... import system
 
 # Every process of a call inherits this variable, so even one that leaves its group is found.
 MARK = "BRKGAGOPT_CALL"
+# The folder that has those of the calls, where an outer process has made a `shelter`.
+SHELTER = "BRKGAGOPT_SHELTER"
 _PACKAGES = os.path.dirname(os.path.dirname(os.path.abspath(system.__file__)))
 _START = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serve; serve()"
 
@@ -29,6 +32,11 @@ class Call:
     def __init__(self, folder: str, is_temporary: bool, group: int = 0) -> None:
         self.folder, self.is_temporary, self.group = folder, is_temporary, group
 
+    @property
+    def mark(self) -> str:
+        """It begins with that of its shelter, so that the outer janitor finds its processes too."""
+        return os.environ.get(SHELTER, "") + self.folder
+
     def begin(self, group: int) -> None:
         self.group = group
         _tell(self.folder, self.is_temporary, group)
@@ -38,7 +46,7 @@ class Call:
         if self.group:
             system.kill_group(self.group)
         if is_cut_short:
-            system.kill_marked(os.fsencode(f"{MARK}={self.folder}"))
+            system.kill_marked(os.fsencode(f"{MARK}={self.mark}"))
         if self.is_temporary:
             shutil.rmtree(self.folder, ignore_errors=True)
 
@@ -54,6 +62,26 @@ def watched(folder: str, is_temporary: bool) -> Iterator[Call]:
     finally:
         call.end(is_cut_short)
         del _calls[threading.get_ident()]
+        _tell(folder)
+
+
+def temporary_name() -> str:
+    """It is made only once the janitor knows of it."""
+    home = os.environ.get(SHELTER) or tempfile.gettempdir()
+    return os.path.join(home, f"brkgagopt-{os.urandom(8).hex()}")
+
+
+@contextmanager
+def shelter() -> Iterator[dict[str, str]]:
+    """The environment for a child that adopts orphans, and with them its calls' janitor.
+
+    A pool that kills this process with all its descendants would leave those calls behind.
+    """
+    Call(folder := temporary_name(), True).begin(0)
+    try:
+        yield os.environ | {SHELTER: folder}
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
         _tell(folder)
 
 

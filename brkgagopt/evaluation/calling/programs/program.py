@@ -7,7 +7,6 @@ import shlex
 import shutil
 import signal
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -198,9 +197,8 @@ class Program:
         raise type(failure)(f"{str(failure).replace(folder, '.')}{said}")
 
     def _new_folder(self) -> str:
-        """A temporary one is made only once the janitor knows of it."""
         if self._keep is None:
-            return os.path.join(tempfile.gettempdir(), f"brkgagopt-{os.urandom(8).hex()}")
+            return janitor.temporary_name()
         if not self._kept:
             self._keep.mkdir(parents=True, exist_ok=True)
             self._kept = max(map(int, filter(str.isdecimal, os.listdir(self._keep))), default=0)
@@ -212,6 +210,8 @@ class Program:
 
     def _prepare(self, folder: str, values: Mapping[str, Any]) -> None:
         if self._keep is None:
+            with suppress(FileExistsError):
+                os.mkdir(os.path.dirname(folder), 0o700)
             os.mkdir(folder, 0o700)
         for place in (*self._files, *self._templates):
             if os.sep in place:
@@ -232,8 +232,9 @@ class Program:
 
     def _run(self, words: list[str], call: janitor.Call) -> int:
         folder = call.folder
-        environment = os.environ | {janitor.MARK: folder, "PWD": folder}
-        environment.pop(MODULE_FOLDER, None)
+        environment = os.environ | {janitor.MARK: call.mark, "PWD": folder}
+        for own in (MODULE_FOLDER, janitor.SHELTER):
+            environment.pop(own, None)
         with open(Path(folder, STDOUT), "wb") as out, open(Path(folder, STDERR), "wb") as err:
             # In a session of its own, Ctrl-C cannot end it in a way that looks like a failure.
             process = subprocess.Popen(
