@@ -186,7 +186,8 @@ def _is_all_gone():
     processes = [int(word) for word in Path("started").read_text().split()]
     assert processes
     alive = {one.pid for one in psutil.process_iter(["status"]) if one.info["status"] != "zombie"}
-    return alive.isdisjoint(processes) and not list(Path("tmp").glob("brkgagopt-*"))
+    print("left:", alive.intersection(processes), left := list(Path("tmp").rglob("brkgagopt-*")))
+    return alive.isdisjoint(processes) and not left
 
 
 @pytest.mark.slow

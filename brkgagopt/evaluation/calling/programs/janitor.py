@@ -79,6 +79,7 @@ def shelter() -> Iterator[dict[str, str]]:
     """
     Call(folder := temporary_name(), True).begin(0)
     try:
+        os.mkdir(folder, 0o700)
         yield os.environ | {SHELTER: folder}
     finally:
         shutil.rmtree(folder, ignore_errors=True)

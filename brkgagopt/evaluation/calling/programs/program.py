@@ -210,8 +210,6 @@ class Program:
 
     def _prepare(self, folder: str, values: Mapping[str, Any]) -> None:
         if self._keep is None:
-            with suppress(FileExistsError):
-                os.mkdir(os.path.dirname(folder), 0o700)
             os.mkdir(folder, 0o700)
         for place in (*self._files, *self._templates):
             if os.sep in place:
