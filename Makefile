@@ -13,13 +13,16 @@ RUN := .venv/run
 DEV := .venv/dev
 CHECKED := .venv/checked
 BENCH := .venv/bench
+RELEASED := .venv/released
+# The last commit of each release, from 0.1 on.
+RELEASES := 510c52e 256be80 95e251e 76fddc2
 LINK_CHECKOUT := $(LAZY) BRKGAGOPT_UNCOMPILED=1 PYTHONWARNINGS="ignore:Editable installation" \
 	$(DEV)/bin/python $(PIP_INSTALL) --no-build-isolation --editable
 BUILD_INPUTS := pyproject.toml setup.py brkgagopt.pyx \
 	$(shell find brkgagopt -name '*.pyx' -o -name '*.pxd')
 SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
 
-.PHONY: run test test-slow lint docs test-checked test-install bench-env install uninstall clean
+.PHONY: run test test-slow lint docs test-checked test-install test-upgrade bench-env install uninstall clean
 
 # Solves Booth's function, and checks the trace against the whole output and the paper's numbers.
 run: $(RUN)/ready
@@ -60,6 +63,15 @@ test-checked: $(CHECKED)/ready
 # Installs the last commit from a wheel, an sdist and a git URL. PYTHONS may list several.
 test-install:
 	tests/install.sh $(or $(PYTHONS),$(PYTHON))
+
+# Each release breaks off the same seeded runs, as far as it has their features. This one resumes them.
+test-upgrade: $(DEV)/ready $(RELEASES:%=$(RELEASED)/%/ready)
+	rm -rf $(RELEASED)/runs
+	for release in $(RELEASES); do \
+		$(RELEASED)/$$release/bin/python tests/checkpoint/released_runs.py \
+		$(RELEASED)/runs/$$release 200 || exit 1; \
+	done
+	BRKGAGOPT_RELEASED_RUNS="$(CURDIR)/$(RELEASED)/runs" $(PYTEST) tests/checkpoint/test_upgrades.py
 
 bench-env: $(BENCH)/ready
 
@@ -111,6 +123,11 @@ $(CHECKED)/ready: $(SOURCES)
 	$(PYTHON) -m venv $(CHECKED)
 	$(LAZY) BRKGAGOPT_CHECKED=1 $(CHECKED)/bin/python $(PIP_INSTALL) '.[plot]' \
 		hypothesis pytest pytest-xdist
+	touch $@
+
+$(RELEASED)/%/ready:
+	$(PYTHON) -m venv $(@D)
+	$(LAZY) $(@D)/bin/python $(PIP_INSTALL) "git+file://$(CURDIR)@$*"
 	touch $@
 
 $(BENCH)/ready: $(SOURCES)

@@ -236,7 +236,7 @@ class Run(Generic[OutcomeT]):
 
     def open(self, cleanup: ExitStack) -> bool:
         """Read and check the files, then begin to write. False after Ctrl-C in the checks."""
-        plan, seed, saved_tables, checkpoint = self.plan, self.plan.seed, {}, None
+        plan, seed, checkpoint = self.plan, self.plan.seed, None
         # Breaks the cycles, so that a finished run's buffers are freed at once.
         cleanup.callback(self._let_go)
         self.tally.listener = self
@@ -245,9 +245,7 @@ class Run(Generic[OutcomeT]):
 
             checkpoint = saving.Checkpoint(plan.checkpoint, self, cleanup)
             seed = checkpoint.stored_part("identity").get("seed") if seed is None else seed
-            saved_tables = checkpoint.stored_part("tables")
         self.seed = draw_seed() if seed is None else seed
-        self.tables = Tables(plan, self.evaluator, saved_tables, cleanup)
         self.evaluator.backend = self.open_backend(cleanup)
         if plan.asynchronous and self.evaluator.backend is not None:
             from ..evaluation import asynchronous
@@ -255,6 +253,7 @@ class Run(Generic[OutcomeT]):
             self.rounds = asynchronous.AsynchronousRounds(self.evaluator, self.evaluator.backend)
         self.search = self.start_search(plan.method)
         stored = checkpoint.resume(self._identity()) if checkpoint else {}
+        self.tables = Tables(plan, self.evaluator, stored.get("tables", {}), cleanup)
         try:
             has_news = self._check_files(checkpoint, stored)
         except KeyboardInterrupt:
