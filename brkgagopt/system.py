@@ -16,6 +16,8 @@ from typing import Any
 
 # A shell's status for a command whose reader has gone: 128 and SIGPIPE.
 BROKEN_PIPE_STATUS = 141
+# Those by which a user or a queue asks a run to end.
+ENDING_SIGNALS = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 _SET_CHILD_SUBREAPER = 36
 # The last argument of a process that cleans up after its parent, and then ends by itself.
 JANITOR = "brkgagopt-janitor"

@@ -5,6 +5,7 @@ from libc.limits cimport LLONG_MAX
 from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.string cimport memcmp, memcpy
 
+from brkgagopt.evaluation.calling.interrupts cimport deliver
 from brkgagopt.evaluation.scoring cimport better, level_of
 
 import numpy as np
@@ -248,6 +249,7 @@ cdef class Tally:
 
     cpdef int poll(self) except -1:
         """Notice Ctrl-C and the time limit, and let the listener show progress or save."""
+        deliver()
         if interrupt_requested:
             raise KeyboardInterrupt
         cdef double now = steady_seconds()

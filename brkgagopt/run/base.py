@@ -15,6 +15,7 @@ from ..checkpoint.snapshots import Snapshots
 from ..checkpoint.state import reseed
 from ..errors import BrkgagoptError
 from ..evaluation.calling.backend import Backend
+from ..evaluation.calling.interrupts import deferred, interruptibly
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.journal import Entry, Origin
 from ..evaluation.stopping import Stop
@@ -130,11 +131,16 @@ class Run(Generic[OutcomeT]):
 
     def execute(self) -> OutcomeT:
         is_nested = getattr(_this_thread, "running", False)
-        with ExitStack() as cleanup:
-            cleanup.callback(setattr, _this_thread, "running", is_nested)
-            _this_thread.running = True
-            if self.open(cleanup):
-                self.carry_out()
+        try:
+            with deferred(), ExitStack() as cleanup:
+                cleanup.callback(setattr, _this_thread, "running", is_nested)
+                _this_thread.running = True
+                if interruptibly(self.open, cleanup):
+                    self.carry_out()
+        except KeyboardInterrupt:
+            if self.outcome is None:
+                raise
+            self.outcome = self.conclude(StopReason.INTERRUPTED)
         assert self.outcome is not None
         # Inside another run's objective, Ctrl-C is meant for that run too.
         if is_nested and self.outcome.stop_reason is StopReason.INTERRUPTED:
@@ -469,7 +475,7 @@ class Run(Generic[OutcomeT]):
 
     def call_back(self) -> None:
         try:
-            wants_stop = self.callback is not None and self.callback(self.progress())
+            wants_stop = self.callback is not None and interruptibly(self.callback, self.progress())
         except StopIteration:
             wants_stop = True
         if wants_stop:

@@ -8,6 +8,8 @@ from cpython.time cimport perf_counter
 from libc.math cimport NAN, isnan
 from libc.string cimport memcpy
 
+from brkgagopt.evaluation.calling.interrupts cimport allow, call_user, defer_again
+
 from contextlib import nullcontext
 
 import numpy as np
@@ -113,7 +115,7 @@ cdef class Caller:
             self.row[0] = value
             return 0
         if self.simulation is not None:
-            self.returned = self.simulation[0](self.argument(x), *self.simulation[1])
+            self.returned = call_user(self.simulation[0], self.argument(x), self.simulation[1])
             self.outputs = kept_outputs(self.returned)
             if self.outputs is None and is_lone_nan(self.returned):
                 return self.leave_undefined()
@@ -149,17 +151,19 @@ cdef class Caller:
         cdef double value
         if self.native != NULL:
             memcpy(&self.scratch[0], x, self.variables * sizeof(double))
-            value = self.call_native()
+            was_deferring = allow()  # a callback of ctypes runs Python
+            try:
+                value = self.call_native()
+            finally:
+                defer_again(was_deferring)
             if self.raised is not None:
                 raised, self.raised = self.raised, None
                 raise raised
             return value
         if self.simulation is not None:
             returned = self.objective(self.returned)
-        elif self.args:
-            returned = self.objective(self.argument(x), *self.args)
         else:
-            returned = self.objective(self.argument(x))
+            returned = call_user(self.objective, self.argument(x), self.args)
         if PyFloat_Check(returned):
             return PyFloat_AS_DOUBLE(returned)
         return as_number(returned, self.objective)
@@ -182,7 +186,7 @@ cdef class Caller:
         cdef Py_ssize_t i, width, column = 1
         cdef list vectors = []
         for fun, args, picks_output in self.functions:
-            returned = fun(self.returned) if picks_output else fun(self.argument(x), *args)
+            returned = fun(self.returned) if picks_output else call_user(fun, self.argument(x), args)
             vector = plain_floats(returned)
             if vector is None and self.objective is None and not vectors:
                 vector = as_residuals(returned, fun, self.is_fit).ravel()

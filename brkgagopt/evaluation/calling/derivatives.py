@@ -9,6 +9,7 @@ from ...errors import ReturnValueError
 from ...problem.arrays import Array, unwrapped
 from ...problem.constraints import VectorFunction
 from ...problem.definition import Problem, function_name
+from .interrupts import interruptibly
 from .missing import MASKED
 from .returns import as_reals, unusable
 
@@ -48,8 +49,8 @@ class Derivatives:
 
     def _call(self, fun: Any, args: tuple[Any, ...], x: Array) -> Any:
         if self.problem.argument == "list":
-            return fun(x.tolist(), *args)
-        return fun(np.array(x, ndmin=1 + self.problem.vectorized), *args)
+            return interruptibly(fun, x.tolist(), *args)
+        return interruptibly(fun, np.array(x, ndmin=1 + self.problem.vectorized), *args)
 
     def _differences(self, function: VectorFunction, x: Array, here: Array) -> Array:
         problem, table = self.problem, np.zeros((len(here), len(x)))

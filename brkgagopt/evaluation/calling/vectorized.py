@@ -10,6 +10,7 @@ from ...problem.arrays import Array, unwrapped
 from ...problem.definition import Problem
 from .backend import Backend, Part
 from .derivatives import Derivatives
+from .interrupts import interruptibly
 from .missing import WITHHELD, may_be_called
 from .returns import as_reals, as_residuals, unusable
 
@@ -25,7 +26,7 @@ class Vectorized(Backend):
     def _simulate(self, points: Array, fun: Any, args: tuple[Any, ...]) -> None:
         from ...problem.outputs import as_data, by_name, has_names
 
-        self.returned, count = fun(points.copy(), *args), len(points)
+        self.returned, count = interruptibly(fun, points.copy(), *args), len(points)
         columns = {
             name: list(one) if np.shape(one := unwrapped(given))[:1] == (count,) else [one] * count
             for name, given in (by_name(self.returned) if has_names(self.returned) else {}).items()
@@ -54,12 +55,13 @@ class Vectorized(Backend):
         seconds += part.seconds
         outputs += part.outputs
 
+    def _call(self, fun: Any, args: tuple[Any, ...], points: Array, picks_output: bool) -> Any:
+        return fun(self.returned) if picks_output else interruptibly(fun, points.copy(), *args)
+
     def _values(self, points: Array) -> Array:
         objective, count = self.problem.objective, len(points)
         wanted = f"{count} real numbers, one for each row of its argument"
-        returned = objective(
-            self.returned if self.problem.simulation else points.copy(), *self.problem.args
-        )
+        returned = self._call(objective, self.problem.args, points, bool(self.problem.simulation))
         values = as_reals(returned, objective, wanted)
         if values.shape not in ((count,), (count, 1)):
             raise unusable(objective, returned, wanted)
@@ -74,8 +76,8 @@ class Vectorized(Backend):
             values = self._values(points)
         for function in problem.functions:
             wanted = f"{count} rows of real numbers, one for each row of its argument"
-            argument = self.returned if function.picks_output else points.copy()
-            returned = unwrapped(function.fun(argument, *function.args))
+            returned = self._call(function.fun, function.args, points, function.picks_output)
+            returned = unwrapped(returned)
             if problem.objective is None and not blocks and np.ndim(returned):
                 block = as_residuals(returned, function.fun, problem.is_fit)
                 block = block.reshape(len(block), -1) if block.ndim > 2 else block

@@ -17,7 +17,7 @@ from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
 from ..calling.programs.janitor import end_call_of
 from .attempts import Attempts
-from .dispatch import Dispatcher, dispatch
+from .dispatch import Dispatcher, GivenUp, dispatch
 from .idleness import Idleness
 from .isolated import make_caller
 from .pickling import Payload, Raised, forget
@@ -107,7 +107,13 @@ class Batches(Backend):
         failures: dict[int, Part | None] = {}
         turn, seconds, workers, ended, answered = 0, 0.0, [], set(), set[int]()
         times: list[float] = []
-        for index, answer in dispatch(self.workers, self.payload, chunks, poll):
+
+        def poll_until_a_failure() -> None:
+            if turn in failures:
+                raise GivenUp
+            poll()
+
+        for index, answer in dispatch(self.workers, self.payload, chunks, poll_until_a_failure):
             if isinstance(answer, Died):
                 failures[index] = None
             else:
@@ -123,8 +129,6 @@ class Batches(Backend):
             ended.add(index)
             while turn in ended and turn not in failures:
                 turn += 1
-            if turn in failures:
-                break
         if turn == len(chunks):
             self.splitter.learn(len(points), seconds, workers)
             self.idleness.learn(times, self.splitter.width)

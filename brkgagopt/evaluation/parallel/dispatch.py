@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ...errors import BrkgagoptError, WorkerError
@@ -14,6 +14,10 @@ from .workers import Died, Workers
 # after two more.
 DEATHS_IN_COMPANY = 2
 MOST_DEATHS = 4
+
+
+class GivenUp(Exception):
+    """Raised by a `poll` that has no use for the remaining items."""
 
 
 @contextmanager
@@ -93,6 +97,7 @@ def dispatch(
     """Yield each item's index and answer.
 
     Where `poll` says Stop, the items that have begun are still awaited, as a single call would be.
+    Where it raises anything else, those that have ended still come first.
     """
     dispatcher, window = Dispatcher(workers, payload), workers.first_wave
     stop: Stop | None = None
@@ -101,16 +106,31 @@ def dispatch(
     while dispatcher.items:
         dispatcher.send(window)
         window = workers.window
-        for index, answer in dispatcher.collect():
-            if isinstance(answer, BrkgagoptError):
-                raise answer
-            yield index, answer
-        if stop is None and dispatcher.items:
-            try:
+        yield from _answers(dispatcher.collect())
+        try:
+            if dispatcher.items:
                 poll()
-            except Stop as limit:
-                stop = limit
+        except Stop as limit:
+            stop = stop or limit
+        except BaseException as error:
+            with suppress(WorkerError):
+                yield from _answers(dispatcher.collect(0))
+            if isinstance(error, GivenUp):
+                return
+            raise
         if stop is not None:
             dispatcher.withdraw()
     if stop is not None:
         raise stop
+
+
+def _answers(collected: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
+    """An error of the workers comes last, so that it costs no answer that came with it."""
+    errors = []
+    for index, answer in collected:
+        if isinstance(answer, BrkgagoptError):
+            errors.append(answer)
+        else:
+            yield index, answer
+    if errors:
+        raise errors[0]

@@ -13,6 +13,7 @@ from ...errors import SettingError, WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.caller import Caller
+from ..calling.interrupts import interruptibly
 from ..calling.programs.janitor import shelter
 from ..calling.vectorized import Vectorized
 from .pickling import pack
@@ -89,6 +90,7 @@ class Isolated:
         """One call, which is not timed here."""
         try:
             self.line.send(points)
+            interruptibly(self.line.poll, None)
             answer = self.line.recv()
         except (EOFError, OSError):
             raise BrokenSupervisorError("the process that supervises the calls has died") from None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
+from ..calling.interrupts import interruptibly
 from .pickling import Payload, perform
 
 POLL_SECONDS = 0.05
@@ -75,10 +76,16 @@ class MapWorkers(Workers):
         self.answers: Any = iter(())
 
     def start(self, tasks: dict[int, Any]) -> None:
-        self.answers = zip(tasks, self.mapper(perform, list(tasks.values())), strict=True)
+        answers = interruptibly(self.mapper, perform, list(tasks.values()))
+        self.answers = zip(tasks, answers, strict=True)
 
-    def collect(self) -> dict[int, Any]:
-        return dict([next(self.answers)])
+    def collect_first(self, seconds: float) -> dict[int, Any]:
+        if not seconds:
+            return {}
+        # Any but the built-in map may wait here for other processes.
+        return dict(
+            [next(self.answers) if self.mapper is map else interruptibly(next, self.answers)]
+        )
 
 
 class OneAtATime(Workers):
