@@ -11,7 +11,7 @@ import numpy as np
 
 from .errors import SettingError, WorkerError
 from .result import Outcome
-from .run.base import REASONS
+from .run.ending import REASONS
 from .run.plan import draw_seed, read_seed
 from .settings import SEEDS, StopReason, checked
 

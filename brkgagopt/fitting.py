@@ -2,33 +2,37 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from .evaluation.calling.missing import MASKED
-from .evaluation.residuals import FitTally
+from .evaluation.evaluator import Evaluator
+from .evaluation.journal import Origin
+from .evaluation.needs import Needs
+from .evaluation.residuals import SUMMED, FitTally
 from .evaluation.stopping import Stop
+from .evaluation.tally import Tally
 from .methods.base import Method
 from .monitor import Monitor, Progress
 from .optimize import Minimization
 from .problem.definition import Argument, OnError
 from .result import Fit
+from .run.assembly import execute
+from .run.ending import Ending
 from .run.foreign import refuse_foreign
 from .run.plan import Plan, make_plan
-from .settings import StopReason
 
 # The standard errors may take this share of the calls or of the time.
 MOST_SHARE = 0.25
 # Smooth residuals need one round of differences, so less is set aside for further rounds.
 SPARE_SHARE = 0.12
 CUT_SHORT, NO_ROOM = "the run was cut short", "the limits left no room for them"
-SUMMED = (
-    "the function returns one number, which is squared; if that is a sum of squares already, "
-    "return the residuals themselves, which also gives standard errors"
-)
 
 
 def least_squares(
@@ -80,12 +84,10 @@ def least_squares(
         They take the run's last 3 to 11 calls per variable, within its limits.
     """
     refuse_foreign("least_squares", least_squares, foreign)
-    return cast(Fit, Fitting(make_plan(locals(), residuals=True, is_fit=True)).execute())
+    return cast(Fit, execute(Fitting(make_plan(locals(), residuals=True, is_fit=True))))
 
 
 class Fitting(Minimization):
-    task = "least squares"
-    tally: FitTally
     tally_type = FitTally
 
     def __init__(self, plan: Plan) -> None:
@@ -93,66 +95,66 @@ class Fitting(Minimization):
 
         super().__init__(plan, None)
         count = len(estimated(self.problem)) * (not self.problem.noisy)
-        self.max_calls, self.searching = self.tally.max_calls, True
+        self.max_calls, self.is_searching = self.limits.max_evals or sys.maxsize, True
         rounds = min(MOST_ROUNDS, int(SPARE_SHARE * self.max_calls / max(count, 1) - 1) // 2)
         self.least_calls, self.last_calls = 3 * count, (1 + 2 * max(rounds, 1)) * count
-        if self.last_calls <= MOST_SHARE * self.max_calls:
-            self.tally.max_calls -= self.last_calls
         self.errors = Errors(np.full(self.problem.variables, np.nan), None, CUT_SHORT)
-        self.has_checked_count = False
 
-    def improved(self) -> None:
-        super().improved()
-        if (
-            not self.has_checked_count
-            and self.evaluator.scorer.residuals == 1 < self.problem.variables
-        ):
-            self.warn(SUMMED)
-        self.has_checked_count = True
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"task": "least squares"}
 
-    def tick(self) -> None:
-        tally, limit = self.tally, self.limits.time_limit
-        if limit is not None and self.searching:
+    def needs(self, method: Method) -> Needs:
+        return replace(super().needs(method), keeps_calls=True)
+
+    def begin(self, evaluator: Evaluator, earlier_calls: int) -> None:
+        tally, spare = evaluator.tally, len(_earlier_extras(evaluator))
+        if self.last_calls <= MOST_SHARE * self.max_calls:
+            spare += self.last_calls
+        tally.max_calls = max(self.max_calls - spare, earlier_calls)
+        tally.listener.periodic.insert(0, partial(self._set_time_aside, tally))
+
+    def _set_time_aside(self, tally: Tally) -> None:
+        if (limit := self.limits.time_limit) is not None and self.is_searching:
             needed = 0.01 + 2 * self.last_calls * tally.time / tally.calls
             tally.time_limit = limit - min(needed, MOST_SHARE * limit)
-        super().tick()
 
-    def _obstacle(self) -> str:
-        tally = self.tally
+    def _obstacle(self, tally: FitTally) -> str:
         if tally.best["value"] == math.inf or tally.best["violation"] > 0:
             return "there is no feasible point with a finite sum"
         if tally.best_residuals is None:
             return "the best point is a known one, whose residuals are not"
         if self.problem.noisy or tally.saw_noise:
             return "noisy residuals have no usable Jacobian"
-        return NO_ROOM if tally.calls + self.least_calls > self.max_calls else ""
+        return NO_ROOM if tally.calls + self.least_calls > tally.max_calls else ""
 
-    def wrap_up(self, reason: StopReason) -> None:
+    def wrap_up(self, evaluator: Evaluator) -> None:
         from .methods.local.standard_errors import estimate_errors
 
-        evaluator, tally = self.evaluator, self.tally
-        tally.max_calls = self.max_calls
-        tally.time_limit = self.limits.time_limit or math.inf
-        tally.eager = self.searching = False
+        tally, extras = cast(FitTally, evaluator.tally), _earlier_extras(evaluator)
+        # Those that the search has gone on from will count, and the latest are asked for again.
+        passed = sum(call < evaluator.journal.last_call for call in extras)
+        needed = min(tally.calls + len(extras) - passed, self.max_calls)
+        tally.max_calls = max(self.max_calls - passed, needed)
+        tally.time_limit, self.is_searching = self.limits.time_limit or math.inf, False
         # One variable may well have one equation, but that would be solved.
         is_single = evaluator.scorer.residuals == 1 == self.problem.variables
         if is_single and 1e-12 * tally.history[0, 1] < tally.best["value"] < math.inf:
-            self.warn(SUMMED)
-        if not (obstacle := self._obstacle()):
+            tally.listener.warn(SUMMED)
+        if not (obstacle := self._obstacle(tally)):
             with suppress(Stop):
                 for errors in estimate_errors(evaluator, tally):
                     self.errors = errors
         if self.errors.reason == CUT_SHORT:
             self.errors = self.errors._replace(reason=obstacle or NO_ROOM)
 
-    def conclude(self, reason: StopReason) -> Fit:
-        residuals, (stderr, covariance, cause) = self.tally.best_residuals, self.errors
+    def conclude(self, ending: Ending) -> Fit:
+        residuals, (stderr, covariance, cause) = ending.evaluator.tally.best_residuals, self.errors
         residuals = np.empty(0) if residuals is None else residuals
         covariance = np.broadcast_to(np.nan, 2 * stderr.shape) if covariance is None else covariance
         if (space := self.problem.space) is not None and not space.is_bare:
             covariance = covariance[np.ix_(space.firsts, space.firsts)]
         return Fit(
-            **super().conclude(reason),
+            **super().conclude(ending),
             residuals=np.where(residuals == MASKED, 0, residuals),
             stderr=stderr
             if space is None or space.is_bare
@@ -160,3 +162,8 @@ class Fitting(Minimization):
             covariance=covariance,
             stderr_reason=cause,
         )
+
+
+def _earlier_extras(evaluator: Evaluator) -> list[int]:
+    """The numbers of the calls that earlier processes have made for the errors."""
+    return [one.call for one in evaluator.journal.waiting if one.origin == Origin.EXTRA]

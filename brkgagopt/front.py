@@ -4,12 +4,14 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from .errors import SettingError
+from .evaluation.evaluator import Evaluator
 from .evaluation.journal import Entry
+from .evaluation.needs import Needs
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress
@@ -17,8 +19,10 @@ from .problem.definition import Argument, OnError
 from .report import Sheet
 from .result import Front
 from .run.answer import requirements, worst_requirement
-from .run.base import ABORTED, Run
+from .run.assembly import execute
+from .run.ending import Ending
 from .run.foreign import refuse_foreign
+from .run.job import Job
 from .run.plan import Plan, make_plan
 from .settings import StopReason
 
@@ -83,13 +87,12 @@ def find_front(
         `x` and `fun` have a point and a row of values for each trade-off, 1,000 at most.
     """
     refuse_foreign("find_front", find_front, foreign)
-    return FrontFinding(make_plan(locals() | {"front": True})).execute()
+    return execute(FrontFinding(make_plan(locals() | {"front": True})))
 
 
-class FrontFinding(Run[Front]):
-    task = "search for a front"
-    search: "FrontSearch"
-    most_guides = 0  # the archive is offered every known point
+class FrontFinding(Job[Front]):
+    records_best = False  # only the final front gets records
+    most_learned = 0  # the archive is offered every known point
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -97,34 +100,36 @@ class FrontFinding(Run[Front]):
         if not isinstance(method, Hybrid) or replace(method, batch_size=None) != Hybrid():
             raise SettingError("method", "a front has a search of its own; leave this out")
 
-    def start_search(self, method: Method) -> Search:
+    def settings(self) -> dict[str, Any]:
+        return {"task": "search for a front"}
+
+    def needs(self, method: Method) -> Needs:
+        return replace(super().needs(method), grid_size=self.problem.settings_count or np.inf)
+
+    def start_search(self, evaluator: Evaluator, seed: int) -> Search:
         from .methods.front.search import FrontSearch
 
-        return FrontSearch(self.evaluator, self.seed)
+        return FrontSearch(evaluator, seed)
 
-    def own_settings(self) -> dict[str, Any]:
-        return {}
-
-    def improved(self) -> None:
-        """Only the final front gets records."""
-        self.tally.reported = self.tally.improvements
-
-    def conclude(self, reason: StopReason) -> Front:
+    def conclude(self, ending: Ending) -> Front:
         from .methods.front.archive import knee
 
-        archive, problem = copy(self.search.archive), self.problem
+        archive, problem = copy(cast("FrontSearch", ending.search).archive), self.problem
+        evaluator, journal = ending.evaluator, ending.evaluator.journal
         assert problem.objectives is not None
-        uncounted = [one for one in self.journal.waiting + self.journal.given if one.row]
+        uncounted = [one for one in journal.waiting + journal.given if one.row]
         rows, signs = archive.answer(uncounted), archive.signs
-        names = problem.objectives.named(self.evaluator.widths)
+        if not ending.is_aborted and archive.is_unbounded:
+            ending.reason = StopReason.UNBOUNDED
+        names = problem.objectives.named(evaluator.widths)
         points = archive.points(rows).reshape(-1, problem.variables).copy()
         values = archive.values(rows) if len(rows) else np.empty((0, len(names)))
         others = {one.name: one for one in uncounted}
-        entries = [self.journal.find(x) or others[self.journal.name(x)] for x in points]
+        entries = [journal.find(x) or others[journal.name(x)] for x in points]
         return Front(
             x=problem.shown_rows(points),
             fun=values * signs,
-            violation=np.array([self.evaluator.scorer.describe(one)[2] for one in entries]),
+            violation=np.array([evaluator.scorer.describe(one)[2] for one in entries]),
             objectives=names,
             maximize=tuple((signs < 0).tolist()),
             outputs=[
@@ -134,19 +139,19 @@ class FrontFinding(Run[Front]):
             if problem.objectives.are_outputs
             else None,
             knee=knee(values) if len(rows) else None,
-            table=self._table(entries),
+            table=self._table(evaluator, entries),
             _sheet=Sheet(is_feasible=len(archive.front) > 0),
-            success=len(archive.front) > 0 and reason not in ABORTED,
-            message=self.ending(reason) + self._tally(len(archive.front), entries),
-            **self.common_fields(reason),
+            success=len(archive.front) > 0 and not ending.is_aborted,
+            message=ending.message() + self._tally(ending, len(archive.front), entries),
+            **ending.common_fields(),
         )
 
-    def _tally(self, count: int, entries: list[Entry]) -> str:
-        evaluator = self.evaluator
+    def _tally(self, ending: Ending, count: int, entries: list[Entry]) -> str:
+        evaluator = ending.evaluator
         described = [evaluator.scorer.describe(one) for one in entries]
         rules = [requirements(evaluator, outputs) for _, outputs, _ in described]
         if count:
-            remark = self.about_breach([one for own in rules for one in own])
+            remark = ending.about_breach([one for own in rules for one in own])
             return f" with a front of {count:,} point{'s' * (count > 1)}{remark}"
         if entries:
             cause = worst_requirement(rules[0])
@@ -157,11 +162,11 @@ class FrontFinding(Run[Front]):
             " without finding finite values" if evaluator.tally.calls else " before the first value"
         )
 
-    def _table(self, entries: list[Entry]) -> dict[str, Any]:
+    def _table(self, evaluator: Evaluator, entries: list[Entry]) -> dict[str, Any]:
         """The front in the columns of a table of evaluations, so that it can be known later."""
         from .tables.layout import CALL, STATUS
         from .tables.writing import columns_of
 
-        columns = columns_of(entries, self.evaluator.scorer)
+        columns = columns_of(entries, evaluator.scorer)
         columns.popitem()  # the reasons
         return {name: one for name, one in columns.items() if name not in (CALL, STATUS, "seconds")}

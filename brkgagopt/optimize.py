@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from .errors import SettingError
+from .evaluation.evaluator import Evaluator
+from .evaluation.needs import Needs
 from .evaluation.residuals import FitTally
+from .evaluation.scoring import SlackSquares
 from .methods.base import Method, Search, start_search
 from .methods.slack import SlackSearch
 from .monitor import Monitor, Progress
@@ -16,8 +19,10 @@ from .problem.definition import Argument, OnError
 from .problem.scales import REACH
 from .result import Improvement, Result
 from .run.answer import best_outputs, make_sheet, requirements, worst_requirement
-from .run.base import ABORTED, Run
+from .run.assembly import execute
+from .run.ending import Ending
 from .run.foreign import refuse_foreign
+from .run.job import Job
 from .run.plan import Plan, make_plan
 from .settings import StopReason, checked
 
@@ -171,12 +176,10 @@ def minimize(
     seed = _either("seed", seed, "rng", rng)
     max_generations = _either("max_generations", max_generations, "maxiter", maxiter)
     plan = make_plan(locals())
-    return Minimization(plan, None if slack is None else checked("slack", slack)).execute()
+    return execute(Minimization(plan, None if slack is None else checked("slack", slack)))
 
 
-class Minimization(Run[Result]):
-    task = "minimisation"
-
+class Minimization(Job[Result]):
     def __init__(self, plan: Plan, slack: float | None = None) -> None:
         super().__init__(plan)
         if slack is not None and (plan.problem.noisy or plan.problem.keeps_feasible):
@@ -194,26 +197,31 @@ class Minimization(Run[Result]):
             raise SettingError("asynchronous", "does not go with slack; leave out one of the two")
         self.slack = slack
 
-    def start_search(self, method: Method) -> Search:
+    def settings(self) -> dict[str, Any]:
+        return {"task": "minimisation", "slack": self.slack}
+
+    def needs(self, method: Method) -> Needs:
+        return method.needs(self.problem, None if self.slack is None else SlackSquares)
+
+    def start_search(self, evaluator: Evaluator, seed: int) -> Search:
         if self.slack is not None:
-            return SlackSearch(self.evaluator, method, self.seed, self.slack, self.limits.target)
-        return start_search(method, self.evaluator, self.seed, self.problem.start)
+            return SlackSearch(evaluator, evaluator.method, seed, self.slack)
+        return start_search(evaluator.method, evaluator, seed, self.problem.start)
 
-    def own_settings(self) -> dict[str, Any]:
-        return {"slack": self.slack}
-
-    def conclude(self, reason: StopReason) -> Result:
-        evaluator, tally = self.evaluator, self.tally
-        if reason not in ABORTED and tally.reached_target():
-            reason = StopReason.TARGET
-        shortfall = "" if reason in ABORTED else self._shortfall()
+    def conclude(self, ending: Ending) -> Result:
+        evaluator, tally = ending.evaluator, ending.evaluator.tally
+        if not ending.is_aborted and tally.is_unbounded():
+            ending.reason = StopReason.UNBOUNDED
+        if not ending.is_aborted and tally.reached_target():
+            ending.reason = StopReason.TARGET
+        shortfall = "" if ending.is_aborted else self._shortfall(evaluator)
         has_slacks = self.slack is not None and not evaluator.constrained
         remark = f" (F = {tally.best['value']:.3g})" if has_slacks else ""
-        if tally.saw_noise and not self.problem.noisy and reason not in ABORTED:
+        if tally.saw_noise and not self.problem.noisy and not ending.is_aborted:
             remark += NOISE
         if tally.best_violation <= self.problem.tolerance and not tally.best_score[0]:
-            remark += self.about_breach(requirements(evaluator, tally.best_constraints))
-        best = self.progress()
+            remark += ending.about_breach(requirements(evaluator, tally.best_constraints))
+        best = ending.listener.progress()
         history = tally.history.tolist()
         return Result(
             x=best.x,
@@ -223,13 +231,13 @@ class Minimization(Run[Result]):
             outputs=best_outputs(evaluator),
             _sheet=make_sheet(evaluator),
             history=tuple(Improvement(int(calls), *rest) for calls, *rest in history),
-            success=reason not in ABORTED and not shortfall,
-            message=self.ending(reason) + shortfall + remark,
-            **self.common_fields(reason),
+            success=not ending.is_aborted and not shortfall,
+            message=ending.message() + shortfall + remark,
+            **ending.common_fields(),
         )
 
-    def _shortfall(self) -> str:
-        evaluator, tally = self.evaluator, self.tally
+    def _shortfall(self, evaluator: Evaluator) -> str:
+        tally = evaluator.tally
         if 0 < tally.calls == tally.failed_count:
             return ", and every call failed"
         if (tally.calls or tally.improvements) and tally.best["value"] == math.inf:

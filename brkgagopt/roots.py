@@ -3,19 +3,25 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from .errors import SettingError
+from .evaluation.evaluator import Evaluator
+from .evaluation.needs import Needs
+from .evaluation.scoring import Repulsion
 from .methods.base import Method, Search
 from .methods.hybrid import Hybrid
 from .monitor import Monitor, Progress, Record
 from .problem.arrays import Array
 from .problem.definition import Argument, OnError
 from .result import Roots
-from .run.base import Run
+from .run.assembly import execute
+from .run.ending import Ending
 from .run.foreign import refuse_foreign
+from .run.job import Job
 from .run.plan import Plan, make_plan
 from .settings import DEFAULT_GAP, DEFAULT_REPULSION, StopReason, checked
 
@@ -104,13 +110,12 @@ def find_roots(
         repulsion=repulsion,
         polish=bool(polish),
     )
-    return RootFinding(plan, rules).execute()
+    return execute(RootFinding(plan, rules))
 
 
-class RootFinding(Run[Roots]):
-    task = "root finding"
-    search: "RootSearch"
-    most_guides = 200  # each may be near another root
+class RootFinding(Job[Roots]):
+    records_best = False  # only roots get records
+    most_learned = 200  # each may be near another root
 
     def __init__(self, plan: Plan, rules: "RootRules") -> None:
         super().__init__(plan)
@@ -123,46 +128,46 @@ class RootFinding(Run[Roots]):
             )
         self.rules = rules
 
-    def start_search(self, method: Method) -> Search:
+    def settings(self) -> dict[str, Any]:
+        # The count is a limit, which a resume may raise.
+        return {"task": "root finding"} | asdict(replace(self.rules, count=None))
+
+    def needs(self, method: Method) -> Needs:
+        return method.needs(self.problem, Repulsion)
+
+    def start_search(self, evaluator: Evaluator, seed: int) -> Search:
         from .methods.roots.search import RootSearch
 
-        search = RootSearch
+        search, method = RootSearch, evaluator.method
         # Without descents, the rounds are the search's alone.
         is_wide = getattr(method, "batch_size", None) or self.plan.asynchronous
         if isinstance(method, Hybrid) and is_wide and self.rules.polish:
             from .methods.roots.side_by_side import RootsSideBySide
 
             search, method = RootsSideBySide, replace(method, batch_size=None)
-        return search(self.evaluator, method, self.seed, self.rules, self._announce)
+        return search(evaluator, method, seed, self.rules, partial(_announce, evaluator))
 
-    def own_settings(self) -> dict[str, Any]:
-        # The count is a limit, which a resume may raise.
-        return asdict(replace(self.rules, count=None))
-
-    def improved(self) -> None:
-        """Only roots get records."""
-        self.tally.reported = self.tally.improvements
-
-    def _announce(self, root: Array, keys: Array, residuals: Array) -> None:
-        squares, largest = float(residuals @ residuals), float(np.abs(residuals).max())
-        self.show(
-            lambda: Record(self.cpu_time, squares, largest, keys, self.problem.traced(root.copy()))
-        )
-
-    def conclude(self, reason: StopReason) -> Roots:
-        found, wanted = len(self.search.roots), self.rules.count
-        cut_short = reason in (StopReason.INTERRUPTED, StopReason.ERROR)
+    def conclude(self, ending: Ending) -> Roots:
+        search = cast("RootSearch", ending.search)
+        found, wanted = len(search.roots), self.rules.count
+        cut_short = ending.reason in (StopReason.INTERRUPTED, StopReason.ERROR)
         tally = (
             f"{found} root{'s' * (found != 1)}" if wanted is None else f"{found} of {wanted} roots"
         )
-        _, worst, residual = self.search.closest[:3]
+        _, worst, residual = search.closest[:3]
         if not found and not np.isnan(residual):
             tally += f"; at the closest point, residual {int(worst) + 1} is {residual:.6g}"
         return Roots(
-            closest=self.problem.shown(self.search.closest[3:].copy()),
-            roots=self.problem.shown_rows(self.search.roots),
-            residuals=self.search.residuals.reshape(found, sum(self.evaluator.widths or ())),
+            closest=self.problem.shown(search.closest[3:].copy()),
+            roots=self.problem.shown_rows(search.roots),
+            residuals=search.residuals.reshape(found, sum(ending.evaluator.widths or ())),
             success=not cut_short and found >= (wanted or 1),
-            message=f"{self.ending(reason)} with {tally}",
-            **self.common_fields(reason),
+            message=f"{ending.message()} with {tally}",
+            **ending.common_fields(),
         )
+
+
+def _announce(evaluator: Evaluator, root: Array, keys: Array, residuals: Array) -> None:
+    squares, largest = float(residuals @ residuals), float(np.abs(residuals).max())
+    tally, solution = evaluator.tally, evaluator.problem.traced(root.copy())
+    tally.listener.show(partial(Record, tally.cpu_time, squares, largest, keys, solution))

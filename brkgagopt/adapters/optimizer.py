@@ -4,7 +4,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from copy import copy
 from itertools import compress
 from typing import Any
@@ -12,18 +12,19 @@ from typing import Any
 import numpy as np
 
 from ..errors import BrkgagoptError, SettingError
+from ..evaluation.calling.interrupts import deferred, interruptibly
 from ..evaluation.journal import Origin
 from ..front import FrontFinding
 from ..methods.base import Method
 from ..monitor import Monitor, Progress
 from ..optimize import Minimization
+from ..problem.arrays import Array
 from ..problem.bounds import moved_inside
 from ..problem.objectives import asks_for_front
 from ..run.foreign import refuse_foreign
 from ..run.plan import make_plan
 from ..settings import checked
-from .asynchronous import AsynchronousExchange
-from .exchange import Exchange
+from .paused import PausedRun
 from .telling import Told, read_told
 
 
@@ -46,25 +47,6 @@ def _with_functions(constraints: Any) -> list[Any]:
         elif getattr(one, "fun", _told) is None:
             one.fun = _told
     return listed
-
-
-class _Minimization(Exchange, Minimization):
-    pass
-
-
-class _FrontFinding(Exchange, FrontFinding):
-    pass
-
-
-class _AsynchronousMinimization(AsynchronousExchange, Minimization):
-    pass
-
-
-class _AsynchronousFrontFinding(AsynchronousExchange, FrontFinding):
-    pass
-
-
-_RUNS = (_Minimization, _FrontFinding), (_AsynchronousMinimization, _AsynchronousFrontFinding)
 
 
 class Optimizer:
@@ -116,31 +98,32 @@ class Optimizer:
                 "an Optimizer makes no calls, so it cannot honour keep_feasible; tell NaN for a "
                 "point that you will not try",
             )
-        search: Exchange = _RUNS[bool(asynchronous)][bool(front)](plan)
-        self._search = search
-        self._turn = threading.RLock()
-        with ExitStack() as cleanup:
-            if not search.open(cleanup):
-                raise KeyboardInterrupt
-            search.cleanup = cleanup.pop_all()
-        self._close = weakref.finalize(self, search.close)
-        search.advance()
+        self._problem, self._plan, self._turn = plan.problem, plan, threading.RLock()
+        with deferred():
+            self._paused = PausedRun(FrontFinding(plan) if front else Minimization(plan))
+            self._close = weakref.finalize(self, self._paused.close)
+            self._paused.go_on()
 
     @contextmanager
-    def _in_turn(self, changes: bool = True) -> Iterator[Exchange]:
-        """Threads take turns. A callback runs within one, and a forked child has no search."""
-        search = self._search
-        is_forked = search.process != os.getpid()
-        with nullcontext() if is_forked or search.is_in_callback() else self._turn:
-            if not (is_forked or search.is_searching):
-                search.come_to_points()
-            elif changes:
-                place = "a forked process" if is_forked else "a callback"
+    def _in_turn(self) -> Iterator[bool]:
+        """Threads take turns. It gives False to a callback or a forked child, which only reads."""
+        paused = self._paused
+        is_forked = paused.process != os.getpid()
+        with nullcontext() if is_forked or paused.is_in_own_thread() else self._turn:
+            yield not (is_forked or paused.is_searching)
+
+    @contextmanager
+    def _changing(self) -> Iterator[PausedRun]:
+        with self._in_turn() as may_change:
+            if not may_change:
+                place = "a callback" if self._paused.process == os.getpid() else "a forked process"
                 raise BrkgagoptError(
                     f"an Optimizer cannot be told from {place}; return the values, and tell them "
                     "where it was made"
                 )
-            yield search
+            with deferred():
+                self._paused.follow_caller()
+                yield self._paused
 
     def ask(self, n: int | None = None) -> Any:
         """The open points, a row or a dict each. There are none once the run has ended.
@@ -148,12 +131,32 @@ class Optimizer:
         With `n`, that many new points, whatever is open. This needs ``asynchronous=True``. There
         are fewer where a limit allows no more.
         """
-        count = None if n is None else checked("n", n)
-        with self._in_turn(changes=count is not None) as search:
-            if search.outcome is not None:
-                return search.problem.shown_rows(np.empty((0, search.problem.variables)))
-            points = search.asked_points() if count is None else search.new_points(count)
-            return search.problem.shown_rows(points.copy())
+        count, backend = None if n is None else checked("n", n), self._paused.backend
+        with self._in_turn() as may_change:
+            if self._paused.run.outcome is not None:
+                points = np.empty((0, self._problem.variables))
+            elif count is not None:
+                points = self._new_points(count)
+            elif self._plan.asynchronous and may_change and not backend.open_points:
+                points = self._new_points(self._plan.most_under_way or 1)
+            else:
+                points = backend.hand_out()
+        return self._problem.shown_rows(points)
+
+    def _new_points(self, count: int) -> Array:
+        if not self._plan.asynchronous:
+            raise SettingError(
+                "asynchronous",
+                "ask with a number needs Optimizer(..., asynchronous=True); without that, ask() "
+                "gives the points of one round, and batch_size= sets their number",
+            )
+        with self._changing() as paused:
+            before = len(open_points := paused.backend.open_points)
+            if count and paused.run.reason is None:
+                paused.backend.want(count)
+                paused.go_on()
+                paused.commit()
+            return open_points.rows(len(open_points) - before)
 
     def tell(self, points: Any, values: Any, constraints: Any = None) -> None:
         """The values at any of the open points, in any order. NaN stands for a call that failed.
@@ -161,25 +164,20 @@ class Optimizer:
         With an `objective`, a value is a dict of outputs, and for a front it may be a row of the
         objectives. `constraints` has a row for each point: the nonlinear constraints' outputs.
         """
-        with self._in_turn() as search:
-            points, rows, widths, outputs = self._read(points, values, constraints)
-            if len(points):
-                places = search.open_points.take(points, search.problem.spelt)
-                search.evaluator.widths = widths
-                for one in zip(places, rows, outputs, strict=True):
-                    search.answer(*one)
-                # In another thread the search would need a replay, so it waits until it is asked.
-                is_at_home = search.thread is threading.current_thread()
-                search.go_on(is_at_home and not search.open_points.count)
+        with self._changing() as paused:
+            if len((told := self._read(points, values, constraints)).points):
+                paused.backend.tell(told)
+                paused.go_on()
+                paused.commit()
 
     def add(self, points: Any, values: Any, constraints: Any = None) -> None:
         """Results that were not asked for, as for `tell`. They count in no limit."""
-        with self._in_turn() as search:
+        with self._changing() as paused:
             points, rows, widths, outputs = self._read(points, values, constraints)
-            problem, journal = search.problem, search.journal
+            problem, run, journal = self._problem, paused.run, paused.run.journal
             points, inside = moved_inside(points, problem.lower, problem.upper, problem.integer)
             if not inside.all():
-                search.note(
+                run.snapshots.listener.note(
                     f"{(~inside).sum():,} of the added points lie outside the box, and are left out"
                 )
             entries = [
@@ -189,30 +187,32 @@ class Optimizer:
             held = {one.name for one in journal.given if one.row and not problem.noisy}
             entries = [one for one in entries if not (one.name in held or journal.named(one.name))]
             if entries:
-                search.evaluator.widths = widths
+                run.evaluator.widths = widths
                 journal.given += entries
-                if search.checkpoint is not None:
-                    search.checkpoint.pending += entries
-                search.go_on(not search.is_handed_out)
+                if run.files.checkpoint is not None:
+                    run.files.checkpoint.pending += entries
+                paused.go_on()
+                paused.commit()
 
     def _read(self, points: Any, values: Any, constraints: Any) -> Told:
-        told = read_told(
-            self._search.problem, self._search.evaluator.widths, points, values, constraints
-        )
-        if len(told.points) and self._search.outcome is not None:
+        run = self._paused.run
+        # The constraints' functions are the user's, and may take long.
+        given = run.evaluator.widths, points, values, constraints
+        told = interruptibly(read_told, self._problem, *given)
+        if len(told.points) and run.outcome is not None:
             raise SettingError("points", "the run has ended, so no point is open")
         return told
 
     @property
     def result(self) -> Any:
         """The `Result` or the `Front`, or before the end that of all which has been told."""
-        with self._in_turn(changes=False) as search:
-            return search.outcome or search.so_far()
+        with self._in_turn(), deferred():
+            return self._paused.run.outcome or self._paused.so_far()
 
     def close(self) -> None:
         """End the search and release the checkpoint. A new Optimizer can go on from that."""
-        with self._in_turn(changes=False) as search:
-            if not search.is_searching:
+        with self._in_turn():
+            if not self._paused.is_searching:
                 self._close()
 
     def __enter__(self) -> "Optimizer":

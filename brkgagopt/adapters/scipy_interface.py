@@ -31,11 +31,14 @@ _STOPPED_BY_CALLBACK = {
 class _NearStart(Hybrid):
     """Libraries give no bounds, although their models fail far from the start."""
 
+    def grid_size(self, problem: object, merit: object) -> float:
+        return 0  # the box may grow
+
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         from ..methods.hybrid.widening import Widening
 
         assert start is not None
-        return Widening(evaluator, start, partial(super().start, evaluator, seed, start))
+        return Widening(evaluator, start, partial(self.start_in, evaluator, seed, start))
 
 
 def _is_set(option: Any) -> bool:

@@ -6,7 +6,9 @@ The first frame is whole, and each later one adds to it. docs/checkpoints.md has
 import json
 import re
 import struct
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import is_dataclass
 from functools import reduce
 from typing import Any
 from zlib import crc32
@@ -15,9 +17,9 @@ import numpy as np
 
 from .. import __version__
 from ..errors import CheckpointError
-from ..evaluation.journal import Entry, pack, unpack
+from ..evaluation.journal import Entry, Origin, pack, unpack
 
-FORMAT, VERSION = "brkgagopt-checkpoint", 4
+FORMAT, VERSION = "brkgagopt-checkpoint", 5
 FIRST_LINE = f"{FORMAT} {VERSION}\n".encode()
 # The bytes of the document and of the arrays, the checksum of both, and that of these three.
 _HEAD, _CHECK = struct.Struct("<QQI"), struct.Struct("<I")
@@ -39,6 +41,11 @@ def require_version(path: str, version: int) -> None:
         )
 
 
+def is_open_point(entry: Entry) -> bool:
+    """Those of an asynchronous Optimizer get their numbers only when they are told."""
+    return entry.row is None and not entry.call and entry.origin == Origin.SEARCH
+
+
 def frame_of(content: dict[str, Any]) -> list[Any]:
     """In pieces, because a large journal should not be copied again."""
     pieces, size = list[Any](), 0
@@ -47,6 +54,8 @@ def frame_of(content: dict[str, Any]) -> list[Any]:
         nonlocal size
         if isinstance(value, np.generic):
             return value.item()
+        if is_dataclass(value):
+            return vars(value)
         pieces.append(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
         size += value.nbytes
         return {"$array": [value.dtype.str, value.shape, size - value.nbytes]}
@@ -82,16 +91,17 @@ def _decoded(text: bytes, data: bytes) -> dict[str, Any]:
 
 
 def _frames(data: bytes, at: int) -> Iterator[tuple[dict[str, Any], int]]:
-    """Each with its end. A kill or a power cut may tear the last one, which is then left out."""
+    """Each with its end. A kill may tear the last, and a power cut may leave zeros for several."""
+    written = len(data.rstrip(b"\0"))
     while (start := at + _HEAD.size + _CHECK.size) <= len(data):
         if crc32(data[at : at + _HEAD.size]) != _CHECK.unpack_from(data, at + _HEAD.size)[0]:
-            if data[start:].strip(b"\0"):
+            if start < written:
                 raise ValueError(f"the checksum at byte {at} is wrong")
             return
         text_bytes, data_bytes, checksum = _HEAD.unpack_from(data, at)
         middle, end = start + text_bytes, start + text_bytes + data_bytes
         if end > len(data) or crc32(data[start:end]) != checksum:
-            if end < len(data):
+            if end < written:
                 raise ValueError(f"the checksum at byte {at} is wrong")
             return
         yield _decoded(data[start:middle], data[middle:end]), end
@@ -109,12 +119,17 @@ def read_file(path: str) -> tuple[dict[str, Any], list[int]] | None:
             data = file.read()
     except OSError as error:
         raise CheckpointError(f"cannot read {path}: {error.strerror}") from None
-    content: dict[str, Any] = {}
-    later, ends = dict[int, Any](), []
+    content: dict[str, Any] = {"version": int(first[1])}
+    later, open_points, ends = dict[int, Entry](), defaultdict[int, list[int]](list), []
     try:
         for frame, end in _frames(data, first.end()):
             # A call that was open comes again once it has finished.
-            later |= {one.call or id(one): one for one in frame["later"]}
+            for entry in frame["later"]:
+                later[entry.call or id(entry)] = entry
+                if is_open_point(entry):
+                    open_points[entry.name].append(id(entry))
+                elif entry.call and open_points.get(entry.name):
+                    del later[open_points[entry.name].pop()]
             if "unwritten" not in frame:
                 content["unwritten"] += frame["later"]
             content |= frame

@@ -4,10 +4,12 @@ import hashlib
 import inspect
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any, cast
 
 import numpy as np
 
+from ..methods.driver import Driver
 from ..problem.constraints import LinearRows
 from ..problem.definition import Problem, is_program
 
@@ -40,6 +42,19 @@ def _digest(first: Any, *others: Any) -> str:
     for array in others:
         digest.update(b"|" + _bytes(array))
     return "#" + digest.hexdigest()[:24]
+
+
+def identity_of(driver: Driver, job_settings: dict[str, Any]) -> dict[str, Any]:
+    evaluator, method = driver.evaluator, driver.evaluator.method
+    in_step = method.follows_libbrkga and evaluator.in_batches and method.draws_steps
+    return {
+        "task": job_settings["task"],
+        **describe_problem(evaluator.problem),
+        "method": method.name,
+        "parameters": asdict(method),
+        "seed": driver.seed,
+        "way of drawing steps": "in batches, for workers" if in_step else "in sequence",
+    } | job_settings
 
 
 def describe_problem(problem: Problem) -> dict[str, Any]:

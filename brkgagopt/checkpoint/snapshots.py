@@ -1,14 +1,14 @@
 """A run as plain data, and back.
 
-The *cache* is the search's state between two steps. The journal's later calls lead from there to
-the *standing*: the counts, the best point and the findings after the last counted call. A search
-that does not follow them takes the standing as it is, and goes on from the journal's good points.
+The journal's later calls lead from the cache to the summary. A search that does not follow them
+takes the summary as it is, and goes on from the journal's good points.
 """
 
-from typing import Any
-
 from ..evaluation.journal import Entry, Origin
+from ..evaluation.listener import Listener
+from ..methods.driver import Driver
 from .state import DAMAGE, capture, count_numbers, restore
+from .stored import Cache, Summary
 
 CALLS_BETWEEN_CACHES = 500
 # A large state is copied less often, so that this many of its numbers come to a call.
@@ -16,86 +16,93 @@ NUMBERS_COPIED_PER_CALL = 100
 
 
 class Snapshots:
-    """`run` is a `Run`, which lists its state in `saved`."""
+    cache: Cache
+    _summary: Summary
 
-    def __init__(self, run: Any) -> None:
-        self.run, self.tally, self.journal = run, run.tally, run.journal
-        self.cache: dict[str, Any] = {}
-        # How many entries the journal had then, and the call from which the next cache is due.
+    def __init__(self, driver: Driver) -> None:
+        self.driver, self.evaluator = driver, driver.evaluator
+        self.tally, self.journal = driver.evaluator.tally, driver.evaluator.journal
+        self.listener: Listener = self.tally.listener
+        # How many entries the journal had at the cache, and the call from which the next is due.
         self.cached_entries = self.due = 0
-        self._standing: dict[str, Any] = {}
         # A resume takes back what follows the search: the last record, and the calls after it.
         self.is_final = False
 
     def take_cache(self) -> None:
-        self.cache = capture(self.run) | {"version": self.run.plan.method.state_version}
-        self.cache["failures"] = self.tally.failures
+        self.cache = Cache(
+            version=self.evaluator.method.state_version,
+            search=capture(self.driver.search),
+            starts=self.driver.starts,
+            journal=capture(self.journal),
+            tally=capture(self.tally),
+            failures=self.tally.failures,
+            records=self.listener.records,
+        )
         self.cached_entries = len(self.journal.entries)
-        worthwhile = count_numbers(self.cache) // NUMBERS_COPIED_PER_CALL
+        worthwhile = count_numbers(vars(self.cache)) // NUMBERS_COPIED_PER_CALL
         self.due = self.tally.calls + max(CALLS_BETWEEN_CACHES, worthwhile)
 
-    def standing(self) -> dict[str, Any]:
-        """It holds even in the middle of a step."""
-        run, search = self.run, self.run.search
+    def summary(self) -> Summary:
+        search, monitor = self.driver.search, self.listener.monitor
         if not (self.is_final or self.tally.replaying):
-            self._standing = {
-                "tally": capture(self.tally),
-                "failures": self.tally.failures,
-                "best_residuals": getattr(self.tally, "best_residuals", None),
-                "findings": capture(search, getattr(search, "findings", ())),
-                "last_call": self.journal.last_call,
-                "shown": run.shown,
-                "monitor": run.monitor.save() if run.monitor else {},
-            }
-        return self._standing
+            self._summary = Summary(
+                last_call=self.journal.last_call,
+                tally=capture(self.tally),
+                failures=self.tally.failures,
+                best_residuals=getattr(self.tally, "best_residuals", None),
+                findings=capture(search, getattr(search, "findings", ())),
+                shown=self.listener.shown,
+                monitor=monitor.save() if monitor else {},
+            )
+        return self._summary
 
-    def content(self) -> dict[str, Any]:
+    def entries(self) -> tuple[list[Entry], list[Entry]]:
+        """Those up to the cache, and all the later ones."""
         journal, count = self.journal, self.cached_entries
-        later = [*journal.entries[count:], *journal.waiting, *self.run.handed_out(), *journal.given]
-        return {
-            "cache": self.cache,
-            "journal": journal.entries[:count],
-            "later": later,
-            "standing": self.standing(),
-        }
+        later = [*journal.entries[count:], *journal.waiting, *self.evaluator.open_calls]
+        return journal.entries[:count], later + journal.given
 
-    def restore(self, content: dict[str, Any]) -> bool:
-        """Whether the search has taken up the cache. If not, it is a new one."""
-        run, journal, later = self.run, self.journal, content["later"]
-        self.cache, self._standing = content["cache"], content["standing"]
-        journal.load(content["journal"], [one for one in later if one.origin != Origin.GIVEN])
+    def restore(self, cache: Cache, summary: Summary, old: list[Entry], later: list[Entry]) -> bool:
+        """For a new search. Returns whether that has taken up the cache."""
+        driver, journal, tally = self.driver, self.journal, self.tally
+        self.cache, self._summary, driver.starts = cache, summary, cache.starts
+        journal.load(old, [one for one in later if one.origin != Origin.GIVEN])
         journal.given = [one for one in later if one.origin == Origin.GIVEN]
-        restore(run, self.cache, ["journal", "guidance"])
+        restore(journal, cache.journal)
         try:
-            if fits := self.cache["version"] == run.plan.method.state_version:
-                restore(run, self.cache, ["search", "tally", "records"])
-                self.tally.failures = self.cache.get("failures", {})
+            if fits := cache.version == self.evaluator.method.state_version:
+                restore(driver.search, cache.search)
+                restore(tally, cache.tally)
+                tally.failures, self.listener.records = cache.failures, cache.records
         except DAMAGE:
-            run.search, fits = run.start_search(run.plan.method), False
+            driver.renew_search()
+            fits = False
         if not fits:
-            self._take_standing()
-        self.cached_entries = len(journal.entries) * fits
-        self.tally.replay_until, run.shown = (
-            self._standing["tally"]["calls"],
-            self._standing["shown"],
-        )
-        self.due = self.tally.calls + CALLS_BETWEEN_CACHES
-        if self._standing["best_residuals"] is not None:
-            self.tally.best_residuals = self._standing["best_residuals"]
+            self._take_summary()
+        self.cached_entries, self.due = len(old) * fits, tally.calls + CALLS_BETWEEN_CACHES
+        tally.replay_until, self.listener.shown = summary.tally["calls"], summary.shown
+        if summary.best_residuals is not None:
+            tally.best_residuals = summary.best_residuals
         return bool(fits)
 
-    def _take_standing(self) -> None:
-        run, standing = self.run, self._standing
-        restore(run.search, standing["findings"], standing["findings"])
-        restore(self.tally, standing["tally"])
-        self.tally.failures = standing.get("failures", {})
-        self.journal.last_call, run.records = standing["last_call"], standing["shown"]
+    def rewind(self) -> None:
+        """Give up a paused search for a new one, which the later calls lead to the same place."""
+        state = self.cache, self.summary(), *self.entries()
+        self.driver.renew_search()
+        self.restore(*state)
+
+    def _take_summary(self) -> None:
+        summary = self._summary
+        restore(self.driver.search, summary.findings, summary.findings)
+        restore(self.tally, summary.tally)
+        self.tally.failures = summary.failures
+        self.journal.last_call, self.listener.records = summary.last_call, summary.shown
 
     def catch_up(self) -> list[Entry]:
         """Count every finished call that the search has not met. Returns the open ones."""
         tally, journal = self.tally, self.journal
         if tally.replaying:
-            self._take_standing()
+            self._take_summary()
         counted, left = journal.last_call, []
         for entry in journal.take_waiting():
             if entry.row is not None and entry.call <= counted:

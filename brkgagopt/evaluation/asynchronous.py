@@ -14,15 +14,15 @@ from itertools import count
 import numpy as np
 
 from ..errors import WorkerError
-from .calling.backend import Backend, Part
+from .calling.backend import Part
 from .calling.missing import FAILED
 from .evaluator import Evaluator
 from .journal import Entry, Need
-from .rounds import Job, Rounds
+from .rounds import Rounds, Task
 from .stopping import Stop
 
 # A call is overdue once every worker has finished so many others. With lognormal times (sigma 1)
-# that is one call in 400. Its job then goes on as if it had failed, and it counts when it ends.
+# that is one call in 400. Its task then goes on as if it had failed, and it counts when it ends.
 OVERDUE_GENERATIONS = 10
 # A search that has offered no new point so many times in a row must wait for a result.
 MOST_BARREN_FILLS = 20
@@ -34,20 +34,24 @@ _OVERDUE = Entry(0, None, np.array([FAILED]).tobytes())
 @dataclass
 class _Call:
     entry: Entry
-    due: int  # how many calls the run may count before this one is overdue
-    waiters: list[tuple[Job, Entry]] = field(default_factory=list)
+    began_at: int  # the run's count of calls then
+    waiters: list[tuple[Task, Entry]] = field(default_factory=list)
     counts: bool = True
+    is_overdue: bool = False
 
 
 class AsynchronousRounds(Rounds):
-    """One for a whole run. Its jobs stay paused from one step of the run to the next."""
+    """One for a whole run. Its tasks stay paused from one step of the run to the next."""
 
-    def __init__(self, evaluator: Evaluator, backend: Backend) -> None:
+    def __init__(self, evaluator: Evaluator) -> None:
+        backend = evaluator.backend
+        assert backend is not None
         super().__init__(evaluator, backend.most_under_way)
         self.backend, self.tally, self.journal = backend, evaluator.tally, evaluator.journal
         self.calls: dict[int, _Call] = {}
         self._tickets, self._ended = count(), deque[Part]()
-        self._ready: deque[Job] = deque()
+        self._recent: deque[_Call] = deque()  # those that began too lately to be overdue
+        self._ready: deque[Task] = deque()
         self._barren_fills = self._calls_in_generation = 0
         evaluator.rounds = self
 
@@ -59,7 +63,7 @@ class AsynchronousRounds(Rounds):
     def under_way_and_overdue(self) -> tuple[list[Entry], list[Entry]]:
         groups: tuple[list[Entry], list[Entry]] = [], []
         for call in self.calls.values():
-            groups[call.due <= self.tally.calls].append(call.entry)
+            groups[call.is_overdue].append(call.entry)
         return groups
 
     def _measure(self) -> None:
@@ -67,10 +71,10 @@ class AsynchronousRounds(Rounds):
         allowed = self.tally.max_calls - self.tally.calls - len(self.calls)
         self.room = int(max(0, min(self.backend.free, allowed, self.journal.unseen_count)))
 
-    def book(self, job: Job) -> int:
-        """Start as many of the job's calls as there is room for, and say how many."""
+    def book(self, task: Task) -> int:
+        """Start as many of the task's calls as there is room for, and say how many."""
         room, taken = self.room, 0
-        for entry in job.entries:
+        for entry in task.entries:
             if not self.room:
                 break
             taken += 1
@@ -78,26 +82,26 @@ class AsynchronousRounds(Rounds):
                 entry.take_answer(found)
                 continue
             call = self._twin_of(entry) or self._start(entry)
-            if call.due > self.tally.calls:
-                call.waiters.append((job, entry))
-                job.awaited += 1
-            else:
+            if call.is_overdue:
                 entry.take_answer(_OVERDUE)
+            else:
+                call.waiters.append((task, entry))
+                task.awaited += 1
         if taken:
-            job.entries, job.booked = job.entries[taken:], job.booked + room - self.room
-            self._wake(job)
+            task.entries, task.booked = task.entries[taken:], task.booked + room - self.room
+            self._wake(task)
         return room - self.room
 
-    def fill_with(self, work: Callable[[], object]) -> None:
-        """Give the room to the jobs that wait for it, and then to new ones that do this."""
-        for job in self.jobs:
-            self.book(job)
-        while self.room and self.book(self.start(lambda _: work())):
+    def fill_with(self, step: Callable[[], object]) -> None:
+        """Give the room to the tasks that wait for it, and then to new ones that take this step."""
+        for task in self.tasks:
+            self.book(task)
+        while self.room and self.book(self.start(lambda _: step())):
             pass
 
     def _twin_of(self, entry: Entry) -> _Call | None:
         call: _Call | None = self.journal.started.get(entry.name)
-        if not self.journal.indexes_calls:
+        if not self.journal.looks_up_points:
             return None
         if call is None or entry.need == Need.SLOPES != call.entry.need:
             return None
@@ -106,9 +110,21 @@ class AsynchronousRounds(Rounds):
 
     def _start(self, entry: Entry) -> _Call:
         self.tally.admit()
-        self.evaluator.start_call(ticket := next(self._tickets), entry)
         self.room, self._barren_fills = self.room - 1, 0
-        return self._watch(ticket, entry.copy())
+        return self._send(entry.copy())
+
+    def reopen(self, entry: Entry) -> None:
+        """A point that an earlier process has given to the user."""
+        entry.call = 0
+        self._send(entry)
+
+    def _send(self, entry: Entry) -> _Call:
+        self.evaluator.start_call(ticket := next(self._tickets), entry)
+        call = self.calls[ticket] = self.journal.started[entry.name] = _Call(
+            entry, self.tally.calls
+        )
+        self._recent.append(call)
+        return call
 
     def call_uncounted(self, entry: Entry) -> Entry:
         """The other calls go on meanwhile, but no new one starts."""
@@ -121,30 +137,21 @@ class AsynchronousRounds(Rounds):
             self.tally.poll()
         return entry
 
-    def adopt(self, entry: Entry) -> int:
-        """A call that an earlier process has started. Returns its ticket."""
-        self._watch(ticket := next(self._tickets), entry)
-        return ticket
-
-    def _watch(self, ticket: int, entry: Entry) -> _Call:
-        call = _Call(entry, self.tally.calls + OVERDUE_GENERATIONS * self.size)
-        self.calls[ticket] = self.journal.started[entry.name] = call
-        return call
-
     def _forget(self, ticket: int) -> _Call:
         call = self.calls.pop(ticket)
         if self.journal.started.get(call.entry.name) is call:
             del self.journal.started[call.entry.name]
         return call
 
-    def _wake(self, job: Job) -> None:
-        if not (job.entries or job.awaited):
-            self._ready.append(job)
+    def _wake(self, task: Task) -> None:
+        if not (task.entries or task.awaited):
+            self._ready.append(task)
 
     def play(self, fill: Callable[["AsynchronousRounds"], object]) -> None:
         """One step of the run: let `fill` use the room, and go on with the calls that end next."""
         self._measure()
-        fill(self)
+        if self.room:
+            fill(self)
         self._barren_fills += self.room > 0
         if not self.calls:
             self.evaluator.settle()
@@ -153,8 +160,8 @@ class AsynchronousRounds(Rounds):
         if not (self._ready or is_trying):
             self._await_calls()
         while self._ready:
-            if (job := self._ready.popleft()) in self.jobs:
-                self._resume(job)
+            if (task := self._ready.popleft()) in self.tasks:
+                self._resume(task)
 
     def _await_calls(self) -> None:
         """Or until the backend has more room, as a cluster has that grows."""
@@ -173,31 +180,32 @@ class AsynchronousRounds(Rounds):
             if self._calls_in_generation >= self.size:
                 self._calls_in_generation = 0
                 self.evaluator.end_generation()
-        for call in self.calls.values():
-            if call.waiters and call.due <= self.tally.calls:
-                self._answer(call, _OVERDUE)
+        overdue_until = self.tally.calls - OVERDUE_GENERATIONS * self.size
+        while self._recent and self._recent[0].began_at <= overdue_until:
+            (call := self._recent.popleft()).is_overdue = True
+            self._answer(call, _OVERDUE)
 
     def _count(self, part: Part) -> None:
         call, before = self._forget(part.first), self.tally.best_score
         self.evaluator.end_call(call.entry, part, call.counts)
         if (after := self.tally.best_score) < before:
-            for job, _ in call.waiters:
-                job.gain = job.gain[0] if job.gain else before, after
+            for task, _ in call.waiters:
+                task.gain = task.gain[0] if task.gain else before, after
         self._answer(call, call.entry)
 
     def _answer(self, call: _Call, answer: Entry) -> None:
-        for job, entry in call.waiters:
+        for task, entry in call.waiters:
             entry.take_answer(answer)
-            job.awaited -= 1
-            self._wake(job)
+            task.awaited -= 1
+            self._wake(task)
         call.waiters = []
 
     @contextmanager
-    def finishing(self, warn: Callable[[str], object] | None) -> Iterator[None]:
+    def finishing(self) -> Iterator[None]:
         """When the search ends, the calls that have begun are awaited, since they are paid for.
 
-        After Ctrl-C, only those that have ended are still counted. `warn` is None where the user
-        makes the calls, and so must learn of an error at once.
+        After Ctrl-C, only those that have ended are still counted. So it is after an error where
+        the user makes the calls, and must learn of it at once.
         """
         try:
             yield
@@ -207,14 +215,14 @@ class AsynchronousRounds(Rounds):
         except (Exception, SystemExit):
             failed_at = self.evaluator.failed_at
             with suppress(Exception, SystemExit, KeyboardInterrupt):
-                if warn is None:
-                    self._gather()
+                if self.evaluator.has_function:
+                    self._drain("has met an error")
                 else:
-                    self._drain(warn, "has met an error")
+                    self._gather()
             self.evaluator.failed_at = failed_at
             raise
         else:
-            self._drain(warn, "has ended")
+            self._drain("has ended")
         finally:
             self.cancel()
 
@@ -230,7 +238,7 @@ class AsynchronousRounds(Rounds):
             if (part := self._ended.popleft()).error is None:
                 self._count(part)
 
-    def _drain(self, warn: Callable[[str], object] | None, event: str) -> None:
+    def _drain(self, event: str) -> None:
         """The first error of a call waits until the others have ended."""
         errors, notice_at = [], time.monotonic() + SILENT_SECONDS
         try:
@@ -244,14 +252,15 @@ class AsynchronousRounds(Rounds):
                         errors.append((error, self.evaluator.failed_at))
                 with suppress(Stop):
                     self.tally.poll()
-                if warn is not None and self.calls and time.monotonic() > notice_at:
+                if self.evaluator.has_function and self.calls and time.monotonic() > notice_at:
                     notice_at = math.inf
-                    warn(
+                    self.tally.listener.warn(
                         f"the search {event}, and waits for the calls that still run "
                         f"({len(self.calls):,}); Ctrl-C gives them up"
                     )
         except KeyboardInterrupt:
             self._gather()
             raise
-        for first, self.evaluator.failed_at in errors[:1]:
+        if errors:
+            first, self.evaluator.failed_at = errors[0]
             raise first

@@ -6,22 +6,23 @@ from brkgagopt.problem.mapping cimport Mapping
 
 
 cdef class Evaluator:
-    cdef public object problem  # a search may narrow its bounds
+    cdef readonly object problem
     cdef readonly object method
     cdef readonly Journal journal
     cdef readonly Scorer scorer
     cdef readonly Tally tally
     cdef readonly Caller caller
-    cdef public object backend  # evaluates whole batches; None calls `caller` point by point
+    cdef readonly object backend  # evaluates whole batches; None calls `caller` point by point
     cdef public Py_ssize_t batch_size  # the most points that are with the backend at once, or 0
     cdef public object rounds  # of an asynchronous run, or None
-    cdef public object defer  # set while a lane runs: it returns once its entries are answered
+    cdef public object defer  # set while a task runs: it returns once its entries are answered
     # A point is the user's variables, then any further numbers that a merit needs.
     cdef readonly Mapping mapping
     cdef readonly Py_ssize_t size
     cdef public object failed_at
     cdef readonly object watch  # over the failures, where those are skipped
-    cdef bint has_warned, abridges
+    cdef readonly bint has_function  # or else the user makes the calls
+    cdef bint has_warned, abridges, settles_batches
 
     # Both raise Stop when the run is over. The points must lie in the box. For `evaluate_at` they
     # are in the mapping's coordinates.
@@ -38,6 +39,7 @@ cdef class Evaluator:
     cdef int call_batch(self, list entries) except -1
     cdef object as_sent(self, list entries)
     cdef int take_part(self, part, list entries, Py_ssize_t first) except -1
+    cdef int book(self) except -1
     cdef int count_finished(self) except -1
     cdef int abridge(self, Entry entry) except -1
     cpdef int settle(self) except -1

@@ -3,7 +3,7 @@
 from cpython.time cimport perf_counter
 from libc.string cimport memcpy
 
-from brkgagopt.evaluation.journal cimport NUMBERS, SCORE, SLOPES
+from brkgagopt.evaluation.journal cimport EXTRA, HELD, INDEXED, NUMBERS, SCORE, SLOPES
 
 from contextlib import suppress
 
@@ -21,10 +21,12 @@ cdef Py_ssize_t FEW_RESIDUALS = 1000
 
 
 cdef class Evaluator:
-    def __init__(self, Tally tally, method=None):
-        self.tally, self.scorer, self.method = tally, tally.scorer, method
+    def __init__(self, Tally tally, backend, method=None):
+        self.tally, self.scorer, self.backend, self.method = tally, tally.scorer, backend, method
         self.problem = problem = tally.scorer.problem
-        self.caller, self.journal = Caller(problem), Journal(problem.variables)
+        self.caller, self.journal = Caller(problem), Journal(problem.variables, tally.needs)
+        self.has_function = backend is None or backend.has_function
+        self.settles_batches = tally.needs.settles_batches
         self.batch_size = getattr(method, "batch_size", None) or 0
         self.mapping = Mapping(problem)
         # Any point of a front, and any sample of a noisy function, may be part of the answer.
@@ -41,6 +43,18 @@ cdef class Evaluator:
         self.size = self.mapping.size
         self.scorer.merit, self.scorer.point = merit, np.zeros(self.size)
         self.tally.forget_best(self.size)
+        self.tally.awaits_merit &= merit is None
+
+    def end_search(self):
+        """Any further call serves the result, and no target stops it."""
+        self.journal.origin, self.settles_batches = EXTRA, False
+
+    @property
+    def open_calls(self):
+        """Those that the user has been given, whose answers may come to a later process."""
+        if self.has_function:
+            return []
+        return self.journal.under_way if self.rounds is None else self.rounds.under_way
 
     @property
     def merit(self):
@@ -81,7 +95,7 @@ cdef class Evaluator:
             require_width(function.fun, new, known)
 
     def end_generation(self):
-        """Among lanes, only a round is a generation."""
+        """Among tasks, only a round is a generation."""
         if self.defer is None:
             self.tally.end_generation()
 
@@ -111,8 +125,21 @@ cdef class Evaluator:
             return scores, []
         return scores, self.evaluate(&points[0, 0], len(scores), <Score *>&view[0, 0], need)
 
+    def ask_once(self, const double[:, ::1] points):
+        """Their entries. Even a method that pays for its own repeats will find these again."""
+        cdef double[:, ::1] scores = np.empty((points.shape[0], 2))
+        cdef Entry entry
+        entries = []
+        for i in range(points.shape[0]):
+            self.load(&points[i, 0])
+            entries.append(entry := self.request(NUMBERS))
+            entry.place = HELD if self.problem.noisy else INDEXED
+        self.answer(entries, <Score *>&scores[0, 0])
+        self.settle()
+        return entries
+
     def play(self, list entries):
-        """Answer the entries that lanes have deferred, and return their scores."""
+        """Answer the entries that tasks have deferred, and return their scores."""
         scores = np.empty((len(entries), 2))
         cdef double[:, ::1] view = scores
         self.answer(entries, <Score *>&view[0, 0])
@@ -201,14 +228,14 @@ cdef class Evaluator:
                 self.call(entry.need)
                 self.take_row(entry, began and perf_counter() - began)
                 journal.announce(entry)
-                journal.flush()
+                self.book()
             else:
                 room = min(self.batch_size or len(entries), self.tally.max_calls - self.tally.calls)
                 batch = entries[journal.turn:journal.turn + room]
                 with suppress(Doubt):
                     self.call_batch([entry for entry in batch if entry.row is None])
                 self.settle_doubts()
-            self.count_finished()
+                self.count_finished()
         return 0
 
     def settle_doubts(self):
@@ -238,6 +265,7 @@ cdef class Evaluator:
         return entry
 
     cdef int call_batch(self, list entries) except -1:
+        self.journal.announce_open(entries)
         for part in self.backend.evaluate(self.as_sent(entries), self.poll_in_batch):
             self.take_part(part, entries, part.first)
         return 0
@@ -263,8 +291,7 @@ cdef class Evaluator:
                 self.journal.announce(entry)
             if entry.reason and entry.call and not (self.tally.failed_count or self.has_warned):
                 self.has_warned, first_failure = True, more
-        self.journal.flush()
-        self.count_finished()
+        self.book()
         if first_failure is not None and self.watch.verdict is None:
             self.tally.listener.warn(f"{first_failure.account}\n{SKIPPING}")
         if part.error is not None:
@@ -277,12 +304,19 @@ cdef class Evaluator:
 
     def start_call(self, ticket, Entry entry):
         """One of an asynchronous run. It gets its number from `end_call`."""
+        self.journal.announce_open([entry])
         self.backend.start(ticket, self.as_sent([entry])[0])
 
     def end_call(self, Entry entry, part, bint counts):
         if counts:
             self.journal.number([entry])
         self.take_part(part, [entry], 0)
+
+    cdef int book(self) except -1:
+        """Write and count the calls that have ended. Ctrl-C and a failed write wait for a poll."""
+        for reader in self.journal.readers:
+            self.tally.attempt(reader.flush)
+        return self.count_finished()
 
     cdef int count_finished(self) except -1:
         cdef Journal journal = self.journal
@@ -316,7 +350,9 @@ cdef class Evaluator:
 
     cpdef int settle(self) except -1:
         """Only after a whole batch, so that a run is the same on any number of workers."""
-        if self.tally.eager:
+        if self.tally.awaits_merit:
+            return 0
+        if self.settles_batches:
             self.tally.settle()
         if 0 < self.journal.grid_size <= self.journal.distinct:
             raise Stop(StopReason.COMPLETED)

@@ -3,6 +3,7 @@
 The latter are an outage, such as that of a licence server, or a mistake in the set-up.
 """
 
+import math
 import re
 from itertools import takewhile
 from typing import Any
@@ -16,6 +17,9 @@ from .stopping import Stop
 # So many failures in a row lead to a call at a point that has worked. Where that still works, the
 # next streak must be twice as long, up to a limit, so that a region of crashes costs few checks.
 FIRST_STREAK, LONGEST_STREAK = 10, 80
+# A function that has never worked has no such point, and may fail in most of its box. So it gets
+# this many calls, and twice as many in each resume.
+FIRST_FAILURES = 100
 # A function that fails by chance should not pass for one that is down.
 CHECKS = 3
 MOST_KINDS, OTHER_KINDS = 20, "other reasons"
@@ -48,6 +52,11 @@ class FailureWatch:
         self.patience, self.has_answer = FIRST_STREAK, False
         self.is_checking = False
         self.verdict: BrkgagoptError | None = None
+        self.most_first_failures = math.inf
+
+    def stop_if_never_working(self, earlier_failures: int) -> None:
+        """Only for a run with a checkpoint, which loses nothing by a stop that was too early."""
+        self.most_first_failures = max(FIRST_FAILURES, 2 * earlier_failures)
 
     def see(self, entry: Entry, tally: Any) -> None:
         if entry.reason is not None:
@@ -57,6 +66,11 @@ class FailureWatch:
                 self.verdict = MissingOutputError(f"the first answer is not usable: {cause}")
             if tally.has_value() or self.verdict:
                 self.streak.append(entry)
+            elif tally.calls == tally.failed_count >= self.most_first_failures:
+                self.verdict = OutageError(
+                    f"the function may be down: its first {tally.calls:,} calls have all failed "
+                    f"({entry.reason}). A resume begins anew, and tries twice as long"
+                )
         elif entry.status != "withheld" and not (self.is_checking or self.verdict):
             self.streak, self.has_answer = [], self.has_answer or entry.outputs is not None
 

@@ -69,12 +69,13 @@ cdef class Journal:
     cdef public list given
     cdef readonly dict started  # by name, the calls that an asynchronous run has under way
 
-    cdef public bint keeps_calls, indexes_calls, keeps_all
-    cdef public double grid_size  # the number of points where it is finite, or else 0
-    cdef public int origin  # of the calls from now on
+    cdef readonly bint keeps_calls, looks_up_points, keeps_all  # as in Needs
+    cdef readonly double grid_size
+    cdef int origin  # of the calls from now on
     cdef public object naming  # replaces the hash of a point's bytes, or is None
     cdef public object best_points  # returns those that must stay, however old they are
     cdef readonly list readers  # each has a list `pending` for finished calls, and `flush`
+    cdef list readers_of_open_calls
 
     cdef bint is_read(self) noexcept
     cdef uint64_t name_of(self, const double *point) except? 0
@@ -84,8 +85,8 @@ cdef class Journal:
     cdef list look_up(self, list entries, list twins)
     cdef int open(self, list entries) except -1
     cdef int number(self, list entries) except -1
-    cpdef announce(self, Entry entry)
-    cpdef flush(self)
+    cdef announce(self, Entry entry)
+    cdef announce_open(self, list entries)
     cpdef append(self, Entry entry)
     cdef int hold(self, Entry entry) except -1
     cdef int shorten(self) except -1

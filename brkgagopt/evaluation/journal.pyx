@@ -101,10 +101,21 @@ cdef class Journal:
     # With the entries, these decide what is numbered, read and shortened next.
     saved = ("total", "last_call", "added_bytes")
 
-    def __init__(self, Py_ssize_t variables):
-        self.variables, self.given, self.readers, self.best_points = variables, [], [], list
-        self.started = {}
+    def __init__(self, Py_ssize_t variables, needs):
+        self.variables, self.given, self.started, self.best_points = variables, [], {}, list
+        self.looks_up_points, self.grid_size = needs.looks_up_points, needs.grid_size
+        self.keeps_calls, self.keeps_all = needs.keeps_calls, needs.keeps_all
+        self.readers, self.readers_of_open_calls = [], []
         self.load([], [])
+
+    def add_reader(self, reader, bint of_open_calls=False):
+        self.keeps_calls = True
+        self.readers.append(reader)
+        if of_open_calls:
+            self.readers_of_open_calls.append(reader)
+
+    def close(self):
+        self.readers, self.readers_of_open_calls, self.best_points = [], [], list
 
     def load(self, entries, later):
         """Begin anew with these entries. The search is expected to ask for the `later` ones."""
@@ -122,7 +133,7 @@ cdef class Journal:
             self.reserved = max(self.reserved, entry.call if entry.origin == EXTRA else 0)
 
     cdef bint is_read(self) noexcept:
-        return self.keeps_calls or self.indexes_calls or self.distinct
+        return self.keeps_calls or self.looks_up_points or self.distinct
 
     cdef uint64_t name_of(self, const double *point) except? 0:
         cdef uint64_t bits, name = 0
@@ -190,11 +201,11 @@ cdef class Journal:
         entries += [entry for same in self.earlier.values() for entry in same]
         return sorted(entries, key=lambda one: one.call)
 
-    def take_waiting(self):
-        """All but the extra calls, which serve only a search that asks for them."""
+    def take_waiting(self, bint extra=False):
+        """Either the calls of the search, or those that have followed it."""
         entries, self.asked, self.earlier, self.turn = self.waiting, [], {}, 0
-        self.expect([entry for entry in entries if entry.origin == EXTRA])
-        return [entry for entry in entries if entry.origin != EXTRA]
+        self.expect([entry for entry in entries if (entry.origin == EXTRA) != extra])
+        return [entry for entry in entries if (entry.origin == EXTRA) == extra]
 
     def remove(self, set calls):
         """As if the calls of these numbers had never been made."""
@@ -210,7 +221,7 @@ cdef class Journal:
         cdef dict firsts = {} if len(entries) > 1 else None
         if 2 * self.added_bytes > <Py_ssize_t>KEPT_BYTES:
             self.shorten()
-        if not self.indexes_calls and not self.distinct:
+        if not self.looks_up_points and not self.distinct:
             return entries
         for entry in entries:
             found = self.answer_for(entry)
@@ -241,7 +252,7 @@ cdef class Journal:
             if entry.row is None:
                 entry.call = max(number, self.reserved) + 1
             number = max(number, entry.call)
-            entry.origin, entry.place = self.origin, INDEXED if self.indexes_calls else HELD
+            entry.origin, entry.place = self.origin, INDEXED if self.looks_up_points else entry.place
         self.asked, self.turn = entries, 0
         return 0
 
@@ -264,18 +275,18 @@ cdef class Journal:
             if not same:
                 del self.earlier[name]
 
-    cpdef announce(self, Entry entry):
+    cdef announce(self, Entry entry):
         """A call has ended. The readers get it at once, whatever else still runs."""
         for reader in self.readers:
             reader.pending.append(entry)
 
-    cpdef flush(self):
-        for reader in self.readers:
-            reader.flush()
+    cdef announce_open(self, list entries):
+        for reader in self.readers_of_open_calls:
+            reader.pending.extend(entries)
 
     cpdef append(self, Entry entry):
         self.total, self.last_call = self.total + 1, max(self.last_call, entry.call)
-        if self.is_read() or entry.origin == GIVEN:
+        if self.is_read() or entry.origin == GIVEN or entry.place == INDEXED:
             self.hold(entry)
             self.added_bytes += len(entry.point or b"") + self.weigh(entry)
 

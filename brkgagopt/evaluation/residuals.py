@@ -8,12 +8,17 @@ from ..problem.definition import Problem
 from ..settings import Limits
 from .calling.missing import MASKED
 from .journal import Entry
+from .needs import Needs
 from .tally import Tally
 
 # A model that is undefined in part of the box rarely gives the same NaNs so often.
 SUSPICIOUS_CALLS, HOPELESS_CALLS = 10, 100
 # Sums of squares are alike within this share, or where both are this share of the first one.
 SAME_SUM, NO_SUM = 1e-9, 1e-26
+SUMMED = (
+    "the function returns one number, which is squared; if that is a sum of squares already, "
+    "return the residuals themselves, which also gives standard errors"
+)
 CHANGED_MASK = (
     "a residual that was masked at earlier points is not masked here. A mask stands for "
     "missing data; where the model is undefined, return NaN: residuals.filled(numpy.nan)"
@@ -21,14 +26,15 @@ CHANGED_MASK = (
 
 
 class FitTally(Tally):
-    def __init__(self, problem: Problem, limits: Limits) -> None:
-        super().__init__(problem, limits)
+    def __init__(self, problem: Problem, limits: Limits, needs: Needs) -> None:
+        super().__init__(problem, limits, needs)
         self.unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower))
         self._best_residuals: Array | None = None
         # The residuals that have been NaN at every point, as a gap in the data makes them, and the
         # calls at which these were the only ones, though not all.
         self.always: Mask | None = None
         self.gap_calls = 0
+        self._has_checked_count = False
 
     @property
     def best_residuals(self) -> "Array | None":
@@ -58,6 +64,10 @@ class FitTally(Tally):
     def accepts(self, entry: Entry, violation: float, value: float) -> bool:
         if len(self.unbounded) and not violation and self._is_far_copy(value):
             return False
+        if not self._has_checked_count and value < np.inf:
+            self._has_checked_count = True
+            if self.scorer.residuals == 1 < self.scorer.problem.variables:
+                self.listener.warn(SUMMED)
         # A checkpoint has the residuals of the best among the calls that it replays.
         if not 0 < self.calls <= self.replay_until or not entry.call:
             self.best_residuals = self._residuals(entry)

@@ -1,18 +1,18 @@
-"""Lets jobs of a search run side by side, and evaluates their points in rounds of one size.
+"""Lets tasks of a search run side by side, and evaluates their points in rounds of one size.
 
-The jobs run in an order that the values alone decide. Without a batch size a round is whatever one
-job asks for, so that job has no need to pause.
+The tasks run in an order that the values alone decide. Without a batch size a round is whatever one
+task asks for, so that task has no need to pause.
 """
 
 from collections.abc import Callable
 from functools import partial
 
+from .coroutines import Coroutine, pause
 from .evaluator import Evaluator
 from .journal import Entry
-from .lanes import Lane, pause
 
-# A paused job cannot be saved. So an epoch has this many rounds, or calls if that is more, after
-# which no long job begins until all have ended.
+# A paused task cannot be saved. So an epoch has this many rounds, or calls if that is more, after
+# which no long task begins until all have ended.
 EPOCH_ROUNDS, EPOCH_CALLS = 50, 500
 # The gradients of the descents that run side by side should fill no more rounds than this.
 GRADIENT_ROUNDS = 4
@@ -20,8 +20,8 @@ GRADIENT_ROUNDS = 4
 Score = tuple[float, float]
 
 
-class Job:
-    lane: Lane
+class Task:
+    coroutine: Coroutine
 
     def __init__(self, evaluator: Evaluator, is_brief: bool) -> None:
         self.tally, self.is_brief = evaluator.tally, is_brief
@@ -33,7 +33,7 @@ class Job:
         self.begin()
 
     def begin(self) -> None:
-        """From now until it pauses, all that the tally sees is this job's doing."""
+        """From now until it pauses, all that the tally sees is this task's doing."""
         self._before = self.tally.calls, self.tally.repeats, self.tally.best_score
 
     def account(self) -> tuple[int, int, tuple[Score, Score]]:
@@ -53,8 +53,10 @@ class Rounds:
         """`size` is the batch size, or 0."""
         self.evaluator, self.size = evaluator, size
         self.room = self.size or 1
-        self.jobs: list[Job] = []  # the oldest first
-        self._bookings: list[tuple[Job, list[Entry]]] = []
+        self.tasks: dict[Task, None] = {}  # the oldest first
+        # Whether a search may change its whole course now. In rounds, that is as an epoch begins.
+        self.is_between_steps = True
+        self._bookings: list[tuple[Task, list[Entry]]] = []
         self._names: set[int] = set()
         self._left = max(EPOCH_ROUNDS, EPOCH_CALLS // self.room)
 
@@ -65,68 +67,73 @@ class Rounds:
 
     @property
     def is_ending(self) -> bool:
-        """Whether a new job must be brief, to fill the rounds of the last long ones."""
+        """Whether a new task must be brief, to fill the rounds of the last long ones."""
         return self._left <= 0
 
     @property
-    def takes_jobs(self) -> bool:
-        return self.room > 0 and not (self.is_ending and all(one.is_brief for one in self.jobs))
+    def takes_tasks(self) -> bool:
+        return self.room > 0 and not (self.is_ending and all(one.is_brief for one in self.tasks))
 
-    def start(self, work: Callable[[Job], object], is_generation: bool = True) -> Job:
+    def start(self, work: Callable[[Task], object], is_generation: bool = True) -> Task:
         """Run it up to its first points. Without a batch size it runs on, and is the epoch."""
-        job = Job(self.evaluator, self.is_ending)
+        task = Task(self.evaluator, self.is_ending)
         if self.size:
-            job.lane = Lane(partial(work, job))
-            self.jobs.append(job)
-            self._resume(job)
+            task.coroutine = Coroutine(partial(work, task))
+            self.tasks[task] = None
+            self._resume(task)
         else:
             self.room = 0
-            work(job)
+            work(task)
             if is_generation:
                 self.evaluator.end_generation()
-        return job
+        return task
 
-    def book(self, job: Job) -> int:
-        """Put as many of the job's points in this round as fit, and say how many need a call.
+    def fill_with(self, step: Callable[[], object]) -> None:
+        """Give all the room to a step that ends its own generation. Here that is the epoch."""
+        step()
 
-        Another job may have asked for one of them meanwhile, which then takes no room.
+    def book(self, task: Task) -> int:
+        """Put as many of the task's points in this round as fit, and say how many need a call.
+
+        Another task may have asked for one of them meanwhile, which then takes no room.
         """
         journal, names, room, count = self.evaluator.journal, self._names, self.room, 0
         is_recalled = self.evaluator.method.recalls_points
-        for entry in job.entries:
+        for entry in task.entries:
             if not self.room:
                 break
             count += 1
             self.room -= not (is_recalled and (entry.name in names or journal.answer_for(entry)))
             names.add(entry.name)
         if count:
-            self._bookings.append((job, job.entries[:count]))
-            job.entries, job.booked = job.entries[count:], job.booked + room - self.room
+            self._bookings.append((task, task.entries[:count]))
+            task.entries, task.booked = task.entries[count:], task.booked + room - self.room
         return room - self.room
 
     def play_epoch(self, fill: Callable[["Rounds"], object]) -> None:
-        """Let `fill` start and book jobs for round after round, until none is left."""
+        """Let `fill` start and book tasks for round after round, until none is left."""
         try:
             fill(self)
-            while self.jobs:
+            self.is_between_steps = False
+            while self.tasks:
                 self._play()
                 fill(self)
         finally:
             self.cancel()
 
     def cancel(self) -> None:
-        while self.jobs:
-            (job := self.jobs.pop()).lane.cancel()
-            job.entries = []
+        while self.tasks:
+            (task := self.tasks.popitem()[0]).coroutine.cancel()
+            task.entries = []
 
-    def _resume(self, job: Job) -> None:
-        self.evaluator.defer = job.ask
+    def _resume(self, task: Task) -> None:
+        self.evaluator.defer = task.ask
         try:
-            job.lane.resume()
+            task.coroutine.resume()
         finally:
             self.evaluator.defer = None
-        if job.lane.is_done:
-            self.jobs.remove(job)
+        if task.coroutine.is_done:
+            del self.tasks[task]
 
     def _play(self) -> None:
         evaluator, bookings = self.evaluator, self._bookings
@@ -137,10 +144,10 @@ class Rounds:
         self._names.clear()
         after, first = evaluator.tally.best_score, 0
         record = (scores == after).all(axis=1).argmax() if after < before else -1
-        for job, entries in bookings:
+        for task, entries in bookings:
             if first <= record < first + len(entries):
-                job.gain = job.gain[0] if job.gain else before, after
+                task.gain = task.gain[0] if task.gain else before, after
             first += len(entries)
-        for job, _ in bookings:
-            if not job.entries:
-                self._resume(job)
+        for task, _ in bookings:
+            if not task.entries:
+                self._resume(task)

@@ -4,15 +4,17 @@ from brkgagopt.evaluation.scoring cimport Score, Scorer
 
 cdef class Tally:
     cdef readonly Scorer scorer
+    cdef readonly object needs
     cdef public object listener
-    cdef public bint eager  # report and test the target after each batch, not each generation
+    cdef public object failure  # of a write. It ends the run, once the calls under way are booked.
+    cdef bint awaits_merit
     cdef public long long replay_until  # the calls that an earlier process has counted
 
-    cdef public double target  # negated when maximising
+    cdef readonly double target  # negated when maximising
     cdef public double time_limit
     cdef public long long max_calls
     cdef long long max_generations
-    cdef double began, next_tick
+    cdef double began, cpu_began, next_tick
     cdef bint open_ended
     cdef public bint is_hopeless
 
@@ -43,6 +45,7 @@ cdef class Tally:
     cdef int consider(self, Entry entry, Score score) except -1
     cpdef bint accepts(self, Entry entry, double violation, double value) except -1
     cdef void keep(self, const double *point, Score score, double value, double violation) noexcept
+    cpdef bint is_unbounded(self) noexcept
     cpdef bint reached_target(self) noexcept
     cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept
     cpdef int report(self) except -1
@@ -50,6 +53,7 @@ cdef class Tally:
     # Each of these raises Stop when the run is over.
     cpdef int admit(self) except -1  # before a call
     cdef int pass_without_call(self, Py_ssize_t count, Py_ssize_t known) except -1
+    cdef int heed_failure(self) except -1
     cpdef int poll(self) except -1
     cpdef int settle(self) except -1
     cpdef int end_generation(self) except -1

@@ -1,9 +1,11 @@
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from ..problem.arrays import Array
 from ..problem.definition import Problem
 from ..settings import Limits
 from .journal import Entry
+from .needs import Needs
 from .scoring import Scorer
 
 def request_interrupt(wanted: bool) -> None: ...
@@ -12,11 +14,13 @@ class Tally:
     saved: ClassVar[tuple[str, ...]]
     scorer: Scorer
     listener: Any
-    eager: bool
+    needs: Needs
+    failure: BaseException | None
     replaying: bool
     replay_until: int
     target: float
     time: float
+    cpu_time: float
     time_limit: float
     max_calls: int
     calls: int
@@ -39,12 +43,13 @@ class Tally:
     best_score: tuple[float, float]
     best_constraints: list[float] | None
     best_outputs: dict[str, Any] | None
+    best_residuals: Array | None  # only a fit's has them
     decades: int
     slope_calls: int
     slope_checks: int
     uses_slopes: bool
     is_hopeless: bool
-    def __init__(self, problem: Problem, limits: Limits) -> None: ...
+    def __init__(self, problem: Problem, limits: Limits, needs: Needs) -> None: ...
     def rescale(self, decades: int) -> None: ...
     def count(self, entry: Entry) -> int: ...
     def offer(self, entry: Entry) -> None: ...
@@ -60,6 +65,9 @@ class Tally:
     ) -> None: ...
     def admit(self) -> int: ...
     def uncount(self, entry: Entry) -> None: ...
+    def attempt(self, write: Callable[[], object]) -> None: ...
+    def raise_failure(self) -> None: ...
+    def is_unbounded(self) -> bool: ...
     def poll(self) -> int: ...
     def wait(self) -> None: ...
     def has_value(self) -> bool: ...

@@ -8,6 +8,8 @@ from libc.string cimport memcmp, memcpy
 from brkgagopt.evaluation.calling.interrupts cimport deliver
 from brkgagopt.evaluation.scoring cimport better, level_of
 
+from time import process_time
+
 import numpy as np
 
 from ..settings import StopReason
@@ -59,16 +61,18 @@ cdef class Tally:
         "best_outputs", "decades", "saw_noise", "has_checked_noise", "slope_checks",
     )
 
-    def __init__(self, problem, limits):
+    def __init__(self, problem, limits, needs):
         self.scorer, self.takes_estimates = Scorer(problem), problem.noisy
-        cdef double sign = self.scorer.sign
+        self.scorer.scales_tolerance = problem.has_default_tolerance and needs.scales_tolerance
+        self.needs, self.awaits_merit = needs, needs.has_merit
+        cdef double sign = 1 if needs.has_merit else self.scorer.sign
         self.target = NAN if limits.target is None else sign * limits.target
         self.max_calls = limits.max_evals or LLONG_MAX
         self.max_generations = limits.max_generations or LLONG_MAX
         self.time_limit = limits.time_limit or INFINITY
         self.open_ended = limits.open_ended
         self.history_rows = np.zeros((HISTORY_ROWS, 3))
-        self.time, self.failures = 0.0, {}
+        self.time, self.cpu_time, self.failures = 0.0, 0.0, {}
 
     def forget_best(self, Py_ssize_t size):
         self.best_point = np.full(size, NAN)
@@ -85,6 +89,14 @@ cdef class Tally:
     def time(self, double seconds):
         self.began = steady_seconds() - seconds
         self.next_tick = 0
+
+    @property
+    def cpu_time(self):
+        return process_time() - self.cpu_began
+
+    @cpu_time.setter
+    def cpu_time(self, double seconds):
+        self.cpu_began = process_time() - seconds
 
     @property
     def replaying(self):
@@ -247,11 +259,31 @@ cdef class Tally:
         if self.time >= self.time_limit and not self.replaying:
             raise Stop(StopReason.TIME_LIMIT)
 
+    def attempt(self, write):
+        """If it fails, the run goes on to its next poll."""
+        try:
+            write()
+        except BaseException as error:
+            self.failure = self.failure or error
+
+    def raise_failure(self):
+        failure, self.failure = self.failure, None
+        if failure is not None:
+            raise failure
+
+    cdef int heed_failure(self) except -1:
+        if self.failure is None:
+            return 0
+        if isinstance(self.failure, KeyboardInterrupt):
+            self.raise_failure()
+        raise Stop(StopReason.ERROR)
+
     cpdef int poll(self) except -1:
-        """Notice Ctrl-C and the time limit, and let the listener show progress or save."""
+        """Notice Ctrl-C, a failed write and the time limit, and show progress or save."""
         deliver()
         if interrupt_requested:
             raise KeyboardInterrupt
+        self.heed_failure()
         cdef double now = steady_seconds()
         if now < self.next_tick or self.calls < self.replay_until:
             return 0
@@ -262,9 +294,9 @@ cdef class Tally:
         if self.calls:
             if now >= self.began + self.time_limit:
                 raise Stop(StopReason.TIME_LIMIT)
-            if self.listener is not None:
-                self.listener.tick()
-        return 0
+            for chore in () if self.listener is None else self.listener.periodic:
+                chore()
+        return self.heed_failure()
 
     def has_value(self):
         return self.best.value < INFINITY and not isnan(self.best_value)
@@ -272,8 +304,12 @@ cdef class Tally:
     cpdef int report(self) except -1:
         """Tell the listener of a best point that it has not seen."""
         if self.improvements > self.reported and self.has_value():
+            self.reported = self.improvements
             self.listener.improved()
         return 0
+
+    cpdef bint is_unbounded(self) noexcept:
+        return self.best.value == -INFINITY and self.best.violation == 0
 
     cpdef bint reached_target(self) noexcept:
         cdef double stderr = self.best_stderr if self.takes_estimates else 0
@@ -282,7 +318,7 @@ cdef class Tally:
             value = self.scorer.sign * self.best_value
         # A merit's score has no violation of its own.
         violation = self.best.violation if self.scorer.merit is None else self.best_violation
-        return self.would_reach_target(value, violation, stderr)
+        return not self.awaits_merit and self.would_reach_target(value, violation, stderr)
 
     cpdef bint would_reach_target(self, double value, double violation, double stderr) noexcept:
         is_feasible = violation <= self.scorer.tolerance
@@ -290,7 +326,7 @@ cdef class Tally:
 
     cpdef int settle(self) except -1:
         self.report()
-        if self.best.value == -INFINITY and self.best.violation == 0:
+        if self.is_unbounded():
             raise Stop(StopReason.UNBOUNDED)
         if self.reached_target():
             raise Stop(StopReason.TARGET)

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from .. import system
+from . import obstacle_to_owning
 
 
 @contextmanager
-def locked(path: str, refusal: Callable[[str], Exception]) -> Iterator[None]:
+def owned(path: str, refusal: Callable[[str], Exception]) -> Iterator[None]:
     """The lock is on a file beside `path`, because that may be replaced. Its name is ours alone."""
+    if obstacle := obstacle_to_owning(path):
+        raise refusal(f"cannot write {path}: {obstacle}")
     marker = os.path.realpath(path) + ".brkgagopt-lock"
     try:
         release = system.lock(marker)

@@ -20,6 +20,13 @@ def wide_encoding(data: bytes) -> str | None:
     return encoding
 
 
+def without_zero_tail(data: bytes) -> bytes:
+    """After a power cut, a file may have zeros in place of its last bytes."""
+    text = data.rstrip(b"\0")
+    unit = len("a".encode(wide_encoding(text) or "ascii"))
+    return data[: len(text) + -len(text) % unit]
+
+
 def encoding_of(data: bytes) -> str:
     """The one in which more text can be added."""
     with suppress(UnicodeError):

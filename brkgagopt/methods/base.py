@@ -5,6 +5,8 @@ from typing import Any, ClassVar, Protocol
 
 from ..errors import SettingError
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.needs import Needs
+from ..evaluation.scoring import Merit
 from ..evaluation.stopping import Stop
 from ..problem.arrays import Array
 from ..problem.bounds import require_finite
@@ -16,7 +18,8 @@ class Search(Protocol):
     """A method at work on one problem. It never looks at the limits, so a run can be extended.
 
     An asynchronous run takes many steps side by side, each for `evaluator.room` points. A search
-    that has a method `fill_free_workers(rounds)` starts its own jobs instead.
+    that runs tasks of its own has a method `fill(rounds)` to start them, and its step is an epoch
+    of those.
     """
 
     # The attributes that hold its whole state between steps, which a checkpoint caches.
@@ -79,6 +82,22 @@ class Method(Checked):
     def check(self, problem: Problem) -> None:
         """Raise SettingError where these parameters do not fit the problem."""
 
+    def needs(self, problem: Problem, merit: type[Merit] | None = None) -> Needs:
+        """Those of its search, which may be made to rank by that kind of merit."""
+        grid_size = 0 if problem.noisy else self.grid_size(problem, merit)
+        return Needs(
+            looks_up_points=not problem.noisy and (self.recalls_points or grid_size > 0),
+            grid_size=grid_size,
+            settles_batches=not self.follows_libbrkga,
+            has_merit=merit is not None,
+            scales_tolerance=self.scales_tolerance,
+        )
+
+    def grid_size(self, problem: Problem, merit: type[Merit] | None) -> float:
+        # Without names, `brkga` pays for a repeat as the paper's program does.
+        is_recalled = self.recalls_points or problem.space is not None
+        return problem.settings_count if is_recalled and merit is None else 0
+
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         """A new search over the evaluator's box, which evaluates `start` first if given."""
         raise NotImplementedError
@@ -100,15 +119,8 @@ class _OnlyPoint:
 
 
 def start_search(method: Method, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
-    evaluator.tally.eager = not method.follows_libbrkga
     # A method that chooses scales leaves the slacks to the merit.
     searched = evaluator.problem.variables if method.chooses_scales else evaluator.size
-    if evaluator.tally.eager and not (evaluator.mapping.free < searched).any():
+    if not (method.follows_libbrkga or (evaluator.mapping.free < searched).any()):
         return _OnlyPoint(evaluator)
-    problem = evaluator.problem
-    # Without names, `brkga` pays for a repeat as the paper's program does.
-    is_recalled = method.recalls_points or problem.space is not None
-    if is_recalled and not (problem.noisy or evaluator.merit or method.chooses_scales):
-        evaluator.journal.grid_size = problem.settings_count
-        evaluator.journal.indexes_calls |= problem.settings_count > 0
     return method.start(evaluator, seed, start)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..evaluation.evaluator import Evaluator
 from ..problem.arrays import Array, Mask
+from ..problem.definition import Problem
 from ..problem.mapping import Mapping
 from ..problem.scales import Scale, Scales, around
 
@@ -41,17 +42,22 @@ def checksums(rows: Array) -> Array:
 
 
 class Cube:
-    def __init__(self, evaluator: Evaluator, scales: Scales | None = None) -> None:
-        """With scales of its own, a cube has the user's variables alone, and no slacks."""
+    def __init__(
+        self, evaluator: Evaluator, scales: Scales | None = None, problem: Problem | None = None
+    ) -> None:
+        """With scales of its own, a cube has the user's variables alone, and no slacks.
+
+        A search that widens or narrows its box gives the `problem` with those bounds.
+        """
         self.evaluator, self.mapping = evaluator, evaluator.mapping
+        self.problem = problem = problem or evaluator.problem
         if scales is not None:
-            problem = evaluator.problem
             self.mapping = Mapping(problem, np.zeros(evaluator.size - problem.variables), scales)
         self.free = self.mapping.free
         self.size = len(self.free)
         self.integer: Mask = self.mapping.integer[self.free]
         # The choices that have no order.
-        space = evaluator.problem.space
+        space = problem.space
         self.unordered: Mask = self.integer & False
         if space is not None:
             self.unordered = np.pad(space.unordered, (0, self.mapping.size))[self.free]
@@ -68,7 +74,7 @@ class Cube:
     def set_resolution(self, step: float, x_resolution: float, f_resolution: float) -> None:
         """The shortest useful difference, the distance that rounding hides, and f's rounding."""
         # Where calls must stay feasible, a long step keeps the answer as far from the boundary.
-        central = FORWARD_STEP if self.evaluator.problem.keeps_feasible else CENTRAL_STEP
+        central = FORWARD_STEP if self.problem.keeps_feasible else CENTRAL_STEP
         self.forward_step: Array = np.maximum(max(FORWARD_STEP, step), self.least_step)
         self.central_step: Array = np.maximum(max(central, step / 2), self.least_step)
         self.x_resolution, self.f_resolution = x_resolution, f_resolution
@@ -107,13 +113,12 @@ class Cube:
 
     def mend(self, points: Array, rng: np.random.Generator) -> Mask:
         """Move these rounded points in place, and say which meet the linear constraints now."""
-        evaluator = self.evaluator
-        if not len(evaluator.problem.linear):
+        if not len(self.problem.linear):
             return np.ones(len(points), dtype=bool)
         if self._repair is None:
             from .repair import Repair
 
-            self._repair = Repair(evaluator.problem, evaluator.scorer.linear_tolerances)
+            self._repair = Repair(self.problem, self.evaluator.scorer.linear_tolerances)
         return np.asarray(self._repair.mend(points, int(rng.integers(2**32))))
 
     def integer_checksums(self, keys: Array) -> Array:
@@ -131,5 +136,5 @@ class Cube:
         """A linear cube about the size of this point, and the point's keys in it."""
         point = self.point(keys)
         own = point[: self.mapping.variables] = self.mapping.rounded(point)
-        cube = Cube(self.evaluator, around(self.evaluator.problem, own))
+        cube = Cube(self.evaluator, around(self.problem, own), self.problem)
         return cube, cube.keys(point)

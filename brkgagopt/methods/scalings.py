@@ -4,6 +4,7 @@ import numpy as np
 
 from ..evaluation.evaluator import Evaluator
 from ..problem.arrays import Array
+from ..problem.definition import Problem
 from ..problem.scales import Scale, plausible_scales
 from .cube import Cube
 
@@ -14,11 +15,12 @@ NEAR_GAP = 1e3
 
 
 class Scalings:
-    def __init__(self, evaluator: Evaluator, choose: bool = True) -> None:
-        choices = plausible_scales(evaluator.problem) if choose else [(None, 1.0)]
-        self.cubes = [Cube(evaluator, scales) for scales, _ in choices]
+    def __init__(self, evaluator: Evaluator, problem: Problem, choose: bool = True) -> None:
+        """`problem` has the search's own box."""
+        choices = plausible_scales(problem) if choose else [(None, 1.0)]
+        self.cubes = [Cube(evaluator, scales, problem) for scales, _ in choices]
         self.priors = np.array([weight for _, weight in choices])
-        self.gaps = np.zeros(evaluator.problem.variables)
+        self.gaps = np.zeros(problem.variables)
         for scales, _ in choices:
             if scales is not None:
                 self.gaps = np.where(scales.kind == Scale.SIGNED_LOG, scales.unit, self.gaps)
@@ -44,7 +46,7 @@ class Scalings:
     def _judge(self, point: Array) -> int:
         if len(self) == 1 or np.isnan(point).any():
             return 0
-        problem = self[0].evaluator.problem
+        problem = self[0].problem
         own = point[: problem.variables]
         telling = (
             (np.abs(own) > NEAR_GAP * self.gaps) & (problem.lower < own) & (own < problem.upper)

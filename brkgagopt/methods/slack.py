@@ -18,15 +18,11 @@ class SlackSearch:
     saved: ClassVar[tuple[str, ...]] = ("slack_bounds", "inner")
     findings = ("slack_bounds",)
 
-    def __init__(
-        self, evaluator: Evaluator, method: Method, seed: int, optimum: float, target: float | None
-    ) -> None:
+    def __init__(self, evaluator: Evaluator, method: Method, seed: int, optimum: float) -> None:
         self.evaluator, self.method, self.seed, self.optimum = evaluator, method, seed, optimum
         self.inner: Search | None = None
         self._bounds: Array | None = None
         self._start: Array | None = None
-        # The target is a bound on F, which does not exist until the slacks do.
-        self.target, evaluator.tally.target = math.nan if target is None else target, math.nan
 
     @property
     def slack_bounds(self) -> "Array | None":
@@ -41,7 +37,6 @@ class SlackSearch:
         self._bounds, variables = bounds, evaluator.problem.variables
         merit = SlackSquares(variables, self.optimum, evaluator.floor, evaluator.ceiling, most)
         evaluator.reframe(merit, bounds)
-        evaluator.tally.target = self.target
         self.inner = start_search(self.method, evaluator, self.seed, self._start)
 
     def learn(self, points: Array, scores: Array) -> None:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import SettingError
-from ..evaluation.survey import Survey, survey
 from ..problem.arrays import Array
 from ..problem.building import make_problem
 from ..problem.definition import Argument, Problem
@@ -19,6 +18,7 @@ from ..report import named
 from ..result import Result, Roots
 from ..tables.layout import Columns
 from .axes import given_or_new
+from .survey import Survey, survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

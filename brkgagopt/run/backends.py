@@ -1,18 +1,18 @@
 """Chooses what makes a run's calls. The paper's job needs none of it, and imports none."""
 
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from ..errors import SettingError
 from ..evaluation.calling.backend import Backend
 from ..evaluation.calling.vectorized import Vectorized
+from ..monitor import Monitor
 from .plan import Plan
 
 
-def open_backend(plan: Plan, warn: Callable[[str], object], cleanup: ExitStack) -> Backend | None:
+def open_backend(plan: Plan, cleanup: ExitStack) -> Backend | None:
     problem = plan.problem
     if plan.workers is not None or plan.asynchronous:
-        return _on_workers(plan, warn, cleanup)
+        return _on_workers(plan, cleanup)
     if problem.is_isolated or problem.retries:
         from ..evaluation.parallel.attempts import Attempts
 
@@ -20,12 +20,13 @@ def open_backend(plan: Plan, warn: Callable[[str], object], cleanup: ExitStack) 
     return Vectorized(problem) if problem.vectorized else None
 
 
-def _on_workers(plan: Plan, warn: Callable[[str], object], cleanup: ExitStack) -> Backend:
+def _on_workers(plan: Plan, cleanup: ExitStack) -> Backend:
     from ..evaluation.parallel import open_workers
     from ..evaluation.parallel.batches import Batches
     from ..evaluation.parallel.isolated import require_supervision
 
     problem, workers = plan.problem, 1 if plan.workers is None else plan.workers
+    warn = (plan.monitor or Monitor()).warn
     # A cluster's workers may have another system.
     if isinstance(workers, int):
         require_supervision(problem)

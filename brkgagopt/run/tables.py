@@ -1,43 +1,44 @@
 """A run's tables: the one that it writes, and the one that it starts from."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..checkpoint.resume import Resume
 from ..errors import BrkgagoptError
 from ..evaluation.checking import MOST_WITNESSES, FunctionCheck, Witness
-from ..evaluation.evaluator import Evaluator
 from ..evaluation.journal import Entry, Origin, Place
 from ..evaluation.stopping import Stop
 from ..files import are_one_file
+from ..files.positions import TablePosition
 from ..problem.constraints import widths_of_outputs
 from .plan import Plan
 
 if TYPE_CHECKING:
     from ..tables.known import Known
+    from ..tables.reading import Table
     from ..tables.writing import FileTable
 
 
 class Tables:
     """Making it reads and checks the files. Nothing is written before `begin`."""
 
-    def __init__(
-        self, plan: Plan, evaluator: Evaluator, saved: dict[str, Any], cleanup: ExitStack
-    ) -> None:
-        self.evaluator, self.problem, self.saved = evaluator, plan.problem, saved
+    def __init__(self, plan: Plan, resume: Resume, cleanup: ExitStack) -> None:
+        self.evaluator = evaluator = resume.snapshots.evaluator
+        self.problem, self.digest, self.position = plan.problem, resume.known, resume.table
         self.file: FileTable | None = None
         self.known: Known | None = None
         self.notes: list[str] = []
         source, is_both = plan.known, False
-        evaluator.journal.keeps_all = plan.evaluations is True
         if isinstance(plan.evaluations, str | os.PathLike) and plan.evaluations:
             from ..tables import writing
 
             name = os.fspath(plan.evaluations)
-            self.file = writing.FileTable(name, evaluator.scorer, saved.get("file", {}), cleanup)
+            self.file = writing.FileTable(name, evaluator.scorer, resume.table, cleanup)
             is_file = isinstance(source, str | os.PathLike)
             is_both = is_file and are_one_file(os.fspath(source), name)
             # Its rows are in the checkpoint then, or it has none yet.
@@ -48,17 +49,16 @@ class Tables:
             from ..tables.known import read_table, usable_rows
 
             self.known = usable_rows(table := read_table(source, plan.problem), plan.problem)
-            digest = self.known.digest()
-            self.known = None if digest == saved.get("known") else self.known
-            self.saved = saved | {"known": digest}
+            self.digest = self.known.digest()
+            self.known = None if self.digest == resume.known else self.known
         if self.file is not None:
             self.file.require_room(table if is_both else None)
 
-    def bring_known(self, has_function: bool) -> bool:
-        """Give the known rows to the journal, and say whether there are any."""
+    def bring_known(self) -> None:
+        """Give the known rows to the journal, unless it has had them."""
         known, self.known = self.known, None
         if known is None:
-            return False
+            return
         name = known.table.name
         table = known.table
         if outside := known.outside - len(table.unknown):
@@ -81,7 +81,7 @@ class Tables:
             for point, row in zip(known.points, known.rows, strict=True)
         ]
         valued, checked = np.flatnonzero(np.isfinite(known.rows[:, 0])), {}
-        if has_function and len(valued):
+        if evaluator.has_function and len(valued):
             checked = self._check(known, valued, entries)
         elif entries and evaluator.widths is None and self.problem.objective is not None:
             evaluator.widths = widths_of_outputs(self.problem.functions, known.rows.shape[1] - 1)
@@ -91,7 +91,6 @@ class Tables:
         entries = entries if evaluator.widths is not None else []
         entries += [journal.entry(start, origin=Origin.GIVEN) for start in known.starts]
         journal.given += entries
-        return bool(entries)
 
     def _require_width(self, known: "Known") -> None:
         wanted = sum(self.evaluator.widths or ()) - self.evaluator.scorer.residuals
@@ -158,54 +157,58 @@ class Tables:
             entries[best].take_answer(fresh)
         entries.insert(0, entries.pop(best))
 
-    def begin(self, stored: dict[str, Any]) -> None:
-        """After the checkpoint, whose content this is, has restored the run."""
+    def begin(self, resume: Resume) -> None:
         if (file := self.file) is None:
             return
-        if stored and file.continues:
-            file.pending += [one for one in stored["unwritten"] if one.call and one.row]
-            self._recall_later_rows(file, stored)
+        if file.is_cut:
+            self._rewrite_lost_rows(file)
+        elif file.continues:
+            file.pending += resume.unwritten
+            self._recall_later_rows(file, resume)
         elif self.evaluator.tally.replay_until and not file.size:
             self.notes.append(f"{file.name} will lack the calls from before the checkpoint")
         file.begin()
         file.flush()
+        if resume.dropped:
+            file.remove(resume.dropped)
 
-    def _recall_later_rows(self, file: "FileTable", stored: dict[str, Any]) -> None:
-        """Only the table may have the last calls. Without their residuals they are made again."""
-        counted = min([stored["standing"]["last_call"], *(one.call - 1 for one in file.pending)])
-        if (later := file.later_rows(counted)) is None:
-            return
+    def _entries_of(self, table: "Table") -> list[Entry]:
         from ..tables.known import rows_of
 
-        evaluator, journal = self.evaluator, self.evaluator.journal
-        points, rows, _ = rows_of(later, self.problem)
-        place = Place.INDEXED if journal.indexes_calls else Place.HELD
-        entries = [
-            journal.entry(point, row, call=call, place=place)
-            for point, row, call in zip(points, rows, later.calls, strict=True)
+        journal, (points, rows, _) = self.evaluator.journal, rows_of(table, self.problem)
+        is_short = self.problem.objective is None
+        place = Place.INDEXED if journal.looks_up_points else Place.HELD
+        return [
+            journal.entry(point, row, call=call, place=place, is_short=is_short)
+            for point, row, call in zip(points, rows, table.calls, strict=True)
         ]
+
+    def _recall_later_rows(self, file: "FileTable", resume: Resume) -> None:
+        """Only the table may have the last calls. A replay that needs residuals calls again."""
+        evaluator, journal = self.evaluator, self.evaluator.journal
+        counted = min([resume.last_call, *(one.call - 1 for one in file.pending)])
+        if (later := file.later_rows(counted)) is None:
+            return
+        entries = [one for one in self._entries_of(later) if one.call not in resume.dropped]
         file.written.update(one.name for one in entries)
-        saved = {one.call for one in stored["later"] if one.row}
-        if evaluator.widths is not None and rows.shape[1] == 1 + sum(evaluator.widths):
-            journal.expect(new := [one for one in entries if one.call not in saved])
+        width = 1 + sum(evaluator.widths or ()) - evaluator.scorer.residuals * resume.starts_again
+        saved = {one.call for one in journal.waiting if one.row}
+        new = [one for one in entries if one.call not in saved and len(one.row or b"") == 8 * width]
+        if evaluator.widths is not None:
+            journal.expect(new)
             file.pending += new
 
-    def flush(self) -> None:
-        if self.file is not None:
-            self.file.flush()
+    def _rewrite_lost_rows(self, file: "FileTable") -> None:
+        """The torn end reaches back beyond the checkpoint's mark, so all its calls are compared."""
+        journal, rest = self.evaluator.journal, file.remaining_rows()
+        file.pending += [one for one in journal.entries + journal.waiting if one.call and one.row]
+        file.pending = [one for one in file.pending if one.point]
+        held = Counter(one.name for one in ([] if rest is None else self._entries_of(rest)))
+        file.written = held & Counter(one.name for one in file.pending)
+        file.rows = file.written.total()
 
-    def in_memory(self) -> dict[str, Any] | None:
-        if not (journal := self.evaluator.journal).keeps_all:
-            return None
-        from ..tables.writing import columns_of
-
-        calls = [
-            one for one in journal.entries + journal.waiting if one.call and one.row and one.point
-        ]
-        return columns_of(sorted(calls, key=lambda one: one.call), self.evaluator.scorer)
-
-    def save(self) -> dict[str, Any]:
-        """For the checkpoint: how far the file is, and the calls that it still lacks."""
+    def save(self) -> tuple[str | None, TablePosition | None, list[Entry]]:
+        """For the checkpoint: the known rows' digest, how far the file is, and what it lacks."""
         if self.file is None:
-            return {"tables": self.saved, "unwritten": []}
-        return {"tables": self.saved | {"file": self.file.save()}, "unwritten": self.file.pending}
+            return self.digest, self.position, []
+        return self.digest, self.file.save(), self.file.pending

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import TableError
-from ..files.text import decode, encoding_of
+from ..files.text import decode, encoding_of, without_zero_tail
 from ..problem.arrays import Array, real_array
 from ..problem.definition import Problem
 from ..problem.variables import Permutation, Real
@@ -328,14 +328,17 @@ def read_file(path: str, problem: Problem) -> Table:
             raise TableError("known", refusal)
         if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"brkgagopt-checkpoint ")):
             raise TableError("known", f"{path} is a workbook or a checkpoint; give a CSV file")
-        encoding = encoding_of(data)
+        size, data = len(data), without_zero_tail(data)
+        is_torn, encoding = len(data) < size, encoding_of(data)
         has_returns, text = "\r\n".encode(encoding) in data, decode(data)
     except OSError as error:
         raise TableError("known", f"cannot read {path}: {error.strerror}") from None
     except UnicodeError:
         raise TableError("known", f"{path} is not text in UTF-8, UTF-16 or Windows-1252") from None
     del data
-    table = read_text(path, text, problem)
+    end = text.rfind("\n") + 1 if is_torn else len(text)
+    table = read_text(path, text[:end], problem)
+    table.torn += text[end:]
     assert table.layout is not None
     table.layout.encoding, table.layout.newline = encoding, "\r\n" if has_returns else "\n"
     return table

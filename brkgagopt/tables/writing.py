@@ -17,9 +17,10 @@ from .. import system
 from ..errors import TableError
 from ..evaluation.journal import Entry
 from ..evaluation.scoring import Scorer
-from ..files import obstacle_to_owning, replacing
-from ..files.lock import locked
-from ..files.text import decode
+from ..files import replacing
+from ..files.lock import owned
+from ..files.positions import TablePosition
+from ..files.text import decode, without_zero_tail
 from ..problem.outputs import abridged
 from ..problem.variables import as_array, as_text
 from .layout import CALL, STATUS, Columns, Layout, places_of
@@ -28,7 +29,6 @@ from .reading import Table, long_cells, read_text
 
 _refusal = partial(TableError, "evaluations")
 _BLOCK_BYTES = 2**24
-_SAVED = ("rows", "number", "is_shuffled", "width", "further")
 
 
 class Orders(list[Any]):
@@ -76,36 +76,45 @@ class FileTable(Lines):
     """A reader of the journal. Nothing is written before `begin`, and only `remove` drops a row."""
 
     def __init__(
-        self, name: str, scorer: Scorer, saved: dict[str, Any], cleanup: ExitStack
+        self, name: str, scorer: Scorer, saved: TablePosition | None, cleanup: ExitStack
     ) -> None:
         self.scorer, problem, self.pending, self.written = scorer, scorer.problem, [], Counter()
         self.name, self.path, self.problem = name, os.path.realpath(name), problem
-        if obstacle := obstacle_to_owning(name):
-            raise _refusal(f"cannot write {name}: {obstacle}")
-        cleanup.enter_context(locked(name, _refusal))
+        cleanup.enter_context(owned(name, _refusal))
         cleanup.callback(self._close)
         self.columns, self.further = Columns(problem), []
         self.listed = set(self.columns.picked)
         self.descriptor, self.width = -1, len(problem.linear) + len(self.columns.required)
-        self.size = os.path.getsize(name) if os.path.exists(name) else 0
+        self.size = whole_size = os.path.getsize(name) if os.path.exists(name) else 0
         if self.size:
             self._open()
+            if self._read(self.size - 1) == b"\0":
+                self.size = len(without_zero_tail(self._read(0)))
         # How much of the file the checksum covers.
-        self.length = self.checksum = 0
-        self.torn_bytes, self.lacks_line_end = 0, False
-        self.continues = self.size > 0 and self._is_saved(saved)
-        if self.continues:
-            for field in _SAVED:
-                setattr(self, field, saved[field])
-            self._use(saved["layout"] and Layout(**saved["layout"]))
+        self.length = self.checksum = self.torn_bytes = 0
+        # Whether it is the checkpoint's file, and whether that has lost rows which were saved.
+        self.continues = self.is_cut = False
+        if saved is not None and whole_size:
+            is_torn = self.size < whole_size and saved.name == os.path.basename(self.path)
+            self.is_cut = is_torn and self.size < saved.length
+            self.continues = self.is_cut or self._is_saved(saved)
+        if saved is not None and self.continues:
+            self.rows, self.number, self.is_shuffled = saved.rows, saved.number, saved.is_shuffled
+            self.width, self.further = saved.width, saved.further
+            self._use(Layout(**saved.layout) if saved.layout else None)
 
-    def _is_saved(self, saved: dict[str, Any]) -> bool:
-        if not saved.get("length"):
-            return saved.get("name") == os.path.basename(self.path)
-        self._sum_up(saved["length"])
+    def _is_saved(self, saved: TablePosition) -> bool:
+        if not saved.length:
+            return saved.name == os.path.basename(self.path)
+        self._sum_up(saved.length)
         # A run may have been killed just after it had sorted its rows.
-        is_sorted = saved.get("is_shuffled") and self.size == saved["length"]
-        return is_sorted or (self.length, self.checksum) == (saved["length"], saved["checksum"])
+        is_sorted = saved.is_shuffled and self.size == saved.length
+        return is_sorted or (self.length, self.checksum) == (saved.length, saved.checksum)
+
+    def _read(self, first: int) -> bytes:
+        with self._failures_named(), open(self.path, "rb") as file:
+            file.seek(first)
+            return file.read()
 
     @contextmanager
     def _failures_named(self) -> Iterator[None]:
@@ -186,20 +195,30 @@ class FileTable(Lines):
         if known.layout.names[-2:] == [STATUS, "seconds"] or self.columns.has_reasons:
             self.torn_bytes = len(known.torn.encode(known.layout.encoding))
 
+    def _unsaved_text(self) -> str:
+        """The whole lines that the checksum does not cover. A torn one is left to `begin`."""
+        data, layout = self._read(self.length)[: self.size - self.length], self.layout or Layout([])
+        line_end = "\n".encode(layout.encoding)
+        whole, found, torn = data.rpartition(line_end)
+        self.torn_bytes = len(torn)
+        return decode(whole + found)
+
+    def remaining_rows(self) -> Table | None:
+        """Those of a file that is cut. If it has lost even its header, that is written again."""
+        if text := self._unsaved_text():
+            return read_text(self.name, text, self.problem)
+        return None
+
     def later_rows(self, counted: int) -> Table | None:
         """The rows that this run wrote after its checkpoint had counted that many calls."""
-        if not self.continues or self.size == self.length:
+        if not (text := self._unsaved_text()):
             return None
-        with self._failures_named(), open(self.path, "rb") as file:
-            file.seek(self.length)
-            text, _, torn = decode(file.read()).rpartition("\n")
         layout = self.layout or Layout([])
-        self.torn_bytes = len(torn.encode(layout.encoding))
         header = layout.line(layout.headings)
         try:
-            later = read_text(self.name, f"{header}\n{text}\n", self.problem)
+            later = read_text(self.name, f"{header}\n{text}", self.problem)
         except TableError:
-            if self.layout is None and text:
+            if self.layout is None:
                 raise _refusal(f"{self.name} holds other calls than this run's") from None
             return None
         if self.layout is None:
@@ -220,7 +239,9 @@ class FileTable(Lines):
                 self._open()
             size = self.size - self.torn_bytes
             os.ftruncate(self.descriptor, size)
-            if size and self.layout is not None:
+            if not size and self.layout is not None:
+                self.write(self.layout.line(self.layout.headings) + self.layout.newline)
+            elif self.layout is not None:
                 ends = tuple(end.encode(self.layout.encoding) for end in "\n\r")
                 os.lseek(self.descriptor, max(0, size - 4), os.SEEK_SET)
                 if not os.read(self.descriptor, 4).endswith(ends):
@@ -286,8 +307,7 @@ class FileTable(Lines):
     def _lines(self) -> list[str]:
         """As the file has them, with any byte-order mark and any bytes of another encoding."""
         layout = self.layout or Layout([])
-        with self._failures_named(), open(self.path, "rb") as file:
-            return file.read().decode(layout.encoding, "surrogateescape").split(layout.newline)[:-1]
+        return self._read(0).decode(layout.encoding, "surrogateescape").split(layout.newline)[:-1]
 
     def _replace(self, lines: list[str], layout: Layout) -> None:
         with self._failures_named():
@@ -303,16 +323,22 @@ class FileTable(Lines):
         self.has_failed = True
         raise _refusal(f"cannot write {self.name}: {error.strerror}") from None
 
-    def save(self) -> dict[str, Any]:
+    def save(self) -> TablePosition:
         """The table is on disk before the checkpoint that refers to it."""
         with self._failures_named():
             os.fsync(self.descriptor)
             self._sum_up(os.fstat(self.descriptor).st_size)
-        return {
-            "name": os.path.basename(self.path),
-            **{name: getattr(self, name) for name in ("length", "checksum", *_SAVED)},
-            "layout": self.layout and asdict(self.layout),
-        }
+        return TablePosition(
+            name=os.path.basename(self.path),
+            length=self.length,
+            checksum=self.checksum,
+            rows=self.rows,
+            number=self.number,
+            is_shuffled=self.is_shuffled,
+            width=self.width,
+            further=self.further,
+            layout=None if self.layout is None else asdict(self.layout),
+        )
 
     def _close(self) -> None:
         descriptor, self.descriptor = self.descriptor, -1

@@ -26,6 +26,9 @@ CONSTRAINED_STARTS = (MUTANT, CROSS, CHILD, *[CROSS] * 5)
 class Hybrid1(Hybrid):
     chooses_scales: ClassVar[bool] = False
 
+    def grid_size(self, problem: object, merit: object) -> float:
+        return 0
+
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         cube = Cube(evaluator)
         return _Search(cube, self.make_population(cube.size, seed), seed, start)

@@ -33,7 +33,8 @@ class NoisySearch2:
     )
 
     def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
-        self.evaluator, self.scalings, self.start = evaluator, Scalings(evaluator), start
+        self.evaluator, self.start = evaluator, start
+        self.scalings = Scalings(evaluator, evaluator.problem)
         self.rng = np.random.default_rng(seed)
         self.cma = Cma(self.scalings[0], int(self.rng.integers(2**32)))
         self.runs = self.began = self.gained_at = self.due = self.generation = self._scaling = 0

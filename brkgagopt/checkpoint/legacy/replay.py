@@ -1,21 +1,22 @@
 """Finds the points of a journal of version 1 or 2, by running its search against it."""
 
 from contextlib import suppress
-from copy import copy
 from typing import Any
 
 import numpy as np
 
 from ...evaluation.checking import FunctionCheck, rounding_of, witnesses_in
+from ...evaluation.evaluator import Evaluator
 from ...evaluation.journal import Entry, Place
 from ...evaluation.stopping import Stop
+from ...methods.driver import Driver
 from ...monitor import Monitor, Record
-from ...settings import Limits
+from ..resume import Resume, Starter
 from ..snapshots import Snapshots
 from ..state import capture, restore
 from .journal import OldJournal
-from .searches import is_first_release, released_method, released_search
-from .version3 import Entries, as_today
+from .searches import is_first_release, released_method, use_released_search
+from .version3 import Entries, as_version_4
 
 _COUNTS = ("calls", "generations", "nan_count", "failed_count", "repeats")
 _RENAMED = {
@@ -54,48 +55,56 @@ def _restore_known(owner: Any, state: dict[str, Any]) -> None:
 
 
 class _Replay(Monitor):
-    """A second run beside the user's, which makes no call and shows nothing."""
+    """A second search beside the user's, with an evaluator that makes no call."""
 
-    def __init__(self, content: dict[str, Any], run: Any) -> None:
+    def __init__(self, content: dict[str, Any], job: Starter, todays: Driver) -> None:
         self.records: list[Record] = []
-        self.run, state, is_first = copy(run), content["state"], is_first_release(content)
-        twin, tally, stores = self.run, state["evaluator"], list[Any]()
-        twin.monitor, twin.callback, twin.limits = self, None, Limits(max_evals=2**62)
-        twin.make_evaluator(released_method(run.plan.method, is_first))
-        twin.evaluator.widths, twin.journal.naming = content["widths"], run.journal.naming
-        twin.tally.listener, self.snapshots = twin, Snapshots(twin)
-        self.journal = OldJournal(content, run.evaluator.in_batches, self._mark)
-        twin.evaluator.backend = self.journal
-        twin.search, self.state_fits = released_search(twin, is_first)
+        state, is_first, stores = content["state"], is_first_release(content), list[Any]()
+        self.journal = OldJournal(content, todays.evaluator.in_batches, self._mark)
+        method = released_method(todays.evaluator.method, is_first)
+        self.driver = driver = job.start_replay(todays.seed, self.journal, method, self)
+        self.evaluator = evaluator = driver.evaluator
+        evaluator.widths, evaluator.journal.naming = content["widths"], todays.journal.naming
+        self.state_fits, self.snapshots = use_released_search(driver, is_first), Snapshots(driver)
 
+        tally = state["evaluator"]
         tally.setdefault("progress_at_call", tally["improved_at_call"])
-        state["tally"] = tally
         tally["history"] = tally["history"][: tally["history_length"]]
         _rename(state, stores)
-        _restore_known(twin, state)
+        _restore_known(driver.search, state["search"])
+        _restore_known(evaluator.tally, tally)
+        self.snapshots.listener.records = state.get("records", 0)
         if tally.get("best_residuals") is not None:
-            twin.tally.best_residuals = tally["best_residuals"]
-        self.older = [one for store in stores for one in Entries(run).of_store(store)]
-        twin.journal.load(self.older, [])
-        self.first_call, self.certain = twin.tally.calls + 1, dict[str, Any]()
-        self.state = capture(twin, ["search", "tally", "records"])
+            evaluator.tally.best_residuals = tally["best_residuals"]
+        self.older = [one for store in stores for one in Entries(todays.evaluator).of_store(store)]
+        evaluator.journal.load(self.older, [])
+        self.first_call, self.certain = evaluator.tally.calls + 1, dict[str, Any]()
+        self.state = self._state()
+
+    def _state(self) -> dict[str, Any]:
+        search, tally = capture(self.driver.search), capture(self.evaluator.tally)
+        return {"search": search, "tally": tally, "records": self.snapshots.listener.records}
 
     def record(self, record: Record) -> None:
         self.records.append(record)
 
+    def warn(self, text: str) -> None:
+        """The old run has given it already."""
+
     def _mark(self) -> None:
-        self.certain = self.snapshots.standing()
+        self.certain = vars(self.snapshots.summary())
 
     def play(self) -> None:
         """Today's search may judge a root in another way, so it takes over as late as it can."""
-        twin, calls = self.run, -1
+        tally, calls = self.evaluator.tally, -1
         # The old run may have gone on past a count of roots.
-        while calls < (calls := twin.tally.calls):
+        while calls < tally.calls:
+            calls = tally.calls
             try:
                 while True:
                     if self.state_fits and self.journal.is_on_path:
-                        self.state = capture(twin, self.state)
-                    twin.search.step()
+                        self.state = self._state()
+                    self.driver.search.step()
             except Stop as stop:
                 if stop.reason is None:
                     return
@@ -103,52 +112,54 @@ class _Replay(Monitor):
             self._mark()
 
 
-def from_checksums(content: dict[str, Any], run: Any, name: str) -> dict[str, Any]:
-    told = content.get("told", [])
+def from_checksums(
+    name: str, content: dict[str, Any], job: Starter, resume: Resume
+) -> dict[str, Any]:
+    told, evaluator = content.get("told", []), resume.snapshots.evaluator
     if told and content["widths"] is None:
-        run.evaluator.widths = content["widths"] = told[0][3]
-    replay, monitor, make = _Replay(content, run), content["state"]["monitor"], Entries(run)
+        evaluator.widths = content["widths"] = told[0][3]
+    replay, make = _Replay(content, job, resume.snapshots.driver), Entries(evaluator)
     replay.play()
-    old, found, standing = replay.journal, replay.journal.calls(), replay.snapshots.standing()
+    old, found, monitor = replay.journal, replay.journal.calls(), content["state"]["monitor"]
+    summary = vars(replay.snapshots.summary()).copy()
     # Told values without points count too, so the others follow them.
     untold = len(told) - sum(place >= len(old.rows) for place in found)
-    standing["last_call"] = replay.first_call - 1 + len(old.rows) + untold
-    counts = {"calls": standing["last_call"], "generations": content["progress"]["generations"]}
-    standing["tally"] |= counts
+    summary["last_call"] = replay.first_call - 1 + len(old.rows) + untold
+    counts = {"calls": summary["last_call"], "generations": content["progress"]["generations"]}
+    summary["tally"] |= counts
     calls = [
         make.one(x, row.tobytes(), call=replay.first_call + k + untold * (k >= len(old.rows)))
         for k, (x, row) in found.items()
     ]
     witnesses = np.array([] if content["witnesses"] is None else content["witnesses"])
-    cut = run.problem.variables
+    cut = evaluator.problem.variables
     older = [
         make.one(one[:cut].tobytes(), one[cut:].tobytes(), place=Place.HELD) for one in witnesses
     ]
     lost = len(old.rows) + len(told) - len(found)
-    if has_left_path := bool(lost or replay.certain):
-        check = _Confirmation(run, older + calls)
-        content["notes"] = _keep_what_is_certain(standing, replay, check, lost, name)
+    resume.starts_again = bool(lost or replay.certain)
+    if resume.starts_again:
+        check = _Confirmation(evaluator, older + calls)
+        resume.notes += _keep_what_is_certain(summary, replay, check, lost, name)
         monitor |= {"keeps_later_records": True}
     else:
-        content["records"] = replay.records
-    content |= {"standing": standing | {"monitor": monitor}, "has_left_path": has_left_path}
-    state: Any = (
-        replay.state if replay.state_fits else {"version": None, "tally": standing["tally"]}
-    )
+        resume.records = replay.records
+    content["standing"] = summary | {"monitor": monitor}
+    state: Any = replay.state if replay.state_fits else {"version": None, "tally": summary["tally"]}
     count = sum(one.call <= state["tally"]["calls"] for one in calls)
-    return as_today(content, state, older + replay.older + calls[:count], calls[count:])
+    return as_version_4(content, state, older + replay.older + calls[:count], calls[count:])
 
 
 class _Confirmation:
     """Whether a point beside the old path has the stored row. That takes one call."""
 
-    def __init__(self, run: Any, entries: list[Entry]) -> None:
-        self.run = run
-        self.witnesses = witnesses_in(entries, np.zeros(run.problem.variables), run.evaluator)
+    def __init__(self, evaluator: Evaluator, entries: list[Entry]) -> None:
+        self.evaluator = evaluator
+        self.witnesses = witnesses_in(entries, np.zeros(evaluator.problem.variables), evaluator)
 
     def __call__(self, point: Any, row: Any) -> bool:
-        evaluator = self.run.evaluator
-        if self.run.has_function and self.witnesses:
+        evaluator = self.evaluator
+        if evaluator.has_function and self.witnesses:
             stored = np.delete(row, slice(1, 1 + evaluator.scorer.residuals))
             with suppress(Exception, Stop):
                 check = FunctionCheck(evaluator, rounding_of(self.witnesses))
@@ -157,7 +168,7 @@ class _Confirmation:
 
 
 def _keep_what_is_certain(
-    standing: dict[str, Any], replay: _Replay, confirms: _Confirmation, lost: int, name: str
+    summary: dict[str, Any], replay: _Replay, confirms: _Confirmation, lost: int, name: str
 ) -> list[str]:
     """The replay has had the right values at points that may be wrong. Check those that matter."""
     notes = []
@@ -168,7 +179,7 @@ def _keep_what_is_certain(
         )
     if not replay.certain:
         return notes
-    if "roots" in (found := standing["findings"]):
+    if "roots" in (found := summary["findings"]):
         sure = len(replay.certain["findings"]["roots"])
         kept = [
             number < sure or confirms(root, np.append(residuals @ residuals, residuals))
@@ -182,17 +193,17 @@ def _keep_what_is_certain(
             notes.append(
                 f"{kept.count(False)} of its roots could not be confirmed, and must be found again"
             )
-    elif not _settle_best(standing["tally"], replay, confirms):
-        counts = {count: standing["tally"][count] for count in _COUNTS}
-        standing["tally"] = replay.certain["tally"] | counts
-        standing["best_residuals"] = replay.certain["best_residuals"]
+    elif not _settle_best(summary["tally"], replay, confirms):
+        counts = {count: summary["tally"][count] for count in _COUNTS}
+        summary["tally"] = replay.certain["tally"] | counts
+        summary["best_residuals"] = replay.certain["best_residuals"]
         notes.append("the best point and the history are those of the calls whose points are known")
     return notes
 
 
 def _settle_best(tally: dict[str, Any], replay: _Replay, confirms: _Confirmation) -> bool:
     """Whether the replay's best point is the old run's, or could be replaced by that."""
-    old, problem = replay.journal, replay.run.problem
+    old, problem = replay.journal, replay.evaluator.problem
     # A noisy run's answer is an average of many points, which a rounding does not change.
     if tally["improvements"] == replay.certain["tally"]["improvements"] or problem.noisy:
         return True
@@ -207,4 +218,4 @@ def _settle_best(tally: dict[str, Any], replay: _Replay, confirms: _Confirmation
         own, true := np.frombuffer(point), rtol=1e-9, atol=1e-12 * np.abs(true).max()
     )
     own[:] = true
-    return bool(is_near or not (len(problem.linear) or replay.run.evaluator.merit))
+    return bool(is_near or not (len(problem.linear) or replay.evaluator.merit))

@@ -10,8 +10,9 @@ from functools import partial
 from typing import Any
 
 from ...evaluation.evaluator import Evaluator
-from ...evaluation.rounds import Job, Rounds
+from ...evaluation.rounds import Rounds, Task
 from ...methods.base import Method
+from ...methods.driver import Driver
 from ...methods.hybrid import Hybrid
 from ...methods.hybrid.improvers.descents import open_search
 from ...methods.hybrid.improvers.hops import Hops
@@ -20,6 +21,7 @@ from ...methods.hybrid.search import HybridSearch
 from ...methods.hybrid.shares import LEAST_COST
 from ...methods.hybrid.state import SharedState
 from ...methods.roots.search import RootSearch
+from ...methods.scalings import Scalings
 from ...problem.arrays import Array
 from .hybrid1 import Hybrid1
 from .noisy2 import NoisySearch2
@@ -29,16 +31,16 @@ IMPROVERS = 10
 
 
 class _Scheduler(Scheduler):
-    def take_turn(self, turn: int, job: Job) -> None:
+    def take_turn(self, turn: int, task: Task) -> None:
         """Among rounds, only calls counted, and a turn paid in advance."""
         shares, improver = self.shares, self.shares.improvers[turn]
-        if job.is_brief:
+        if task.is_brief:
             improver.brief_turn()
         else:
             shares.charge(turn, LEAST_COST)
             improver.turn()
-        shares.reward(turn, job.booked + LEAST_COST, *job.gain or [self.state.best] * 2)
-        if not job.booked:
+        shares.reward(turn, task.booked + LEAST_COST, *task.gain or [self.state.best] * 2)
+        if not task.booked:
             shares.charge(turn, LEAST_COST)
 
 
@@ -67,7 +69,7 @@ class _HybridSearch(HybridSearch):
             rounds.start(partial(self._found_all, with_start, at_centre))
         self.scheduler.fill(state.evaluator.tally.improvements > 0)
 
-    def _found_all(self, with_start: bool, at_centre: bool, _job: Job) -> None:
+    def _found_all(self, with_start: bool, at_centre: bool, _task: Task) -> None:
         for scaling in range(self.founded):
             self.found(scaling, with_start, scaling > 0 or not at_centre)
 
@@ -76,7 +78,8 @@ class _Hybrid2(Hybrid):
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Any:
         if evaluator.problem.noisy:
             return NoisySearch2(evaluator, seed, start)
-        state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
+        scalings = Scalings(evaluator, evaluator.problem)
+        state = SharedState(scalings, self.make_population, seed, self.batch_size or 0)
         return _HybridSearch(state, start)
 
 
@@ -92,11 +95,13 @@ def released_method(method: Method, is_first: bool) -> Method:
     return released
 
 
-def released_search(run: Any, is_first: bool) -> tuple[Any, bool]:
-    """The search that wrote the journal, and whether today's can take up its state."""
-    search = run.start_search(method := run.evaluator.method)
+def use_released_search(driver: Driver, is_first: bool) -> bool:
+    """Give it the search that wrote the journal. Returns whether today's can take up its state."""
+    search, is_hybrid = driver.search, isinstance(driver.evaluator.method, Hybrid)
     if not (is_first and isinstance(search, RootSearch)):
-        return search, not isinstance(method, Hybrid)
-    earlier = RootSearch1(run.evaluator, search.method, run.seed, search.rules, search.announce)
+        return not is_hybrid
+    driver.search = RootSearch1(
+        driver.evaluator, search.method, driver.seed, search.rules, search.announce
+    )
     # The paper's procedure is the same in every release.
-    return earlier, search.as_in_paper and not isinstance(method, Hybrid)
+    return search.as_in_paper and not is_hybrid

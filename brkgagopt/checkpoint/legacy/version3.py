@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...evaluation.calling.missing import FAILED, WITHHELD
+from ...evaluation.evaluator import Evaluator
 from ...evaluation.journal import Entry, Need, Origin, Place
 from ...problem.arrays import Array
 
@@ -24,12 +25,13 @@ def todays_tally(tally: dict[str, Any]) -> dict[str, Any]:
 
 
 class Entries:
-    """Makes today's entries for a run."""
+    """Makes today's entries for an evaluator."""
 
-    def __init__(self, run: Any) -> None:
-        self.run, self.journal = run, run.journal
-        self.row_bytes = 8 * (1 + sum(run.evaluator.widths or ()))
-        self.place = Place.INDEXED if run.journal.indexes_calls else Place.HELD
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.problem, self.journal = evaluator.problem, evaluator.journal
+        self.row_bytes = 8 * (1 + sum(evaluator.widths or ()))
+        self.residuals = evaluator.scorer.residuals
+        self.place = Place.INDEXED if self.journal.looks_up_points else Place.HELD
 
     def one(self, point: bytes, row: bytes, outputs: Any = None, **fields: Any) -> Entry:
         """The point may be only a hash, and the row of an open call is empty."""
@@ -39,7 +41,7 @@ class Entries:
             name = self.journal.name(np.frombuffer(point))
             entry = Entry(name, point, row or None, place=self.place)
         entry.is_short = 0 < len(row) < self.row_bytes and entry.status != "failed"
-        if outputs and self.run.problem.jac is not None:
+        if outputs and self.problem.jac is not None:
             entry.slopes, entry.need = outputs["slopes"], Need.SLOPES
         else:
             entry.outputs = outputs
@@ -69,8 +71,8 @@ class Entries:
 
     def of_rows(self, rows: Iterable[Array], outputs: Iterable[Any] = ()) -> Iterator[Entry]:
         """Each is a point, its value and its constraints' outputs, perhaps the linear ones' too."""
-        variables, others = self.run.problem.variables, iter(outputs)
-        end = variables + self.row_bytes // 8 - self.run.evaluator.scorer.residuals
+        variables, others = self.problem.variables, iter(outputs)
+        end = variables + self.row_bytes // 8 - self.residuals
         for row in rows:
             yield self.one(
                 row[:variables].tobytes(), row[variables:end].tobytes(), next(others, None)
@@ -84,7 +86,7 @@ class Entries:
 
     def of_table(self, table: dict[str, Any]) -> Iterator[Entry]:
         """The table in memory. Its rows serve for nothing else."""
-        heads = table["heads"].reshape(-1, self.run.problem.variables + 4)
+        heads = table["heads"].reshape(-1, self.problem.variables + 4)
         rows = np.hstack([heads[:, :-3], table["outputs"].reshape(len(heads), table["width"])])
         for status, mark in ((2, FAILED), (3, WITHHELD)):
             rows[heads[:, -2] == status, heads.shape[1] - 4] = mark
@@ -95,7 +97,7 @@ class Entries:
             yield entry
 
 
-def as_today(
+def as_version_4(
     content: dict[str, Any], state: dict[str, Any], entries: list[Entry], later: list[Entry]
 ) -> dict[str, Any]:
     """`state` has today's tally. Without a search's own state, it has None as its version."""
@@ -112,17 +114,18 @@ def as_today(
     )
 
 
-def from_version_3(content: dict[str, Any], run: Any) -> dict[str, Any]:
-    make, state, latest = Entries(run), content["state"], content["latest"]
+def from_version_3(content: dict[str, Any], evaluator: Evaluator) -> dict[str, Any]:
+    make, state, latest = Entries(evaluator), content["state"], content["latest"]
+    guidance = state["guidance"] if state else {"starts": None}
     tally, findings, tables = (
         todays_tally(latest["evaluator"]),
         latest["findings"],
         content["tables"],
     )
     calls = make.of_journal(content["journal"])
-    later = calls + make.of_journal(content["epilogue"], origin=Origin.EXTRA)
+    calls += make.of_journal(content["epilogue"], origin=Origin.EXTRA)
     inbox = zip(*(split(*part) for part in content["inbox"]["content"]), strict=True)
-    later += [make.one(point, row, origin=Origin.GIVEN) for point, row in inbox]
+    later = calls + [make.one(point, row, origin=Origin.GIVEN) for point, row in inbox]
 
     witnesses = content["witnesses"]
     older = [*make.of_rows([*witnesses["first"], *witnesses["recent"], *witnesses["best"]])]
@@ -133,6 +136,7 @@ def from_version_3(content: dict[str, Any], run: Any) -> dict[str, Any]:
     if archive := findings.pop("archive", None):
         older, state = [*older, *make.of_front(archive)], None
         older = list({one.name: one for one in older}.values())
+        findings["thinned_out"] = archive["thinned_out"]
     # A search that is replayed must not find its later calls among the older ones.
     ahead = {one.name for one in later if one.call}
     older = [
@@ -142,24 +146,25 @@ def from_version_3(content: dict[str, Any], run: Any) -> dict[str, Any]:
         last = min([one.call for one in later if one.call], default=np.inf)
         older += [one for one in make.of_table(memory) if one.call < last]
     if "file" in tables:
-        tables["file"] |= {"rows": 0, "is_shuffled": False}
+        tables["file"] |= {"rows": tables["file"]["number"], "is_shuffled": False}
 
     standing = content["trace"] | {
         "tally": tally,
         "findings": findings,
         "last_call": tally["calls"],
     }
-    is_logged = content["journal"]["logged"]
+    is_logged = [*content["journal"]["logged"], *content["epilogue"]["logged"]]
     content |= {
         "standing": standing | {"best_residuals": latest["best_residuals"]},
         "unwritten": [one for one, logged in zip(calls, is_logged, strict=True) if not logged],
     }
     if state is None or not content.get("state_fits", True):
-        return as_today(content, {"version": None, "tally": tally}, older, later)
+        state = {"version": None, "tally": tally, "guidance": guidance}
+        return as_version_4(content, state, older, later)
     state = {name: state[name] for name in ("search", "guidance", "records")}
     # Only the annealing's own memory has the older orders, so its state must go on fitting.
     if "annealing" in state["search"]:
         state["search"]["annealing"] |= {"idleness": 0, "tries": 0}
-    return as_today(
+    return as_version_4(
         content, state | {"tally": todays_tally(content["state"]["evaluator"])}, older, later
     )

@@ -30,6 +30,11 @@ class Part:
 class Backend:
     # Whether a batch is done sooner than its points one by one.
     gains_from_batches = True
+    # Without one, the user makes the calls.
+    has_function = True
+    # Whether the user may be at work on the points that a search asks for next, or has asked for.
+    # Results from outside must then wait, because they would change those points.
+    is_handed_out = False
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterable[Part]:
         """The parts in any order, but one with an error last. It calls `poll` while waiting."""

@@ -7,7 +7,7 @@ until the run next polls its limits. Python handles signals in the main thread a
 import signal
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 
 from ... import system
@@ -89,8 +89,9 @@ def deferred():
             if signal.getsignal(number) is handler:
                 signal.signal(number, handler.args[0])
         is_deferring = was_deferring
-        with suppress(*[KeyboardInterrupt] * has_failed):
-            deliver()
+        if not was_deferring:
+            with suppress(KeyboardInterrupt) if has_failed else nullcontext():
+                deliver()
 
 
 def _forget():

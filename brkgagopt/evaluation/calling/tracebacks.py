@@ -9,6 +9,7 @@ from ...errors import RemoteTraceback
 
 _PACKAGE = f"{Path(__file__).parents[2]}{os.sep}"
 _DOOR = "evaluation/evaluator.pyx"
+_CALLERS = ("caller.pyx", "vectorized.py", "interrupts.pyx")
 
 
 def _is_ours(filename: str) -> bool:
@@ -21,10 +22,7 @@ def arose_in_a_call(error: BaseException) -> bool:
     if isinstance(error.__cause__, RemoteTraceback):
         return True
     names = [frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)]
-    return any(
-        outer.endswith(("caller.pyx", "vectorized.py")) and not _is_ours(inner)
-        for outer, inner in pairwise(names)
-    )
+    return any(outer.endswith(_CALLERS) and not _is_ours(inner) for outer, inner in pairwise(names))
 
 
 def user_traceback(error: BaseException) -> str:

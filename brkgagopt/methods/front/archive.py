@@ -78,6 +78,10 @@ class Archive:
         # The objectives of the points that thinning has dropped, which still dominate others.
         self.thinned_out, self.pruned_size = np.empty((0, 0)), 0
 
+    @property
+    def is_unbounded(self) -> bool:
+        return bool(len(self.front) and self.values(self.front).min() == -np.inf)
+
     def best_points(self) -> Array:
         return self.points(np.vstack([self.front, self.runners_up]))
 
@@ -131,7 +135,7 @@ class Archive:
             return
         if self.recent.shape[1] != width:
             self.front = self.runners_up = self.recent = new[:0]
-            self.thinned_out = self.values(new[:0])
+            self.thinned_out = self.thinned_out.reshape(-1, len(self.signs))
         self.recent = np.vstack([self.recent, new])[-RECENT:]
         self._rank(np.vstack([self.front, self.runners_up, new[self.is_defined(new)]]))
         if len(self.front) > 1.5 * MOST_POINTS:

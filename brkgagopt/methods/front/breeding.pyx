@@ -31,7 +31,7 @@ cdef class Breeder:
 
     def __init__(self, cube, rng):
         self.cube, self.rng, self.has_integers = cube, rng, cube.integer.any()
-        space, places = cube.evaluator.problem.space, np.arange(cube.mapping.size)
+        space, places = cube.problem.space, np.arange(cube.mapping.size)
         parts = [part for part, _ in space.orders] if space else []
         orders = [np.flatnonzero(np.isin(cube.free, places[part])) for part in parts]
         self.orders = [columns for columns in orders if len(columns) > 1]
@@ -118,7 +118,7 @@ cdef class Breeder:
         Fronts often lie on a bound, so no key is reflected.
         """
         keys = np.minimum(np.maximum(keys, 0), 1)
-        if len(self.cube.evaluator.problem.linear):
+        if len(self.cube.problem.linear):
             return self.cube.keys(self.cube.on_rows(keys, self.rng)[0])
         return self.cube.on_grid(keys) if self.has_integers else keys
 

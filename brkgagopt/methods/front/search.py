@@ -51,10 +51,8 @@ class FrontSearch:
     def __init__(self, evaluator: Evaluator, seed: int) -> None:
         self.evaluator, self.rng = evaluator, np.random.default_rng(seed)
         self.archive = Archive(evaluator)
-        evaluator.journal.best_points = self.archive.best_points
-        evaluator.tally.eager = True
-        evaluator.journal.grid_size = evaluator.problem.settings_count or np.inf
-        self.scalings = Scalings(evaluator)
+        self.best_points = self.archive.best_points
+        self.scalings = Scalings(evaluator, evaluator.problem)
         self.breeders = [Breeder(cube, self.rng) for cube in self.scalings.cubes]
         # Of the screened points and of the plain ones, both fading.
         self.rewards, self.spent = np.array([1e-9, 0]), np.ones(2)
@@ -62,6 +60,15 @@ class FrontSearch:
         # The steps from one programme to the next, and since the last.
         self.pause, self.waited = 1.0, 0
         self._chosen: dict[int, Array] = {}
+
+    @property
+    def thinned_out(self) -> Array:
+        """A migrated journal lacks these trade-offs, which still dominate others."""
+        return self.archive.thinned_out
+
+    @thinned_out.setter
+    def thinned_out(self, values: Array) -> None:
+        self.archive.thinned_out = values
 
     def learn(self, points: Array, scores: Array) -> None:
         """The archive reads them all from the journal."""
@@ -84,7 +91,7 @@ class FrontSearch:
 
     def _absorb(self) -> None:
         self.archive.absorb()
-        if len(self.archive.front) and self.archive.values(self.archive.front).min() == -np.inf:
+        if self.archive.is_unbounded:
             raise Stop(StopReason.UNBOUNDED)
 
     def _design_size(self) -> int:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from ...errors import SettingError
 from ...evaluation.evaluator import Evaluator
+from ...evaluation.scoring import Merit, Repulsion
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ...settings import MOST_KEYS
@@ -53,27 +54,41 @@ class Hybrid(PopulationParameters):
                 f"limit of {MOST_KEYS:,} numbers in a round",
             )
 
+    def grid_size(self, problem: Problem, merit: type[Merit] | None) -> float:
+        is_usual = not (problem.has_orders or _keeps_an_equality(problem))
+        return problem.settings_count if is_usual and merit is not Repulsion else 0
+
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
+        return self.start_in(evaluator, seed, start, evaluator.problem)
+
+    def start_in(
+        self, evaluator: Evaluator, seed: int, start: "Array | None", problem: Problem
+    ) -> Search:
+        """The search of this problem's box, which may be a part of the evaluator's."""
         # The differences of a descent would leave the equality.
-        if _keeps_an_equality(evaluator.problem):
+        if _keeps_an_equality(problem):
             return Surrogate().start(evaluator, seed, start)
-        if evaluator.problem.has_orders and not evaluator.problem.noisy:
+        if problem.has_orders and not problem.noisy:
             from ..orders.search import OrderSearch
 
-            return OrderSearch(evaluator, seed, start)
+            return OrderSearch(evaluator, problem, seed, start)
         from ..orders.plateaus import may_be_decoder
+        from ..scalings import Scalings
         from .decoders import KeysOrUsual
         from .noisy.asynchronous import AsynchronousNoisySearch
         from .noisy.search import NoisySearch
         from .search import HybridSearch
         from .state import SharedState
 
-        if evaluator.problem.noisy:
+        if problem.noisy:
             search = NoisySearch if evaluator.rounds is None else AsynchronousNoisySearch
-            return search(evaluator, seed, start)
+            return search(Scalings(evaluator, problem), seed, start)
 
-        def start_usual() -> HybridSearch:
-            state = SharedState(evaluator, self.make_population, seed, self.batch_size or 0)
+        def start_usual(boxed: Problem) -> HybridSearch:
+            scalings = Scalings(evaluator, boxed)
+            state = SharedState(scalings, self.make_population, seed, self.batch_size or 0)
             return HybridSearch(state, start)
 
-        return KeysOrUsual(start_usual) if may_be_decoder(evaluator) else start_usual()
+        if may_be_decoder(evaluator, problem):
+            return KeysOrUsual(problem, start_usual)
+        return start_usual(problem)

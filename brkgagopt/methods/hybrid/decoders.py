@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...evaluation.asynchronous import AsynchronousRounds
-from ...evaluation.rounds import Job
+from ...evaluation.rounds import Task
 from ...problem.arrays import Array
+from ...problem.definition import Problem
 from ..orders.plateaus import is_decoder
 from .search import HybridSearch
 
@@ -24,13 +25,13 @@ class KeysOrUsual:
 
     saved: ClassVar[tuple[str, ...]] = ("rng", "is_decoder", "keys", "usual", "debt", "keys_lead")
 
-    def __init__(self, start_usual: Callable[[], HybridSearch]) -> None:
-        self.start_usual, self.usual = start_usual, start_usual()
+    def __init__(self, problem: Problem, start_usual: Callable[[Problem], HybridSearch]) -> None:
+        self.problem, self.start_usual, self.usual = problem, start_usual, start_usual(problem)
         self.evaluator = self.usual.state.evaluator
         self.rng = np.random.default_rng([self.usual.state.seed, 2])
         self.keys: Any = None
         self._is_decoder: bool | None = None
-        self._test: Job | None = None
+        self._test: Task | None = None
         # The usual search goes on while it has had fewer calls than its share.
         self.debt, self.keys_lead = FOLLOWERS_SHARE * HEAD_START_PER_KEY * self.evaluator.size, True
 
@@ -45,12 +46,12 @@ class KeysOrUsual:
         if verdict:
             from ..orders.search import KeySearch
 
-            self.keys = KeySearch(self.evaluator, self.usual.state.seed, None)
+            problem = self.problem
+            self.keys = KeySearch(self.evaluator, problem, self.usual.state.seed, None)
             # Random keys lie below 1, so a decoder may well use int(key * count) as an index.
-            problem = self.evaluator.problem
             is_key = (problem.lower == 0) & (problem.upper == 1) & ~problem.integer
-            self.evaluator.problem = replace(problem, upper=problem.upper - BELOW_ONE * is_key)
-            self.usual = self.start_usual()
+            narrowed = replace(problem, upper=problem.upper - BELOW_ONE * is_key)
+            self.usual = self.start_usual(narrowed)
             # The annealing remembers scores, which must all be on one scale.
             self.usual.state.values.is_open = False
 
@@ -66,7 +67,7 @@ class KeysOrUsual:
     def _find_out(self) -> None:
         if self.usual.start is not None:
             self.evaluator.scores(self.usual.start[None])
-        self.is_decoder = is_decoder(self.evaluator, self.rng)
+        self.is_decoder = is_decoder(self.evaluator, self.problem, self.rng)
         if self.is_decoder:
             self._hand_best_to(self.keys)
 
@@ -89,13 +90,13 @@ class KeysOrUsual:
             if is_usual:
                 self._hand_best_to(self.keys)
 
-    def fill_free_workers(self, rounds: AsynchronousRounds) -> None:
+    def fill(self, rounds: AsynchronousRounds) -> None:
         """Without rounds there are no turns, so a decoder gets the annealing alone."""
-        if self.is_decoder is None and self._test not in rounds.jobs:
+        if self.is_decoder is None and self._test not in rounds.tasks:
             self._test = rounds.start(lambda _: self._find_out())
         if self.is_decoder is None:
             rounds.fill_with(lambda: self.usual.try_unseen(rounds.room))
         elif self.is_decoder:
             rounds.fill_with(self.keys.step)
         else:
-            self.usual.fill_free_workers(rounds)
+            self.usual.fill(rounds)

@@ -6,7 +6,9 @@ import numpy as np
 
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
+from ...problem.definition import Problem
 from ...problem.scales import NO_LIMIT
+from ..cube import Cube
 from ..surrogate import count_labels
 
 # Beyond these sizes the models take too long, or need more calls than the descents do.
@@ -24,15 +26,16 @@ PATIENCE, LONG_PATIENCE, LEAST_ROUNDS = 20, 50, 4
 class Modelling:
     saved: ClassVar[tuple[str, ...]] = ("rng", "calls", "is_over")
 
-    def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
+    def __init__(
+        self, evaluator: Evaluator, problem: Problem, seed: int, start: "Array | None"
+    ) -> None:
         self.evaluator, self.start, self.rng = evaluator, start, np.random.default_rng([seed, 1])
-        self.calls, self.is_over = 0, not _is_suitable(evaluator)
+        self.problem, self.calls, self.is_over = problem, 0, not _is_suitable(evaluator, problem)
         self.search: Any = None
-        problem = evaluator.problem
         self.has_steps = bool((problem.integer & (problem.lower < problem.upper)).any())
 
-    def step(self, is_informed: bool, has_failures: bool) -> bool:
-        """Whether it has played a round. A plain box has no need of it until a call fails."""
+    def is_due(self, is_informed: bool, has_failures: bool) -> bool:
+        """Whether it takes the next step. A plain box has no need of it until a call fails."""
         evaluator, tally = self.evaluator, self.evaluator.tally
         is_plain = not (evaluator.constrained or self.has_steps or is_informed or has_failures)
         if is_plain and evaluator.batch_size <= 1 and tally.calls <= LATEST_START:
@@ -45,21 +48,21 @@ class Modelling:
         if self.search is None:
             from ..surrogate.search import SurrogateSearch
 
-            self.search = SurrogateSearch(evaluator, self.rng, self.start)
-        calls, size = self.search.read(), evaluator.batch_size or 1
+            self.search = SurrogateSearch(Cube(evaluator, None, self.problem), self.rng, self.start)
+        self._read, size = self.search.read(), evaluator.batch_size or 1
         has_sums = (evaluator.problem.linear.floor == evaluator.problem.linear.ceiling).any()
         patience = LONG_PATIENCE if self.has_steps or has_sums or has_failures else PATIENCE
-        self.is_over = min(calls.idle, self.calls) >= max(patience, LEAST_ROUNDS * size)
-        if not self.is_over:
-            self.calls += evaluator.room or 1
-            self.search.play_round(calls)
-            return True
-        return False
+        self.is_over = min(self._read.idle, self.calls) >= max(patience, LEAST_ROUNDS * size)
+        return not self.is_over
+
+    def step(self) -> None:
+        """Right after `is_due`, which has read the journal."""
+        self.calls += self.evaluator.room or 1
+        self.search.play_round(self._read)
 
 
-def _is_suitable(evaluator: Evaluator) -> bool:
+def _is_suitable(evaluator: Evaluator, problem: Problem) -> bool:
     """Gradients and residuals say more than the models do, and a merit is no smooth output."""
-    problem = evaluator.problem
     knows_more = problem.jac is not None or problem.objective is None
     if knows_more or evaluator.merit or problem.keeps_feasible:
         return False

@@ -4,13 +4,13 @@ from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 
-from ...evaluation.rounds import Job, Rounds
+from ...evaluation.rounds import Rounds, Task
 from .shares import LEAST_COST, Shares
 
 # On a grid most points are known ones, and this many of them cost an improver as much as a call.
 REPEATS_PER_CALL = 30
-# Jobs that meet only known points fill no round, so after this many it gets unseen ones.
-MOST_IDLE_JOBS = 30
+# Tasks that meet only known points fill no round, so after this many it gets unseen ones.
+MOST_IDLE_TASKS = 30
 
 
 class Scheduler:
@@ -19,34 +19,34 @@ class Scheduler:
     def __init__(self, shares: Shares, rounds: Rounds, try_unseen: Callable[[int], None]) -> None:
         self.shares, self.state, self.rounds = shares, shares.state, rounds
         self.try_unseen = try_unseen
-        # Whose turn each job takes. The opening and the filling belong to no improver.
-        self.owners: dict[Job, int] = {}
+        # Whose turn each task takes. The opening and the filling belong to no improver.
+        self.owners: dict[Task, int] = {}
         self.busy = Counter[int]()
 
     def fill(self, with_improvers: bool) -> None:
-        rounds, queues = self.rounds, dict[int, deque[Job]]()
-        for job in sorted(rounds.jobs, key=lambda job: not self._leads(job)):
-            if job in self.owners and not self._is_urgent(job):
-                queues.setdefault(self.owners[job], deque()).append(job)
+        rounds, queues = self.rounds, dict[int, deque[Task]]()
+        for task in sorted(rounds.tasks, key=lambda task: not self._leads(task)):
+            if task in self.owners and not self._is_urgent(task):
+                queues.setdefault(self.owners[task], deque()).append(task)
             else:
-                self._book(job)
+                self._book(task)
         if with_improvers:
             self._share_out(queues)
-        if rounds.takes_jobs:
+        if rounds.takes_tasks:
             rounds.book(rounds.start(lambda _: self.try_unseen(max(rounds.room, 1))))
 
-    def _leads(self, job: Job) -> bool:
-        return job.gain is not None and job.gain[1] <= self.state.best
+    def _leads(self, task: Task) -> bool:
+        return task.gain is not None and task.gain[1] <= self.state.best
 
-    def _is_urgent(self, job: Job) -> bool:
+    def _is_urgent(self, task: Task) -> bool:
         """Rounds are what costs time, so the work that leads is in each, whatever its share."""
-        return self._leads(job) or (self.rounds.is_ending and not job.is_brief)
+        return self._leads(task) or (self.rounds.is_ending and not task.is_brief)
 
-    def _share_out(self, queues: dict[int, deque[Job]]) -> None:
-        """The improver that has spent least gets its oldest job's points in, or a new job."""
+    def _share_out(self, queues: dict[int, deque[Task]]) -> None:
+        """The improver that has spent least gets its oldest task's points in, or a new task."""
         shares, rounds, idle = self.shares, self.rounds, 0
         while rounds.room:
-            may_start = idle < MOST_IDLE_JOBS and rounds.takes_jobs
+            may_start = idle < MOST_IDLE_TASKS and rounds.takes_tasks
             turn = shares.choose(
                 (lambda one: queues.get(one) or self._can_start(one)) if may_start else queues.get
             )
@@ -64,29 +64,29 @@ class Scheduler:
         most = rounds.most_descents if improver.is_repeatable else 1
         return improver.has_work and self.busy[turn] < most
 
-    def _book(self, job: Job) -> int:
-        if (count := self.rounds.book(job)) and job in self.owners:
-            self.shares.charge(self.owners[job], count)
+    def _book(self, task: Task) -> int:
+        if (count := self.rounds.book(task)) and task in self.owners:
+            self.shares.charge(self.owners[task], count)
         return count
 
-    def _turn(self, turn: int, job: Job) -> None:
-        self.owners[job] = turn
+    def _turn(self, turn: int, task: Task) -> None:
+        self.owners[task] = turn
         self.busy[turn] += 1
-        self.take_turn(turn, job)
+        self.take_turn(turn, task)
         self.busy[turn] -= 1
-        del self.owners[job]
+        del self.owners[task]
 
-    def take_turn(self, turn: int, job: Job) -> None:
+    def take_turn(self, turn: int, task: Task) -> None:
         improver = self.shares.improvers[turn]
-        improver.brief_turn() if job.is_brief else improver.turn()
+        improver.brief_turn() if task.is_brief else improver.turn()
         # Integer programmes take time, but no call.
         work, improver.local.integers.work = improver.local.integers.work, 0
-        calls, repeats, _ = job.account()
+        calls, repeats, _ = task.account()
         if self.state.evaluator.journal.grid_size:
             repeats //= REPEATS_PER_CALL
             if calls <= repeats:
                 self.try_unseen(1 + repeats - calls)
         cost = calls + repeats + LEAST_COST + work
-        self.shares.reward(turn, cost, *job.account()[2])
+        self.shares.reward(turn, cost, *task.account()[2])
         # The points that had a place in a round were charged then.
-        self.shares.charge(turn, max(cost - job.booked, 0))
+        self.shares.charge(turn, max(cost - task.booked, 0))

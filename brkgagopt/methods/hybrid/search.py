@@ -4,8 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...evaluation.asynchronous import AsynchronousRounds
-from ...evaluation.rounds import Job, Rounds
+from ...evaluation.rounds import Rounds, Task
 from ...evaluation.scoring import Repulsion
 from ...problem.arrays import Array
 from ..cube import NO_SCORE, as_score
@@ -33,18 +32,13 @@ class HybridSearch:
     def __init__(self, state: SharedState, start: "Array | None") -> None:
         self.state, self.start, self.local = state, start, LocalSearch(state)
         self.shares = Shares(self.local)
-        self.modelling = Modelling(state.evaluator, state.seed, start)
-        evaluator, problem = state.evaluator, state.evaluator.problem
+        self.modelling = Modelling(state.evaluator, state.scalings[0].problem, state.seed, start)
         # Root finding starts many short searches, which would all open alike.
-        is_repelled = isinstance(evaluator.merit, Repulsion)
-        self.opened = is_repelled
+        self.opened = isinstance(state.evaluator.merit, Repulsion)
         self.scheduler: Any = None
         self.founded = 0  # how many of the scalings have their populations
         # Whether it has been given points, and whether their best has yet to get its descent.
         self.is_informed = self.follows_up = False
-        if not len(state.scalings[0].real) and not is_repelled:
-            evaluator.journal.grid_size = problem.settings_count
-            evaluator.journal.indexes_calls = True
 
     def learn(self, points: Array, scores: Array) -> None:
         state, self.local.paused = self.state, None
@@ -81,29 +75,34 @@ class HybridSearch:
             state.pools[0].adopt(cube.best_keys(), state.best)
 
     def step(self) -> None:
-        if not self._play_on_models():
-            rounds = Rounds(self.state.evaluator, self.state.batch_size)
-            self._begin_epoch(rounds)
-            rounds.play_epoch(self.fill)
+        Rounds(self.state.evaluator, self.state.batch_size).play_epoch(self.fill)
 
-    def fill_free_workers(self, rounds: AsynchronousRounds) -> None:
-        """One epoch lasts until the values' scale changes."""
-        self.state.batch_size, values = rounds.size, self.state.values
-        while not self.modelling.is_over:
-            if not rounds.room:
+    def fill(self, rounds: Rounds) -> None:
+        """On free workers, one epoch lasts until the values' scale changes."""
+        if rounds.is_between_steps:
+            self.state.batch_size = rounds.size
+            if self._are_models_due():
+                rounds.fill_with(self.modelling.step)
                 return
-            job = rounds.start(lambda _: self._play_on_models())
-            if not rounds.book(job):
-                break
-        is_outdated = self.opened and values.wanted() != values.decades
-        if self.scheduler is None or self.scheduler.shares is not self.shares or is_outdated:
+            scheduler = self.scheduler
+            is_current = (
+                scheduler and scheduler.rounds is rounds and scheduler.shares is self.shares
+            )
+            if not is_current or self._has_wrong_scale():
+                rounds.cancel()
+                self._begin_epoch(rounds)
+        if self._has_wrong_scale():
             rounds.cancel()
-            self._begin_epoch(rounds)
-        self.fill(rounds)
+        else:
+            self._start_tasks(rounds)
 
-    def _play_on_models(self) -> bool:
+    def _has_wrong_scale(self) -> bool:
+        """The tasks hold scores on the old one. The opening is worth more than an early change."""
+        return self.opened and self.state.values.wanted() != self.state.values.decades
+
+    def _are_models_due(self) -> bool:
         if not self.modelling.is_over:
-            if self.modelling.step(self.is_informed, self.state.has_failures):
+            if self.modelling.is_due(self.is_informed, self.state.has_failures):
                 return True
             # A descent finishes the models' best point. The usual opening still has its turn.
             self.follows_up |= self.modelling.calls > 0 and self.state.best < NO_SCORE
@@ -112,26 +111,22 @@ class HybridSearch:
 
     def _begin_epoch(self, rounds: Rounds) -> None:
         self.review_scale()
-        # The jobs of this epoch that open the search, and that found a population.
-        self.opening: Job | None = None
-        self.founding: Job | None = None
+        # The tasks of this epoch that open the search, and that found a population.
+        self.opening: Task | None = None
+        self.founding: Task | None = None
         self.is_scale_settled = self.opened
         self.scheduler = Scheduler(self.shares, rounds, self.try_unseen)
 
-    def fill(self, rounds: Rounds) -> None:
-        state, values = self.state, self.state.values
-        # The jobs hold scores on the old scale. The opening is worth more than an early change.
-        if self.opened and values.wanted() != values.decades:
-            rounds.cancel()
-            return
+    def _start_tasks(self, rounds: Rounds) -> None:
+        state = self.state
         # Its gradients would crowd the opening out of the rounds.
         if self.follows_up and (self.opened or state.batch_size <= 1):
             rounds.start(lambda _: self.follow_up())
-        if not self.opened and self.opening is None and rounds.takes_jobs:
+        if not self.opened and self.opening is None and rounds.takes_tasks:
             self.opening = rounds.start(lambda _: self._open())
         # The likeliest scaling gets its descent before the others get their populations.
         is_due = self.founded < (len(state.pools) if any(self.shares.spent) else 1)
-        if is_due and self.founding not in rounds.jobs and rounds.takes_jobs:
+        if is_due and self.founding not in rounds.tasks and rounds.takes_tasks:
             self.founding = rounds.start(self._found_next, is_generation=False)
         # The improvers need a best point.
         self.scheduler.fill(self.is_scale_settled and state.evaluator.tally.improvements > 0)
@@ -145,7 +140,7 @@ class HybridSearch:
         self.scheduler.shares, self.is_scale_settled = self.shares, True
         return self.local
 
-    def _found_next(self, _job: Job) -> None:
+    def _found_next(self, _task: Task) -> None:
         # An opening that runs beside this evaluates the start, or else the centre.
         is_first = self.founded == 0 and not self.opened
         self.found(self.founded, not is_first, not is_first or self.start is not None)

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from ..._core import Population
-from ...evaluation.evaluator import Evaluator
 from ..cube import NO_SCORE, Score
 from ..scalings import Scalings
 from .population import Pool
@@ -18,13 +17,14 @@ class SharedState:
 
     def __init__(
         self,
-        evaluator: Evaluator,
+        scalings: Scalings,
         make_population: Callable[[int, int], Population],
         seed: int,
         batch_size: int,
     ) -> None:
         """`batch_size` is 0 where the improvers take turns."""
-        self.evaluator, self.scalings, self.batch_size = evaluator, Scalings(evaluator), batch_size
+        self.evaluator = evaluator = scalings[0].evaluator
+        self.scalings, self.batch_size = scalings, batch_size
         self.size, self.constrained = self.scalings[0].size, evaluator.constrained
         self.turn_calls = 20 * min(max(self.size, 5), 50)
         self.seed, self.rng = seed, np.random.default_rng(seed)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
+from ...problem.definition import Problem
 from ...problem.scales import REACH
 from ..base import Search
 
@@ -24,10 +25,12 @@ NEAR_SIDE, GROWTH = 0.7, 10
 class Widening:
     saved: ClassVar[tuple[str, ...]] = ("box", "inner")
 
-    def __init__(self, evaluator: Evaluator, start: Array, begin: Callable[[], Search]) -> None:
-        """`begin` starts a search of the evaluator's problem, whose bounds are set here."""
+    def __init__(
+        self, evaluator: Evaluator, start: Array, begin: Callable[[Problem], Search]
+    ) -> None:
+        """`begin` starts a search of a problem that has this search's box."""
         self.evaluator, self.origin, self.begin = evaluator, start, begin
-        self.problem = problem = evaluator.scorer.problem
+        self.problem = problem = evaluator.problem
         self.is_open = np.isinf([problem.lower, problem.upper])
         self.box = start + np.outer([-1, 1], FIRST_REACH * np.maximum(np.abs(start), 1))
 
@@ -37,12 +40,10 @@ class Widening:
 
     @box.setter
     def box(self, box: Array) -> None:
-        problem, evaluator = self.problem, self.evaluator
+        problem = self.problem
         box = np.where(problem.integer, np.rint(box), box).clip(-REACH, REACH)
         self._box = np.where(self.is_open, box, [problem.lower, problem.upper])
-        evaluator.problem = replace(problem, lower=self._box[0], upper=self._box[1])
-        self.inner = self.begin()
-        evaluator.journal.grid_size = 0  # the box may grow
+        self.inner = self.begin(replace(problem, lower=self._box[0], upper=self._box[1]))
 
     def _widen(self) -> bool:
         way, sides = (

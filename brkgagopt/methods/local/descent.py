@@ -55,7 +55,7 @@ def descend(cube: Cube, keys: Array, score: Score, first_step: float) -> tuple[A
 class _Descent:
     def __init__(self, cube: Cube, keys: Array, score: Score, first_step: float) -> None:
         self.cube, self.first_step = cube, first_step
-        kept = cube.evaluator.problem.keeps_feasible
+        kept = cube.problem.keeps_feasible
         self.probe = (Interior if kept else Differences)(cube, keys, score)
         self.margin = max(MARGIN, cube.x_resolution, 4 * cube.forward_step.max() * kept)
         self.size = len(cube.real)
@@ -66,7 +66,7 @@ class _Descent:
         self.trail: deque[float] = deque(maxlen=WINDOW)
         self.previous: Array | None = None
         self.origin = self.scale = 1.0
-        self.linear = cube.evaluator.problem.linear
+        self.linear = cube.problem.linear
         self.is_sparse = self.size * len(self.linear) > MOST_DENSE_ENTRIES
         self.probe.with_linear = not self.is_sparse
 

@@ -69,7 +69,7 @@ class _Line:
             # A rounded function may not feel the step at all.
             is_wrong = np.abs(misses[1]) > allowed + 1e-13 * np.abs(self.row)
             is_wrong &= seen.all(axis=0)
-        is_wrong[0] &= cube.evaluator.problem.objective is not None
+        is_wrong[0] &= cube.problem.objective is not None
         row = int(is_wrong.argmax())
         return (
             (row, promised[1, row] / moves[1, 0], seen[:2, row].mean() / moves[1, 0])
@@ -78,7 +78,7 @@ class _Line:
         )
 
     def describe(self, axes: Indices, row: int, promised: float, seen: float) -> str:
-        evaluator, problem = self.cube.evaluator, self.cube.evaluator.problem
+        evaluator, problem = self.cube.evaluator, self.cube.problem
         what = (
             f"residual {row}"
             if row <= evaluator.scorer.residuals

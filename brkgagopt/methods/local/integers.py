@@ -44,7 +44,7 @@ class _Programme:
 
     def __init__(self, cube: Cube, keys: Array, options: dict[str, Any]) -> None:
         self.options = options
-        self.cube, problem = cube, cube.evaluator.problem
+        self.cube, problem = cube, cube.problem
         self.point = cube.point(keys)
         self.point[: problem.variables] = cube.mapping.rounded(self.point)
         self.ranges = cube.mapping.slopes(keys)
@@ -80,7 +80,7 @@ class _Programme:
         return self.keys_after(np.where(cube.integer, np.rint(step), step))
 
     def keys_after(self, steps: Array) -> Array:
-        cube, problem = self.cube, self.cube.evaluator.problem
+        cube, problem = self.cube, self.cube.problem
         points = np.broadcast_to(self.point, (*steps.shape[:-1], len(self.point))).copy()
         moved = points[..., cube.free] + steps * self.units
         points[..., cube.free] = moved.clip(problem.lower[cube.free], problem.upper[cube.free])
@@ -92,7 +92,7 @@ def repair(cube: Cube, keys: Array, held: Any = ()) -> "Array | None":
 
     The keys `held` stay as they are.
     """
-    problem, programme = cube.evaluator.problem, _Programme(cube, keys, ROUGH)
+    problem, programme = cube.problem, _Programme(cube, keys, ROUGH)
     # Without real variables there is no descent to prepare, and a model's step does better.
     if not len(linear := problem.linear) or not len(cube.real):
         return None

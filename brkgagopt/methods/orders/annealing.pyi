@@ -2,11 +2,12 @@ from typing import ClassVar
 
 from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
+from ...problem.definition import Problem
 from ..cube import Found, Score
 
 class Annealing:
     saved: ClassVar[tuple[str, ...]]
-    def __init__(self, evaluator: Evaluator, seed: int) -> None: ...
+    def __init__(self, evaluator: Evaluator, problem: Problem, seed: int) -> None: ...
     @property
     def found(self) -> Found: ...
     @property

@@ -51,13 +51,13 @@ cdef class Annealing(Seeded):
         "idleness", "tries",
     )
 
-    def __init__(self, Evaluator evaluator, seed):
-        problem, self.evaluator, self.mapping = evaluator.problem, evaluator, evaluator.mapping
+    def __init__(self, Evaluator evaluator, problem, seed):
+        self.evaluator, self.mapping = evaluator, evaluator.mapping
         self.twister.seed(seed)
         self.size = problem.variables
         self.room = max(evaluator.batch_size, 1) if evaluator.rounds is None else 1
         self.total, self.memory, self.models = problem.settings_count, Memory(), Models(self.size)
-        parts, is_other = self.find_parts()
+        parts, is_other = self.find_parts(problem)
         spans = [np.tile([one.start, one.stop - 1], (one.stop - one.start, 1)) for one in parts]
         self.spans = np.vstack([np.empty((0, 2)), *spans]).astype(np.intc)
         self.others = np.flatnonzero(is_other).astype(np.intc)
@@ -72,9 +72,9 @@ cdef class Annealing(Seeded):
         self.gains, self.tries, self.chances = np.zeros((3, ARMS))
         self.restart(self.mapping.decode(np.zeros(self.size)), (INFINITY, INFINITY))
 
-    def find_parts(self):
+    def find_parts(self, problem):
         """The orders that moves can change, and a flag for each variable that is shifted."""
-        problem, parts = self.evaluator.problem, []
+        parts = []
         is_other = problem.lower < problem.upper
         for part, order in problem.space.orders:
             is_other[part] = False

@@ -35,8 +35,7 @@ cdef class KeyAnnealing(Annealing):
 
     saved = (*Annealing.saved, "turn")
 
-    def find_parts(self):
-        problem = self.evaluator.problem
+    def find_parts(self, problem):
         parts, runs = runs_of_keys(problem), np.arange(self.size, dtype=np.intc).repeat(2)
         for part in parts:
             runs.reshape(-1, 2)[part] = part.start, part.stop - 1

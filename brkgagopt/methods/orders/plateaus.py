@@ -38,8 +38,7 @@ def runs_of_keys(problem: Problem) -> list[slice]:
     ]
 
 
-def may_be_decoder(evaluator: Evaluator) -> bool:
-    problem = evaluator.problem
+def may_be_decoder(evaluator: Evaluator, problem: Problem) -> bool:
     knows_more = problem.jac is not None or problem.objective is None or evaluator.merit is not None
     if knows_more or problem.keeps_feasible or problem.variables < LEAST_KEYS:
         return False
@@ -49,14 +48,14 @@ def may_be_decoder(evaluator: Evaluator) -> bool:
     )
 
 
-def is_decoder(evaluator: Evaluator, rng: np.random.Generator) -> bool:
+def is_decoder(evaluator: Evaluator, problem: Problem, rng: np.random.Generator) -> bool:
     def figures(keys: Array) -> Array:
         """The violation and the value in one number. Random points fill up the last round."""
         spare = -len(keys) % evaluator.batch_size if evaluator.batch_size else 0
         filled = np.vstack([keys, rng.random((spare * (evaluator.rounds is None), size))])
         return np.asarray(evaluator.scores(evaluator.mapping.decode(filled))[: len(keys)].sum(1))
 
-    size, runs = evaluator.size, runs_of_keys(evaluator.problem)
+    size, runs = evaluator.size, runs_of_keys(problem)
     base, keys = rng.random(size), np.concatenate([np.arange(size)[run] for run in runs])
     stepped = np.tile(base, (1 + STEPS, 1))
     stepped[np.arange(1, 1 + STEPS), rng.choice(keys, STEPS, replace=False)] += SHARE_OF_GAP / size

@@ -9,6 +9,7 @@ import numpy as np
 from ...evaluation.evaluator import Evaluator
 from ...evaluation.stopping import Stop
 from ...problem.arrays import Array
+from ...problem.definition import Problem
 from ...problem.scales import stated_scales
 from ...settings import StopReason
 from ..cube import NO_SCORE, Cube, Found, as_score
@@ -54,11 +55,13 @@ class OrderSearch:
     annealing_type: ClassVar[type[Annealing]] = Annealing
     first_calls, near_share = FIRST_CALLS, NEAR_SHARE
 
-    def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
+    def __init__(
+        self, evaluator: Evaluator, problem: Problem, seed: int, start: "Array | None"
+    ) -> None:
         self.evaluator, self.start, self.rng = evaluator, start, np.random.default_rng(seed)
-        space = evaluator.problem.space
+        space = problem.space
         self.orders = [part for part, _ in space.orders] if space else []
-        self.annealing = self.annealing_type(evaluator, int(self.rng.integers(2**32)))
+        self.annealing = self.annealing_type(evaluator, problem, int(self.rng.integers(2**32)))
         # The scores and points of the best cycles, the best first.
         self.elite: list[Any] = []
         # The calls that this cycle has left, and those that descents may still take.

@@ -56,7 +56,7 @@ class RootSearch:
     ) -> None:
         self.evaluator, self.method, self.seed = evaluator, method, seed
         self.rules, self.announce = rules, announce
-        self.scalings = Scalings(evaluator, method.chooses_scales)
+        self.scalings = Scalings(evaluator, evaluator.problem, method.chooses_scales)
         self.cube = self.scalings[0]
         self.rng = np.random.default_rng(seed)
         # The paper's procedure runs each search to its end, and has no other kind of attempt.
@@ -143,7 +143,7 @@ class RootSearch:
         """Once every point of a grid has been called, all its roots are in the journal."""
         journal = self.evaluator.journal
         self._stop_at_count()
-        if journal.indexes_calls and 0 < self.evaluator.problem.settings_count <= journal.distinct:
+        if journal.looks_up_points and 0 < self.cube.problem.settings_count <= journal.distinct:
             for point in [one.point for one in journal.entries if one.point]:
                 self._consider(np.frombuffer(point).copy())
                 self._stop_at_count()
@@ -210,7 +210,7 @@ class RootSearch:
             self.to_halve = math.inf
         assert self.inner is not None
         self.inner.step()
-        if self.setup is None:  # another lane has learned of better starts
+        if self.setup is None:  # another task has learned of better starts
             return False
         value = cube.best[1]
         if value <= self.rules.gap:
@@ -258,7 +258,7 @@ class RootSearch:
         point, residuals = stand_in or (point, residuals)
         known = self.roots
         while is_root and self._is_new(point, residuals, weights):
-            # Another lane may have kept the same root during those calls.
+            # Another task may have kept the same root during those calls.
             if known is self.roots:
                 self._keep(point, residuals)
                 break

@@ -2,47 +2,40 @@
 
 import numpy as np
 
-from ...evaluation.asynchronous import AsynchronousRounds
-from ...evaluation.rounds import Job, Rounds
+from ...evaluation.rounds import Rounds, Task
 from .search import ATTEMPTS, SEARCH, SEARCH_CALLS_PER_VARIABLE, RootSearch
 
 MOST_STARTS = 20
 
 
 class RootsSideBySide(RootSearch):
-    _searcher: Job | None = None
+    _searcher: Task | None = None
 
     def step(self) -> None:
-        if self.cube.size:
-            self._stop_if_done()
-            Rounds(self.evaluator, self.evaluator.batch_size).play_epoch(self._fill)
-        else:
-            super().step()
+        Rounds(self.evaluator, self.evaluator.batch_size).play_epoch(self.fill)
 
-    def fill_free_workers(self, rounds: AsynchronousRounds) -> None:
-        if self.cube.size:
+    def fill(self, rounds: Rounds) -> None:
+        if not self.cube.size:
+            rounds.fill_with(super().step)
+            return
+        if rounds.is_between_steps:
             self._stop_if_done()
-            self._fill(rounds)
-        else:
-            rounds.fill_with(self.step)
-
-    def _fill(self, rounds: Rounds) -> None:
         has_scales = self.scales is not None or not self.weighs
-        if self._searcher not in rounds.jobs and not rounds.is_ending:
+        if self._searcher not in rounds.tasks and not rounds.is_ending:
             self._searcher = rounds.start(
                 lambda _: self._attempt(SEARCH) if has_scales else self._find_scales()
             )
-        for job in rounds.jobs:
-            rounds.book(job)
+        for task in rounds.tasks:
+            rounds.book(task)
         may_descend = has_scales and not rounds.is_ending
-        while may_descend and rounds.room and len(rounds.jobs) <= rounds.most_descents:
+        while may_descend and rounds.room and len(rounds.tasks) <= rounds.most_descents:
             # On a small grid every start may be a known root.
             if not rounds.book(rounds.start(self._descend)):
                 break
-        if rounds.takes_jobs:
+        if rounds.takes_tasks:
             rounds.book(rounds.start(lambda _: self._survey(rounds.room)))
 
-    def _descend(self, _job: Job) -> None:
+    def _descend(self, _task: Task) -> None:
         self.attempts += ATTEMPTS[self.attempts % len(ATTEMPTS)] == SEARCH
         self._attempt(ATTEMPTS[self.attempts % len(ATTEMPTS)])
 

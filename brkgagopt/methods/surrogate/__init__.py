@@ -44,8 +44,9 @@ class Surrogate(Method):
             )
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
+        from ..cube import Cube
         from .search import SurrogateSearch
 
         if evaluator.merit is not None:
             raise SettingError("slack", "surrogate models each constraint, and takes no slacks")
-        return SurrogateSearch(evaluator, np.random.default_rng(seed), start)
+        return SurrogateSearch(Cube(evaluator), np.random.default_rng(seed), start)

@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...evaluation.evaluator import Evaluator
 from ...evaluation.journal import points_of
 from ...problem.arrays import Array
 from ..blas import OneThread
@@ -18,12 +17,9 @@ from .proposals import Proposals
 class SurrogateSearch:
     saved: ClassVar[tuple[str, ...]] = ("rng",)
 
-    def __init__(
-        self, evaluator: Evaluator, rng: np.random.Generator, start: "Array | None"
-    ) -> None:
-        self.evaluator, self.rng, self.start = evaluator, rng, start
-        self.cube, self.coordinates = Cube(evaluator), Coordinates(evaluator.problem)
-        evaluator.journal.indexes_calls = True
+    def __init__(self, cube: Cube, rng: np.random.Generator, start: "Array | None") -> None:
+        self.evaluator, self.rng, self.start = cube.evaluator, rng, start
+        self.cube, self.coordinates = cube, Coordinates(cube.problem)
 
     def learn(self, points: Array, scores: Array) -> None:
         """They are in the journal."""

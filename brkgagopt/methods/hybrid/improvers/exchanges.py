@@ -15,7 +15,7 @@ SCREENED, PROMISING, MOST_WAITING = 60, 4, 300
 
 def find_gates(cube: Cube) -> dict[int, Indices]:
     """For each switch, the real variables of the rows in which it is the only integer."""
-    linear, gates = cube.evaluator.problem.linear, dict[int, Indices]()
+    linear, gates = cube.problem.linear, dict[int, Indices]()
     if not len(linear) or not len(cube.real) or not 0 < cube.integer.sum() <= MOST_SWITCHES:
         return gates
     matrix = linear.matrix[:, cube.free[cube.free < cube.mapping.variables]].tocsr()

@@ -1,33 +1,33 @@
-"""The noisy search for workers that never wait: one job decides, and all others draw samples."""
+"""The noisy search for workers that never wait: one task decides, and all others draw samples."""
 
 import numpy as np
 
 from ....evaluation.asynchronous import AsynchronousRounds
-from ....evaluation.evaluator import Evaluator
-from ....evaluation.rounds import Job
+from ....evaluation.rounds import Task
 from ....problem.arrays import Array
+from ...scalings import Scalings
 from .refinement import Refinement
 from .search import NoisySearch
 
 
 class AsynchronousNoisySearch(NoisySearch):
-    def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
-        super().__init__(evaluator, seed, start)
-        self._decider: Job | None = None
+    def __init__(self, scalings: Scalings, seed: int, start: "Array | None") -> None:
+        super().__init__(scalings, seed, start)
+        self._decider: Task | None = None
         # By the run's number: the places and scores that wait for a generation to be full.
         self._ranked: dict[int, list[tuple[Array, Array]]] = {}
 
-    def fill_free_workers(self, rounds: AsynchronousRounds) -> None:
-        if rounds.room and self._decider not in rounds.jobs:
+    def fill(self, rounds: AsynchronousRounds) -> None:
+        if rounds.room and self._decider not in rounds.tasks:
             self._decider = rounds.start(self._decide)
         rounds.fill_with(self._sample)
 
-    def _decide(self, job: Job) -> None:
+    def _decide(self, task: Task) -> None:
         is_between_runs = self.trial_at is None and self.cma.finished
         if self.start is not None or (is_between_runs and not self._has_explored_enough):
             self._restart()
         self._try_challenger_if_due()
-        self.explored += job.account()[0]
+        self.explored += task.account()[0]
         if self.medians or self.leading is not None:
             self._measure_if_due()
 

@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....evaluation.evaluator import Evaluator
 from ....problem.arrays import Array
 from ...scalings import Scalings
 from ..samplers.cma import Cma
@@ -44,8 +43,8 @@ class NoisySearch:
         *("medians", "noise", "first_step", "explored", "trial_at", "due", "deposed"),
     )
 
-    def __init__(self, evaluator: Evaluator, seed: int, start: "Array | None") -> None:
-        self.evaluator, self.scalings, self.start = evaluator, Scalings(evaluator), start
+    def __init__(self, scalings: Scalings, seed: int, start: "Array | None") -> None:
+        self.evaluator, self.scalings, self.start = scalings[0].evaluator, scalings, start
         self.rng, self.size = np.random.default_rng(seed), self.scalings[0].size
         self.cma = Cma(self.scalings[0], int(self.rng.integers(2**32)))
         self.contenders = tuple(Refinement(self.scalings, self.rng) for _ in range(2))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..evaluation.calling.vectorized import Vectorized
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.needs import Needs
+from ..evaluation.tally import Tally
 from ..problem.arrays import Array
 from ..problem.definition import Problem
 from ..settings import Limits
-from .calling.vectorized import Vectorized
-from .evaluator import Evaluator
-from .tally import Tally
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,8 @@ class Survey:
 
 
 def survey(problem: Problem, points: Array) -> Survey:
-    evaluator = Evaluator(Tally(problem, Limits(max_evals=len(points))))
-    if problem.vectorized:
-        evaluator.backend = Vectorized(problem)
+    tally = Tally(problem, Limits(max_evals=len(points)), Needs())
+    evaluator = Evaluator(tally, Vectorized(problem) if problem.vectorized else None)
     tables = {}
     size = len(points) if problem.vectorized else 1
     for first in range(0, len(points), size):

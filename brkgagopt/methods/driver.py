@@ -1,40 +1,68 @@
-"""Lets a search go on from entries that it has not asked for.
+"""Steps a search, and gives it a warm start from entries that it has not asked for.
 
-They may be a user's earlier results, or a checkpoint's calls on a path that the search has left.
+Those may be a user's earlier results, or a checkpoint's calls on a path that the search has left.
 """
 
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..evaluation.evaluator import Evaluator
-from ..evaluation.journal import Entry, Need, Place, points_of
+from ..evaluation.journal import Entry, Place, points_of
 from ..evaluation.stopping import Stop
-from ..methods.base import Search
 from ..problem.arrays import Array
 from ..problem.mapping import Mapping
 from ..settings import StopReason
+from .base import Search
 
 if TYPE_CHECKING:
-    from ..evaluation.asynchronous import AsynchronousRounds
-    from ..evaluation.rounds import Job
+    from ..evaluation.rounds import Rounds, Task
 
 STARTS_PER_STEP = 500
 # The search is given points that are this far apart in the cube, and so may lie in other basins.
 APART = 0.02
 
 
-class Guidance:
-    saved: ClassVar[tuple[str, ...]] = ("starts",)
+class Driver:
+    """It owns the search, which learns of up to `most_learned` good points at a time."""
 
-    def __init__(self, evaluator: Evaluator, most_guides: int) -> None:
-        self.evaluator, self.journal, self.most_guides = evaluator, evaluator.journal, most_guides
+    def __init__(
+        self, evaluator: Evaluator, seed: int, start_search: Callable[[], Search], most_learned: int
+    ) -> None:
+        self.evaluator, self.journal, self.seed = evaluator, evaluator.journal, seed
+        self.start_search, self.most_learned = start_search, most_learned
         # The points to evaluate before the search goes on. None unless something has come in.
         self.starts: Array | None = None
-        self._job: Job | None = None
+        self._task: Task | None = None
+        self.renew_search()
 
-    def take_in(self, search: Search, calls: list[Entry]) -> None:
-        """The journal's given entries, and these of its calls. An open entry is a start."""
+    def renew_search(self) -> None:
+        self.search, tally = self.start_search(), self.evaluator.tally
+        self.journal.best_points = getattr(self.search, "best_points", lambda: [tally.best_point])
+        tally.listener.chromosome = getattr(self.search, "chromosome", lambda: None)
+
+    def step(self) -> None:
+        if self.evaluator.rounds is not None:
+            self.evaluator.rounds.play(self._fill)
+        elif self.starts is None:
+            self.search.step()
+        else:
+            self._evaluate_starts()
+
+    def _fill(self, rounds: "Rounds") -> None:
+        """In an asynchronous run the starts go first, and the search uses the other workers."""
+        if self.starts is not None and self._task not in rounds.tasks:
+            self._task = rounds.start(lambda _: self._evaluate_starts())
+        if self._task is not None:
+            rounds.book(self._task)
+        if hasattr(self.search, "fill"):
+            self.search.fill(rounds)
+        else:
+            rounds.fill_with(self.search.step)
+
+    def warm_start(self, calls: list[Entry]) -> None:
+        """From the journal's given entries, and these of its calls. An open entry is a start."""
         journal, problem = self.journal, self.evaluator.problem
         given, journal.given = journal.given, []
         starts = [*self._points([one for one in given + calls if one.row is None])]
@@ -55,50 +83,34 @@ class Guidance:
             if found is None or found.is_short > entry.is_short:
                 journal.append(entry)
         self.offer(results)
-        self._guide(search, [one for one in results + calls if one.point])
+        self._teach([one for one in results + calls if one.point])
 
-    def fill(self, search: Search, rounds: "AsynchronousRounds") -> None:
-        """In an asynchronous run the starts go first, and the search uses the other workers."""
-        if self.starts is not None and self._job not in rounds.jobs:
-            self._job = rounds.start(lambda _: self.step(search))
-        if self._job is not None:
-            rounds.book(self._job)
-        if hasattr(search, "fill_free_workers"):
-            search.fill_free_workers(rounds)
-        else:
-            rounds.fill_with(search.step)
-
-    def step(self, search: Search) -> None:
+    def _evaluate_starts(self) -> None:
         assert self.starts is not None
-        evaluator, journal, starts = self.evaluator, self.journal, self.starts[:STARTS_PER_STEP]
+        evaluator, starts = self.evaluator, self.starts[:STARTS_PER_STEP]
         evaluator.tally.settle()
         if evaluator.tally.calls >= evaluator.tally.max_calls:
             raise Stop(StopReason.MAX_EVALS)
-        starts = starts[[journal.find(start) is None for start in starts]]
+        starts = starts[[self.journal.find(start) is None for start in starts]]
         slacks = evaluator.size - evaluator.problem.variables
-        # Even a method that pays for its own repeats does not pay for these again.
-        usual, journal.indexes_calls = journal.indexes_calls, not evaluator.problem.noisy
-        try:
-            entries = evaluator.ask(np.pad(starts, ((0, 0), (0, slacks))), Need.NUMBERS)[1]
-        finally:
-            journal.indexes_calls = usual
+        entries = evaluator.ask_once(np.pad(starts, ((0, 0), (0, slacks)))) if len(starts) else []
         self.starts = self.starts[STARTS_PER_STEP:] if len(self.starts) > STARTS_PER_STEP else None
         if entries:
-            self._guide(search, entries)
+            self._teach(entries)
 
     def _points(self, entries: list[Entry]) -> Array:
         return points_of(entries, self.evaluator.problem.variables)
 
-    def _guide(self, search: Search, entries: list[Entry]) -> None:
+    def _teach(self, entries: list[Entry]) -> None:
         scores, located = self.evaluator.scorer.rank(entries), self._points(entries)
         order = np.lexsort(scores.T[::-1])
         order = order[scores[order, 1] < np.inf]
         keys, chosen = Mapping(self.evaluator.problem).encode(located[order]), list[int]()
-        while len(order) and len(chosen) < self.most_guides:
+        while len(order) and len(chosen) < self.most_learned:
             chosen.append(order[0])
             apart = np.abs(keys - keys[0]).max(axis=1) > APART
             order, keys = order[apart], keys[apart]
-        search.learn(located[chosen], scores[chosen])
+        self.search.learn(located[chosen], scores[chosen])
 
     def offer(self, results: list[Entry]) -> None:
         """Let their best become the answer, or under noise the first, which is no lucky one."""

@@ -1,7 +1,7 @@
 """The one place where a search is suspended.
 
-A lane is a greenlet, which pauses wherever its job needs calls that cannot be made at once. So
-code that is written as a plain loop, SciPy's too, needs no change. Only one lane runs at a time.
+A coroutine is a greenlet, which pauses wherever it needs calls that cannot be made at once. So code
+that is written as a plain loop, SciPy's too, needs no change. Only one of them runs at a time.
 """
 
 from collections.abc import Callable
@@ -11,18 +11,18 @@ from threading import Thread
 from greenlet import GreenletExit, getcurrent, greenlet
 
 
-class Lane:
+class Coroutine:
     """It belongs to the thread that has made it."""
 
-    def __init__(self, job: Callable[[], object]) -> None:
-        self._runner = greenlet(job)
+    def __init__(self, work: Callable[[], object]) -> None:
+        self._runner = greenlet(work)
 
     @property
     def is_done(self) -> bool:
         return bool(self._runner.dead)
 
     def resume(self) -> None:
-        """Run the job until it pauses or ends. Its exceptions arrive here."""
+        """Run the work until it pauses or ends. Its exceptions arrive here."""
         self._runner.parent = getcurrent()
         self._runner.switch()
 
@@ -32,23 +32,23 @@ class Lane:
 
 
 def pause() -> None:
-    """From inside a lane, go back to the code that has resumed it."""
+    """From inside a coroutine, go back to the code that has resumed it."""
     getcurrent().parent.switch()
 
 
-class ThreadLane:
-    """A lane that any thread can resume. Its job has a thread of its own."""
+class ThreadCoroutine:
+    """A coroutine that any thread can resume. Its work has a thread of its own."""
 
-    def __init__(self, job: Callable[[], object]) -> None:
-        self.thread = Thread(target=self._run, args=(job,), daemon=True)
-        # To the job: whether it may go on. From it: None, or the exception that has ended it.
+    def __init__(self, work: Callable[[], object]) -> None:
+        self.thread = Thread(target=self._run, args=(work,), daemon=True)
+        # To the work: whether it may go on. From it: None, or the exception that has ended it.
         self._orders, self._reports = SimpleQueue[bool](), SimpleQueue[BaseException | None]()
         self._is_paused = False
 
-    def _run(self, job: Callable[[], object]) -> None:
+    def _run(self, work: Callable[[], object]) -> None:
         error = None
         try:
-            job()
+            work()
         except GreenletExit:
             pass
         except BaseException as raised:
@@ -72,7 +72,7 @@ class ThreadLane:
         try:
             error = self._reports.get()
         except KeyboardInterrupt:
-            # The job must have paused before anything else touches its state.
+            # The work must have paused before anything else touches its state.
             self._reports.get()
             raise
         if not self._is_paused:

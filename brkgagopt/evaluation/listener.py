@@ -1,0 +1,92 @@
+"""Passes on what the tally sees: records and notes to the monitor, and progress to the callback."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..monitor import Monitor, Progress, Record
+from ..problem.arrays import Array
+from ..settings import StopReason
+from .calling.interrupts import interruptibly
+from .evaluator import Evaluator
+from .stopping import Stop
+
+
+class Listener:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        monitor: Monitor | None,
+        callback: Callable[[Progress], object] | None,
+        records_best: bool,
+    ) -> None:
+        """`records_best` says whether each new best point gets a record."""
+        self.evaluator, self.tally, self.problem = evaluator, evaluator.tally, evaluator.problem
+        self.monitor, self.callback, self.records_best = monitor, callback, records_best
+        # The records so far, and how many of them this process or an earlier one has shown.
+        self.records = self.shown = 0
+        # The search's own keys of the best point, where it has any.
+        self.chromosome: Callable[[], Array | None] = lambda: None
+        # What is done between calls, up to twenty times a second.
+        self.periodic: list[Callable[[], object]] = []
+
+    def begin(self, saved: dict[str, Any] | None, records: list[Record]) -> None:
+        if self.monitor is not None:
+            self.monitor.begin(saved)
+            for record in records:
+                self.monitor.record(record)
+
+    def close(self) -> None:
+        """Break the cycles, so that a finished run's buffers are freed at once."""
+        self.periodic.clear()
+        self.tally.listener = self.evaluator.rounds = None
+        self.evaluator.journal.close()
+
+    def progress(self) -> Progress:
+        tally = self.tally
+        return Progress(
+            x=self.problem.shown(np.array(tally.best_point[: self.problem.variables])),
+            fun=tally.best_value,
+            violation=tally.best_violation,
+            nfev=tally.calls,
+            nit=tally.generations,
+            time=tally.time,
+        )
+
+    def improved(self) -> None:
+        if self.records_best:
+            self.show(self._record)
+
+    def show(self, make_record: Callable[[], Record]) -> None:
+        """A resume passes through records that the trace has already."""
+        self.records += 1
+        if self.records > self.shown:
+            if self.monitor is not None:
+                self.monitor.record(make_record())
+            self.shown = self.records
+
+    def _record(self) -> Record:
+        tally, mapping = self.tally, self.evaluator.mapping
+        point = np.array(tally.best_point)
+        if (keys := self.chromosome()) is None:
+            keys = mapping.encode(point)
+        else:
+            # libbrkga prints the decoded keys, which may be a rounding away from the point.
+            point = mapping.decode(keys)
+        solution = self.problem.traced(mapping.rounded(point))
+        return Record(tally.cpu_time, tally.best_value, tally.best_violation, keys, solution)
+
+    def warn(self, text: str) -> None:
+        (self.monitor or Monitor()).warn(text)
+
+    def note(self, text: str) -> None:
+        (self.monitor or Monitor()).note(text)
+
+    def call_back(self) -> None:
+        try:
+            wants_stop = self.callback is not None and interruptibly(self.callback, self.progress())
+        except StopIteration:
+            wants_stop = True
+        if wants_stop:
+            raise Stop(StopReason.CALLBACK)

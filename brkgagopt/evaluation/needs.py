@@ -1,0 +1,21 @@
+"""What a search asks of the evaluator and the journal. It says so once, before either exists."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    # A point that has been paid for is answered from the journal.
+    looks_up_points: bool = False
+    # The run is complete once it has tried so many points. It is 0 where that is no aim.
+    grid_size: float = 0
+    # Records and the target are due after each batch, and not only after a generation.
+    settles_batches: bool = False
+    # It ranks by a merit of its own. Until it has given that, no score means anything.
+    has_merit: bool = False
+    # The default tolerance shrinks with a small limit.
+    scales_tolerance: bool = False
+    # Each call becomes an entry, even if no point is looked up.
+    keeps_calls: bool = False
+    # No entry is ever forgotten, because the result lists them all.
+    keeps_all: bool = False
