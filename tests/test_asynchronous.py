@@ -1,11 +1,13 @@
 """Workers that never wait. The tests decide the order in which calls end, so no clock matters."""
 
 import csv
+import itertools
 import json
 import math
 import os
 import random
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -13,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import NonlinearConstraint, rosen
 from support import FIXTURES, MODEL, Spy, rastrigin, sphere
 
 import brkgagopt
@@ -329,8 +331,9 @@ def test_ask_gives_new_points_whatever_is_open_and_they_survive(folder):
         Optimizer(BOX, checkpoint="saved")
 
 
-def test_a_stored_checkpoint_keeps_its_open_points(folder):
-    Path("saved").write_bytes((FIXTURES / "asynchronous-v4.checkpoint").read_bytes())
+@pytest.mark.parametrize("version", [4, 5])
+def test_a_stored_checkpoint_keeps_its_open_points(folder, version):
+    Path("saved").write_bytes((FIXTURES / f"asynchronous-v{version}.checkpoint").read_bytes())
     with Optimizer(BOX, asynchronous=True, checkpoint="saved") as search:
         assert (search.result.nfev, len(search.ask())) == (2, 3)
 
@@ -403,3 +406,36 @@ def test_added_results_steer_the_next_points():
 def test_ask_with_a_number_needs_the_option():
     with Optimizer(BOX) as search, pytest.raises(SettingError, match="asynchronous=True"):
         search.ask(2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("instruments", [1, 4])
+def test_points_that_never_come_back_do_not_stall_the_search(instruments):
+    def least(seed):
+        rng, running = random.Random(seed), []
+        with Optimizer([(-2, 3)] * 4, asynchronous=True, seed=seed, max_evals=10**6) as search:
+            for _ in range(1500):
+                running += list(search.ask(instruments - len(running)))
+                x = running.pop(rng.randrange(min(instruments, 2)))
+                if rng.random() > 0.05:
+                    search.tell(x, rosen(x))
+        return search.result.fun
+
+    assert np.median([least(seed) for seed in range(10)]) < 1e-4
+
+
+@pytest.mark.parametrize("digits", [17, 7])
+def test_a_tell_does_the_same_work_however_many_points_are_open(folder, digits):
+    def steps_and_bytes(count):
+        with Optimizer(BOX, asynchronous=True, seed=1, checkpoint=f"{count}") as search:
+            points = search.ask(count)
+            told = [[float(f"{v:.{digits}g}") for v in x] for x in points[:5]]
+            search.tell(told[0], 1.0)
+            steps, size = itertools.count(), os.path.getsize(f"{count}")
+            sys.setprofile(lambda *_: next(steps))
+            for x in told[1:]:
+                search.tell(x, 2.0)
+            sys.setprofile(None)
+            return np.array([next(steps), os.path.getsize(f"{count}") - size])
+
+    assert (steps_and_bytes(1000) < 2 * steps_and_bytes(40)).all()

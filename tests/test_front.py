@@ -313,3 +313,9 @@ def test_too_many_objectives_are_refused_with_the_limit():
         find_front(lambda x: x[0] * np.arange(256), [(0, 1)])
     with pytest.raises(brkgagopt.SettingError, match="at most 255"):
         find_front(pytest.fail, [(0, 1)], objective=list(map(str, range(256))))
+
+
+def test_an_infinitely_good_value_at_the_last_call_is_no_success():
+    values = iter([(1, 2), (2, 1), (3, -np.inf)])
+    front = find_front(lambda _: next(values), [(0, 1)] * 2, seed=1, max_evals=3)
+    assert (front.success, front.stop_reason) == (False, "unbounded")

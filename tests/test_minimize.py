@@ -111,3 +111,19 @@ def test_a_start_may_miss_a_bound_or_a_whole_number_by_rounding():
     for box, start in [((0, 0.3), 0.3000001), ((0, 1e20), -1e-3), ((1e-13, 1e3), 0)]:
         with pytest.raises(SettingError, match="between"):
             minimize(sum, [box], x0=[start])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "brkga"}, {"batch_size": 4}, {"asynchronous": True}, {"target": 0}],
+    ids=str,
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_infinitely_good_value_at_the_last_call_is_no_success(options, sign):
+    for calls in (1, 2, 7):
+        values = iter([*[1.0] * (calls - 1), -np.inf])
+        result = minimize(
+            lambda _, values=values: sign * next(values), [(0, 1)] * 3, maximize=sign < 0, seed=1,
+            max_evals=calls, **options,
+        )  # fmt: skip
+        assert (result.success, result.stop_reason) == (False, "unbounded")

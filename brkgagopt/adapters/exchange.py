@@ -28,8 +28,8 @@ class Exchange(Backend):
         self.is_handed_out = not plan.asynchronous and os.path.exists(plan.checkpoint or "")
         # Whether the batch is given up, for results that have come in before the user has seen it.
         self.is_outdated = False
-        # The new points that `ask` still wants, and all that it has wanted since the last `tell`.
-        self._wanted = self._wanted_in_a_row = self._last_ticket = 0
+        # The new points that `ask` still wants, has wanted since the last `tell`, and ever in a row.
+        self._wanted = self._in_a_row = self._most_in_a_row = self._last_ticket = 0
         self._workers, self._turnaround = plan.most_under_way or 1, 0.0
 
     def evaluate(self, points: Array, poll: Callable[[], object]) -> Iterator[Part]:
@@ -47,24 +47,33 @@ class Exchange(Backend):
         return self.open_points.rows()
 
     def want(self, count: int) -> None:
-        self._wanted, self._wanted_in_a_row = count, self._wanted_in_a_row + count
-        self._workers = max(self._workers, self._wanted_in_a_row)
+        self._wanted, self._in_a_row = count, self._in_a_row + count
+        self._most_in_a_row = max(self._most_in_a_row, self._in_a_row)
 
     def tell(self, told: Told) -> None:
-        count = len(self.open_points)
+        count, (_, rows, widths, outputs) = len(self.open_points), told
         tickets = self.open_points.take(told.points, self.problem.spelt)
-        for ticket, row, outputs in zip(tickets, told.rows, told.outputs, strict=True):
-            self._told.append(Part(ticket, row[None], [math.nan], told.widths, outputs=[outputs]))
-            # By Little's law, a point is open for as many others as there are workers. A count of
-            # the open points would include those that never come back.
-            turnaround = min(self._last_ticket - ticket + 1, count)
-            self._turnaround += (turnaround - self._turnaround) / REMEMBERED_TURNAROUNDS
-        self._workers, self._wanted_in_a_row = max(self._workers, round(self._turnaround)), 0
-        self.is_handed_out = bool(self.open_points) and not self.is_asynchronous
+        # A batch that comes back in its order is booked in one piece.
+        is_in_order = tickets == [*range(tickets[0], tickets[0] + len(tickets))]
+        size = len(tickets) if is_in_order and not self.is_asynchronous else 1
+        for k in range(0, len(tickets), size):
+            own, seconds = slice(k, k + size), [math.nan] * size
+            self._told.append(Part(tickets[k], rows[own], seconds, widths, outputs=outputs[own]))
+            self._count_workers(min(self._last_ticket - tickets[k] + 1, count))
+        self.is_handed_out, self._in_a_row = bool(self.open_points) and not self.is_asynchronous, 0
+
+    def _count_workers(self, turnaround: int) -> None:
+        """By Little's law, as many points are asked for while one is open as there are workers.
+
+        A count of the open points would include those that never come back.
+        """
+        self._turnaround += (turnaround - self._turnaround) / REMEMBERED_TURNAROUNDS
+        confirmed = min(self._most_in_a_row, turnaround)
+        self._workers = max(self._workers, confirmed, round(self._turnaround))
 
     @property
     def most_under_way(self) -> int:
-        return self._workers
+        return max(self._workers, self._in_a_row)
 
     @property
     def free(self) -> int:

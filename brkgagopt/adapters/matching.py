@@ -43,7 +43,7 @@ class OpenPoints:
     def rows(self, last: int | None = None) -> Array:
         """In the order of asking: all of them, or so many of the latest."""
         points = [*islice(reversed(self._points.values()), last)]
-        return np.reshape(points[::-1], (-1, len(self._least_reach)))
+        return np.array(points[::-1]).reshape(-1, len(self._least_reach))
 
     def add(self, ticket: int, point: Array) -> None:
         self._points[ticket] = point

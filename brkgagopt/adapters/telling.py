@@ -13,6 +13,10 @@ from ..problem.definition import Problem
 from ..problem.outputs import Output, has_names, listed_outputs
 
 
+# The usual values, which need no closer look.
+_FLOATS = {float, np.float64}
+
+
 class Told(NamedTuple):
     points: Array
     rows: Array
@@ -34,6 +38,8 @@ def _named_rows(names: tuple[str, ...], listed: list[Any], count: int) -> list[A
 
 def _picked(problem: Problem, values: Any, count: int) -> tuple[Array, list[Any]]:
     """A row of the objective and the requirements for each point, and all its outputs."""
+    if problem.simulation is None and type(values) is list and set(map(type, values)) <= _FLOATS:
+        return np.array(values).reshape(-1, 1), [None] * len(values)
     is_single = has_names(values) or not np.iterable(values)
     listed = [values] if is_single else list(values)
     if problem.simulation is None:
@@ -80,7 +86,7 @@ def read_told(
         given = f"points of the shape {points.shape}" if space is None else f"{len(points)} points"
         raise SettingError("values", f"there are {len(rows)} for {given}; give one for each point")
     points = points.reshape(-1, variables)
-    if not len(rows):
+    if not len(rows) or (constraints is None and not problem.functions):
         return Told(points, rows, (), outputs)
     others, own = _constraint_values(problem, points, constraints)
     picked = rows.shape[1] - 1

@@ -24,6 +24,8 @@ from .stopping import Stop
 # A call is overdue once every worker has finished so many others. With lognormal times (sigma 1)
 # that is one call in 400. Its task then goes on as if it had failed, and it counts when it ends.
 OVERDUE_GENERATIONS = 10
+# Where calls are more even, this many times the longest so far is enough after those generations.
+OVERDUE_FACTOR = 1.5
 # A search that has offered no new point so many times in a row must wait for a result.
 MOST_BARREN_FILLS = 20
 # A run that ends says what it waits for after so many seconds.
@@ -53,6 +55,8 @@ class AsynchronousRounds(Rounds):
         self._recent: deque[_Call] = deque()  # those that began too lately to be overdue
         self._ready: deque[Task] = deque()
         self._barren_fills = self._calls_in_generation = 0
+        # The calls that have ended here, and the most that did so while one of them ran.
+        self._ended_count = self._longest = 0
         evaluator.rounds = self
 
     @property
@@ -180,14 +184,19 @@ class AsynchronousRounds(Rounds):
             if self._calls_in_generation >= self.size:
                 self._calls_in_generation = 0
                 self.evaluator.end_generation()
-        overdue_until = self.tally.calls - OVERDUE_GENERATIONS * self.size
-        while self._recent and self._recent[0].began_at <= overdue_until:
+        patience: float = OVERDUE_GENERATIONS * self.size
+        if self._ended_count > patience:
+            patience = min(patience, OVERDUE_FACTOR * self._longest)
+        while self._recent and self.tally.calls - self._recent[0].began_at >= patience:
             (call := self._recent.popleft()).is_overdue = True
             self._answer(call, _OVERDUE)
 
     def _count(self, part: Part) -> None:
         call, before = self._forget(part.first), self.tally.best_score
         self.evaluator.end_call(call.entry, part, call.counts)
+        if call.counts:
+            self._ended_count += 1
+            self._longest = max(self._longest, self.tally.calls - call.began_at)
         if (after := self.tally.best_score) < before:
             for task, _ in call.waiters:
                 task.gain = task.gain[0] if task.gain else before, after

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import SettingError, suggestion
 from .arrays import Array, Mask
-from .constraints import LinearRows, passes_all_on, signature_of
+from .constraints import LinearRows, can_take, passes_all_on, signature_of
 from .variables import Choice, Permutation, Real, Variable
 
 
@@ -33,10 +33,12 @@ def _variable(name: Any, given: Any) -> Variable:
         ) from None
 
 
-def _looks_up(fun: Any, parameter: str, names: Mapping[str, Any]) -> bool:
-    """Whether it reads x["y"], and so takes the whole point, although x is a variable too."""
-    if parameter not in names or not inspect.isfunction(fun := inspect.unwrap(fun)):
+def _looks_up(fun: Any, parameter: str, variables: Mapping[str, Variable]) -> bool:
+    """Whether it reads x["y"], which the variable x cannot give, and so takes the whole point."""
+    if not inspect.isfunction(fun := inspect.unwrap(fun)):
         return False
+    options = getattr(variables[parameter], "options", ())
+    names = set(variables).difference(*(one.keys() for one in options if hasattr(one, "keys")))
     code = list(dis.get_instructions(fun))
     return any(
         parameter in first.argrepr.split(", ")[-1:]
@@ -173,12 +175,16 @@ class Space:
         except (TypeError, ValueError):
             return None
         parameters = list(signature.parameters.values())
-        if parameters and _looks_up(fun, parameters[0].name, self.variables):
-            return None
         named = [
             one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
         ]
         taken = [one.name for one in named if one.name in self.variables]
+        # Only here does a signature leave it open: its one variable may stand for the point.
+        is_open = (
+            len(taken) == 1 and taken[0] == parameters[0].name and can_take(fun, 1 + len(args))
+        )
+        if is_open and _looks_up(fun, taken[0], self.variables):
+            return None
         others = [one for one in named if one.name not in self.variables]
         unfilled = [one.name for one in others[len(args) :] if one.default is one.empty]
         # A decorator may well supply the rest.

@@ -11,7 +11,7 @@ import numpy as np
 from ..checkpoint.resume import Resume
 from ..errors import BrkgagoptError
 from ..evaluation.checking import MOST_WITNESSES, FunctionCheck, Witness
-from ..evaluation.journal import Entry, Origin, Place
+from ..evaluation.journal import Entry, Origin, Place, points_of
 from ..evaluation.stopping import Stop
 from ..files import are_one_file
 from ..files.positions import TablePosition
@@ -191,6 +191,9 @@ class Tables:
             return
         entries = [one for one in self._entries_of(later) if one.call not in resume.dropped]
         file.written.update(one.name for one in entries)
+        if entries and evaluator.widths is None and evaluator.has_function:
+            # The checkpoint has no call yet, and only a call tells which outputs there are.
+            evaluator.call_uncounted(points_of(entries[:1], self.problem.variables)[0])
         width = 1 + sum(evaluator.widths or ()) - evaluator.scorer.residuals * resume.starts_again
         saved = {one.call for one in journal.waiting if one.row}
         new = [one for one in entries if one.call not in saved and len(one.row or b"") == 8 * width]

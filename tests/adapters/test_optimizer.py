@@ -10,7 +10,15 @@ import scipy.optimize
 from scipy.optimize import NonlinearConstraint
 from support import QUICK_METHODS, essence, rastrigin, sphere
 
-from brkgagopt import BrkgagoptError, Optimizer, SettingError, find_front, minimize, scipy_method
+from brkgagopt import (
+    BrkgagoptError,
+    Hybrid,
+    Optimizer,
+    SettingError,
+    find_front,
+    minimize,
+    scipy_method,
+)
 
 BOX = [(-2, 3)] * 3
 
@@ -213,3 +221,23 @@ def test_a_poor_result_in_every_round_does_not_hold_the_search_up():
             search.add(extra := rng.uniform(2, 3, 3), scipy.optimize.rosen(extra))
             search.tell(points, list(map(scipy.optimize.rosen, points)))
     assert search.result.fun < 0.5
+
+
+@pytest.mark.parametrize("settings", [{}, {"batch_size": 3}, {"asynchronous": True}], ids=str)
+def test_a_new_thread_for_each_request_replays_the_search_once_at_most(monkeypatch, settings):
+    def in_a_new_thread(request, *arguments):
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(request, *arguments).result()
+
+    def told(send):
+        with send(lambda: Optimizer(BOX, seed=1, max_evals=60, **settings)) as search:
+            while len(points := send(search.ask)):
+                send(search.tell, points[0], rastrigin(points[0]))
+        return essence(search.result)
+
+    alone, start, searches = told(lambda request, *given: request(*given)), Hybrid.start, []
+    monkeypatch.setattr(Hybrid, "start", lambda *given: searches.append(1) or start(*given))
+    before = threading.active_count()
+    assert told(in_a_new_thread) == alone
+    assert len(searches) <= 2
+    assert threading.active_count() <= before

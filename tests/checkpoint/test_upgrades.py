@@ -26,14 +26,16 @@ def test_a_released_run_goes_on_with_all_that_it_had(folder, stored):
         with file.open("rb") as source, open(file.name, "wb") as copy:
             shutil.copyfileobj(source, copy)
     scenario, before = Scenario(int(stored.name)), json.loads(Path("result.json").read_text())
-    if not Path("saved").exists():
-        assert before["nfev"] == 0
+    assert Path("saved").exists()
     result = scenario.run(checkpoint="saved", max_evals=MOST_CALLS)
 
     calls = [tuple(map(float, line.split())) for line in Path("log").read_text().splitlines()]
     assert before["nfev"] <= result.nfev <= MOST_CALLS
     # The checks of the known rows and of the checkpoint are outside the count.
-    assert 0 <= len(calls) - result.nfev <= 2 + 2 * ("known" in scenario.settings)
+    uncounted = 2 + 2 * ("known" in scenario.settings)
+    # Release 0.2 did not store the calls for a fit's errors, three for each variable.
+    uncounted += 9 * (scenario.job == "least_squares" and stored.parent.name == "256be80")
+    assert 0 <= len(calls) - result.nfev <= uncounted
     if scenario.job == "find_roots":
         assert json.dumps(list(result.roots), default=list).startswith(
             json.dumps(before["roots"])[:-1]
@@ -43,6 +45,8 @@ def test_a_released_run_goes_on_with_all_that_it_had(folder, stored):
     if "evaluations" in scenario.settings:
         with open("calls.csv", newline="") as file:
             rows = list(csv.DictReader(file))
-        assert [int(row["call"]) for row in rows] == list(range(1, result.nfev + 1))
+        assert len(rows) == result.nfev
+        # A point that was open may get a new number, where the search starts again.
+        assert scenario.is_told or [int(row["call"]) for row in rows] == [*range(1, len(rows) + 1)]
         points = Counter(tuple(float(row[f"x{k}"]) for k in (1, 2, 3)) for row in rows)
         assert not points - Counter(calls)

@@ -168,3 +168,40 @@ def test_the_command_names_an_outage(command):
 def test_many_runs_add_up_their_failures():
     runs = brkgagopt.repeat(minimize, lambda x: 1 / 0, BOX, runs=2, on_error="skip", max_evals=2)
     assert runs.failures == {"ZeroDivisionError: division by zero": 4}
+
+
+def unlicensed(x):
+    count_call()
+    if not os.path.exists("licence"):
+        raise OSError("no licence")
+    return sphere(x)
+
+
+@pytest.mark.parametrize("options", [{"method": "brkga"}, {"asynchronous": True, "batch_size": 3}])
+def test_a_function_that_was_down_from_the_start_gets_the_whole_budget(options, folder, caplog):
+    options = options | {"on_error": "skip", "seed": 1, "max_evals": 30}
+    assert minimize(unlicensed, BOX, **options, **FILES).failed_count == 30
+    Path("licence").touch()
+    resumed = minimize(unlicensed, BOX, **options, **FILES)
+    assert essence(resumed) == essence(minimize(sphere, BOX, **options, evaluations="u.csv"))
+    assert without_seconds("t.csv") == without_seconds("u.csv")
+    assert "Those 30 calls do not count" in caplog.text
+
+
+def test_a_function_that_never_works_stops_a_saved_run_later_each_time(folder):
+    options = {"on_error": "skip", "seed": 1, "max_evals": 500, "method": "brkga"}
+    for calls in (100, 200):
+        with pytest.raises(OutageError, match=f"first {calls} calls have all failed.*no licence"):
+            minimize(unlicensed, BOX, **options, **FILES)
+        assert len(rows()) == calls
+    # Without a checkpoint, a stop could cost the answer of a function that fails almost everywhere.
+    assert minimize(unlicensed, BOX, **options).nfev == 500
+
+
+def test_known_starts_outlast_an_outage_from_the_first_call(folder):
+    Path("t.csv").write_text("call,x1,x2,x3,value\n,0.3,0.3,0.3,\n")
+    options = {"on_error": "skip", "seed": 1, "max_evals": 3, "known": "t.csv"} | FILES
+    minimize(unlicensed, BOX, **options)
+    Path("licence").touch()
+    assert minimize(unlicensed, BOX, **options).fun == 0
+    assert [row["call"] for row in rows()] == ["", "1", "2", "3"]

@@ -333,3 +333,23 @@ def test_another_programs_lock_file_stays(folder):
     Path("project.lock").write_text("another program's")
     minimize(sum, [(0, 1)], checkpoint="project", max_evals=3)
     assert Path("project.lock").read_text() == "another program's"
+
+
+STEELS = Choice([{"cost": 1, "width": 2}, {"cost": 2, "width": 3}])
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda steel, width: steel["cost"] + (width - steel["width"]) ** 2,
+        lambda steel, width=0: steel["cost"] + (width - steel["width"]) ** 2,
+        lambda steel, **rest: steel["cost"] + (rest["width"] - steel["width"]) ** 2,
+        lambda *, steel, width: steel["cost"] + (width - steel["width"]) ** 2,
+    ],
+)
+def test_a_keyword_may_be_a_dict_with_another_variables_name(fun):
+    rule = {"type": "ineq", "fun": lambda steel: steel["width"] - 2.5}
+    result = minimize(
+        fun, {"steel": STEELS, "width": (1, 5)}, constraints=rule, max_evals=80, seed=1
+    )
+    assert (result.x["steel"]["cost"], result.x["width"]) == (2, pytest.approx(3, abs=0.01))

@@ -5,6 +5,7 @@ import pickle
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -16,6 +17,8 @@ from .workers import POLL_SECONDS, Died, Workers
 CONNECT_SECONDS = 10.0
 # How long a silent scheduler is waited for.
 PATIENCE_SECONDS = 30.0
+# The same for a worker, whose silence costs nothing but the wait for its tasks.
+WORKER_SECONDS = 1.0
 CHECK_SECONDS = 1.0
 # The scheduler has its hands full for about this long after a start.
 RUSH_SECONDS = 0.15
@@ -171,13 +174,15 @@ class DaskWorkers(Workers):
         answers = {}
         for number, future in futures.items():
             if future.status == "cancelled":
-                raise OSError("it has cancelled a task")
+                answers[number] = WorkerError(
+                    f"the scheduler at {self.address} has cancelled a task, or does not answer"
+                )
             if future.status == "error":
                 error = await future.exception()
                 answers[number] = Died() if isinstance(error, KilledWorker) else error
         ready = {number: one for number, one in futures.items() if one.status == "finished"}
         # A result whose worker has just died is computed again, and collected later.
-        with suppress(asyncio.TimeoutError):
+        with suppress(asyncio.TimeoutError, CancelledError):
             packed = await asyncio.wait_for(self.client.gather(ready), PATIENCE_SECONDS / 2)
             answers |= {number: pickle.loads(data) for number, data in packed.items()}
         return answers
@@ -188,12 +193,24 @@ class DaskWorkers(Workers):
         if not waiting or time.monotonic() - self.withdrawn_at < CHECK_SECONDS:
             return ()
         self.withdrawn_at = time.monotonic()
-        executing = {key for keys in self._ask(self.client.call_stack).values() for key in keys}
+        executing = self._ask(partial(self._executing, {self.out[n].key for n in waiting}))
         waiting = [number for number in waiting if not self.out[number].done()]
         waiting = [number for number in waiting if self.out[number].key not in executing]
         for number in waiting:
             self.out.pop(number).release()
         return waiting
+
+    async def _executing(self, keys: set[Any]) -> set[Any]:
+        """Each worker is asked apart. One that does not answer may have begun any of its tasks."""
+
+        async def of_one_worker(own: list[Any]) -> list[Any]:
+            with suppress(Exception):
+                stacks = await asyncio.wait_for(self.client.call_stack(keys=own), WORKER_SECONDS)
+                return [key for running in stacks.values() for key in running]
+            return own
+
+        assigned = [[*keys.intersection(own)] for own in (await self.client.processing()).values()]
+        return set().union(*await asyncio.gather(*map(of_one_worker, filter(None, assigned))))
 
     def drop(self) -> None:
         for future in (*self.out.values(), *self.spent):

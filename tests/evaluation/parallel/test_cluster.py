@@ -1,5 +1,6 @@
 """On a real Dask scheduler and workers, which listen on loopback and run in another folder."""
 
+import asyncio
 import logging
 import os
 import signal
@@ -281,3 +282,40 @@ def test_a_program_takes_its_templates_to_the_workers(folder):
     with small_cluster(1, 2) as client:
         result = minimize(program, [(1, 2)], objective="cost", workers=client, max_evals=30, seed=1)
     assert result.fun == result.x[0] < 1.01
+
+
+def test_a_worker_that_does_not_answer_keeps_its_calls_and_ends_no_run(monkeypatch):
+    async def silent(**_):
+        await released.wait()
+
+    monkeypatch.setattr(cluster, "WORKER_SECONDS", 0.05)
+    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 3)
+    with small_cluster(2, 1) as client:
+        released = client.sync(as_coroutine, asyncio.Event)
+        client.cluster.workers[0].handlers["call_stack"] = silent
+        result = minimize(
+            sleepy, BOX, args=0.2, workers=client, asynchronous=True, batch_size=12,
+            callback=lambda _: True, seed=1,
+        )  # fmt: skip
+        client.sync(as_coroutine, released.set)
+    assert (result.stop_reason, result.success) == ("callback", True)
+
+
+async def as_coroutine(work):
+    return work()
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_cancelled_task_costs_no_result_that_came_with_it(monkeypatch, asynchronous):
+    start = cluster.DaskWorkers.start
+
+    def with_the_first_cancelled(workers, tasks):
+        start(workers, tasks)
+        if len(futures := list(workers.out.values())) == 4:
+            wait_for(lambda: all(one.done() for one in futures))
+            futures[0].cancel()
+
+    monkeypatch.setattr(cluster.DaskWorkers, "start", with_the_first_cancelled)
+    with small_cluster(1, 4) as client, pytest.raises(WorkerError, match="cancelled") as caught:
+        minimize(sphere, BOX, workers=client, batch_size=4, asynchronous=asynchronous, seed=1)
+    assert caught.value.brkgagopt_result.nfev == 3
