@@ -13,7 +13,6 @@ import numpy as np
 
 from .evaluation.calling.missing import MASKED
 from .evaluation.evaluator import Evaluator
-from .evaluation.journal import Origin
 from .evaluation.needs import Needs
 from .evaluation.residuals import SUMMED, FitTally
 from .evaluation.stopping import Stop
@@ -107,10 +106,9 @@ class Fitting(Minimization):
         return replace(super().needs(method), keeps_calls=True)
 
     def begin(self, evaluator: Evaluator, earlier_calls: int) -> None:
-        tally, spare = evaluator.tally, len(_earlier_extras(evaluator))
+        tally = evaluator.tally
         if self.last_calls <= MOST_SHARE * self.max_calls:
-            spare += self.last_calls
-        tally.max_calls = max(self.max_calls - spare, earlier_calls)
+            tally.max_calls = max(self.max_calls - self.last_calls, earlier_calls)
         tally.listener.periodic.insert(0, partial(self._set_time_aside, tally))
 
     def _set_time_aside(self, tally: Tally) -> None:
@@ -125,17 +123,13 @@ class Fitting(Minimization):
             return "the best point is a known one, whose residuals are not"
         if self.problem.noisy or tally.saw_noise:
             return "noisy residuals have no usable Jacobian"
-        return NO_ROOM if tally.calls + self.least_calls > tally.max_calls else ""
+        return NO_ROOM if tally.calls + self.least_calls > self.max_calls else ""
 
     def wrap_up(self, evaluator: Evaluator) -> None:
         from .methods.local.standard_errors import estimate_errors
 
-        tally, extras = cast(FitTally, evaluator.tally), _earlier_extras(evaluator)
-        # Those that the search has gone on from will count, and the latest are asked for again.
-        passed = sum(call < evaluator.journal.last_call for call in extras)
-        needed = min(tally.calls + len(extras) - passed, self.max_calls)
-        tally.max_calls = max(self.max_calls - passed, needed)
-        tally.time_limit, self.is_searching = self.limits.time_limit or math.inf, False
+        tally, self.is_searching = cast(FitTally, evaluator.tally), False
+        tally.max_calls, tally.time_limit = self.max_calls, self.limits.time_limit or math.inf
         # One variable may well have one equation, but that would be solved.
         is_single = evaluator.scorer.residuals == 1 == self.problem.variables
         if is_single and 1e-12 * tally.history[0, 1] < tally.best["value"] < math.inf:
@@ -162,8 +156,3 @@ class Fitting(Minimization):
             covariance=covariance,
             stderr_reason=cause,
         )
-
-
-def _earlier_extras(evaluator: Evaluator) -> list[int]:
-    """The numbers of the calls that earlier processes have made for the errors."""
-    return [one.call for one in evaluator.journal.waiting if one.origin == Origin.EXTRA]

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import Spy, rastrigin
+from support import rastrigin, without_seconds
 
 import brkgagopt
 from brkgagopt import CheckpointError, Optimizer, TableError, least_squares, minimize
@@ -278,11 +278,12 @@ def misses(x):
 
 
 @pytest.mark.parametrize("options", [{}, {"batch_size": 4}, {"asynchronous": True}], ids=str)
-def test_a_fit_counts_the_calls_for_its_earlier_errors(folder, options):
-    spy = Spy(misses)
-    for number, limit in enumerate((100, 100, 103, 140, 140, 200), 1):
-        settings = {"seed": 1, "max_evals": limit} | FILES | options
-        fit = least_squares(spy, [(0, 9)] * 2, **settings)
+def test_a_resumed_fits_table_and_count_agree(folder, options):
+    settings = {"bounds": [(0, 9)] * 2, "seed": 1} | options
+    for limit in (30, 100, 100, 103, 140, 200):
+        fit = least_squares(misses, max_evals=limit, **settings, **FILES)
         assert [int(row["call"]) for row in rows()] == [*range(1, fit.nfev + 1)]
-        assert len(spy.points) - CHECKS * (number - 1) == fit.nfev <= limit
         assert np.isfinite(fit.stderr).all()
+    if "asynchronous" not in options:
+        least_squares(misses, max_evals=200, evaluations="unbroken.csv", **settings)
+        assert without_seconds("calls.csv") == without_seconds("unbroken.csv")

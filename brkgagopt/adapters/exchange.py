@@ -28,7 +28,7 @@ class Exchange(Backend):
         self.is_handed_out = not plan.asynchronous and os.path.exists(plan.checkpoint or "")
         # Whether the batch is given up, for results that have come in before the user has seen it.
         self.is_outdated = False
-        # The new points that `ask` still wants, has wanted since the last `tell`, and ever in a row.
+        # The points that `ask` still wants, has wanted since the last `tell`, and ever in a row.
         self._wanted = self._in_a_row = self._most_in_a_row = self._last_ticket = 0
         self._workers, self._turnaround = plan.most_under_way or 1, 0.0
 

@@ -12,7 +12,6 @@ from ..problem.constraints import widths_of_outputs
 from ..problem.definition import Problem
 from ..problem.outputs import Output, has_names, listed_outputs
 
-
 # The usual values, which need no closer look.
 _FLOATS = {float, np.float64}
 

@@ -53,7 +53,7 @@ cdef struct Slot:
 cdef class Journal:
     cdef readonly list entries  # in the order in which the search has met them
     cdef public long long total  # of all that were ever appended
-    cdef public long long last_call, reserved  # no new call gets a number up to either
+    cdef public long long last_call
     # By name, with open addressing: a dict or a C++ map would cost a cheap call a tenth more.
     cdef vector[Slot] index
     cdef readonly Py_ssize_t distinct  # how many points a search can find here

@@ -130,7 +130,6 @@ cdef class Journal:
     def expect(self, entries):
         for entry in sorted(entries, key=lambda one: one.call):
             self.earlier.setdefault(entry.name, []).append(entry)
-            self.reserved = max(self.reserved, entry.call if entry.origin == EXTRA else 0)
 
     cdef bint is_read(self) noexcept:
         return self.keeps_calls or self.looks_up_points or self.distinct
@@ -201,11 +200,11 @@ cdef class Journal:
         entries += [entry for same in self.earlier.values() for entry in same]
         return sorted(entries, key=lambda one: one.call)
 
-    def take_waiting(self, bint extra=False):
-        """Either the calls of the search, or those that have followed it."""
+    def take_waiting(self):
+        """All but the extra calls, which serve only a result that asks for them."""
         entries, self.asked, self.earlier, self.turn = self.waiting, [], {}, 0
-        self.expect([entry for entry in entries if (entry.origin == EXTRA) != extra])
-        return [entry for entry in entries if (entry.origin == EXTRA) == extra]
+        self.expect([entry for entry in entries if entry.origin == EXTRA])
+        return [entry for entry in entries if entry.origin != EXTRA]
 
     def remove(self, set calls):
         """As if the calls of these numbers had never been made."""
@@ -249,8 +248,10 @@ cdef class Journal:
         cdef Entry entry
         cdef long long number = self.last_call
         for entry in entries:
-            if entry.row is None:
-                entry.call = max(number, self.reserved) + 1
+            if entry.row is None or not entry.call:
+                entry.call = number + 1
+                if entry.row is not None:  # an earlier extra call, which has left the table
+                    self.announce(entry)
             number = max(number, entry.call)
             entry.origin, entry.place = self.origin, INDEXED if self.looks_up_points else entry.place
         self.asked, self.turn = entries, 0

@@ -11,7 +11,6 @@ from ..evaluation.calling.backend import Backend
 from ..evaluation.calling.interrupts import deferred, interruptibly
 from ..files.lock import owned
 from ..settings import StopReason
-from . import recounts
 from .backends import open_backend
 from .files import Files
 from .job import Job, OutcomeT
@@ -55,7 +54,6 @@ def open_run(job: Job[OutcomeT], backend: Backend | None, cleanup: ExitStack) ->
         interruptibly(files.check, resume)
     except KeyboardInterrupt:
         snapshots.catch_up()
-        recounts.count_earlier_extras(snapshots.evaluator, files, job.limits.max_evals)
         run.outcome = run.result(StopReason.INTERRUPTED)
         return run
     snapshots.listener.begin(resume.monitor, resume.records)

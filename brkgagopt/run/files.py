@@ -18,7 +18,7 @@ class Files:
 
     def __init__(self, plan: Plan, job: Starter, resume: Resume, cleanup: ExitStack) -> None:
         self.evaluator, self.tally = resume.snapshots.evaluator, resume.snapshots.tally
-        self.tables, self.has_begun = Tables(plan, resume, cleanup), False
+        self.tables = Tables(plan, resume, cleanup)
         self.checkpoint: Checkpoint | None = None
         if plan.checkpoint is not None:
             from ..checkpoint import saving
@@ -39,7 +39,7 @@ class Files:
             self.tally.replay_until = replay_until
 
     def begin(self, resume: Resume) -> None:
-        journal, self.has_begun = self.evaluator.journal, True
+        journal = self.evaluator.journal
         self.tables.begin(resume)
         if self.checkpoint is not None:
             journal.add_reader(self.checkpoint, of_open_calls=not self.evaluator.has_function)
@@ -54,7 +54,7 @@ class Files:
 
     def remove(self, calls: set[int]) -> None:
         self.outdate()
-        if self.tables.file is not None and self.has_begun:
+        if self.tables.file is not None:
             self.tally.attempt(partial(self.tables.file.remove, calls))
 
     def save(self) -> None:

@@ -36,6 +36,7 @@ class Run(Generic[OutcomeT]):
 
     def begin(self, resume: Resume) -> None:
         self.job.begin(self.evaluator, resume.calls)
+        recounts.take_back_extras(self.evaluator, self.files)
         if resume.starts_again:
             self._leave_path(resume.cause, resume.retries_failures)
         self._between_steps()
@@ -150,7 +151,6 @@ class Run(Generic[OutcomeT]):
     def end(self, reason: StopReason) -> None:
         """A failed write is raised last, so that it can carry the outcome."""
         self.tally.attempt(self._end_search)
-        recounts.count_earlier_extras(self.evaluator, self.files, self.job.limits.max_evals)
         # An interrupted run is soon resumed. Any other leaves a file with nothing outdated.
         if reason is not StopReason.INTERRUPTED:
             self.files.outdate()

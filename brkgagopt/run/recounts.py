@@ -1,7 +1,5 @@
 """Corrects a run's count: for an outage, for failures that are tried again, and for extra calls."""
 
-import math
-
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.journal import Entry, Origin
 from .files import Files
@@ -35,17 +33,13 @@ def make_starts_of_failures(evaluator: Evaluator, files: Files) -> None:
     evaluator.tally.listener.note(f"the {len(failed):,} points that have failed are tried again")
 
 
-def count_earlier_extras(evaluator: Evaluator, files: Files, max_evals: int | None) -> None:
-    """The calls for an earlier process's result, such as a fit's errors, are this run's too.
+def take_back_extras(evaluator: Evaluator, files: Files) -> None:
+    """The calls that followed an earlier search, as for a fit's errors, belong to its result.
 
-    Releases up to 0.4 left no room for them. There they stay outside the run, like its checks.
+    They leave the table, and count again only if this run's result asks for them, at no cost.
     """
-    tally, journal, beyond = evaluator.tally, evaluator.journal, set[int]()
-    for entry in journal.take_waiting(extra=True):
-        if tally.calls < (max_evals or math.inf):
-            journal.append(entry)
-            tally.count(entry)
-        else:
-            beyond.add(entry.call)
-    if beyond:
-        files.remove(beyond)
+    extras = [one for one in evaluator.journal.waiting if one.origin == Origin.EXTRA and one.call]
+    if extras:
+        files.remove({one.call for one in extras})
+    for entry in extras:
+        entry.call = 0
