@@ -24,7 +24,8 @@ def main(arguments: list[str] | None = None) -> int:
     finally:
         gc.freeze()
         gc.enable()
-    return run_command(sys.argv[1:] if arguments is None else arguments).status
+    is_process = arguments is None
+    return run_command(sys.argv[1:] if arguments is None else arguments, is_process).status
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ Attempt = tuple[Outcome, BaseException | None]
 def attempt(search: Callable[..., Outcome], seed: int) -> Attempt:
     try:
         return search(seed=seed), None
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
         if not hasattr(error, "brkgagopt_result"):
             raise
         return error.__dict__.pop("brkgagopt_result"), error

@@ -27,6 +27,11 @@ from .run.plan import Plan, make_plan
 from .settings import StopReason, checked
 
 NOISE = "; the values do not repeat, so the best is a lucky one: use --noisy (noisy=True)"
+FIRST_POPULATION = (
+    "; that was inside the first population, so no generation was bred, and -rho, -pe and -pm had "
+    "no effect. It takes fewer calls with a lower -p (population)"
+)
+LOCAL_STEPS = ", a lower -mp (max_points) or a higher -he (last_step)"
 
 
 def _either(name: str, value: Any, alias: str, other: Any) -> Any:
@@ -123,7 +128,8 @@ def minimize(
         The limits on calls, generations and wall-clock seconds. With none of them and no target,
         the run makes 10,000 calls per variable, and 1,000,000 at most.
     callback
-        Gets a `Progress` after each generation. Return true or raise StopIteration to stop.
+        Gets a `Progress` after each generation, and except under brkga also soon after the best
+        point has clearly improved. Return true or raise StopIteration to stop.
     vectorized
         `fun` and the constraints get one row per point, and return one value or row per point.
     workers
@@ -221,6 +227,8 @@ class Minimization(Job[Result]):
             remark += NOISE
         if tally.best_violation <= self.problem.tolerance and not tally.best_score[0]:
             remark += ending.about_breach(requirements(evaluator, tally.best_constraints))
+        if not ending.is_aborted and getattr(ending.search, "founding", None) is True:
+            remark += FIRST_POPULATION + LOCAL_STEPS * evaluator.method.draws_steps
         best = ending.listener.progress()
         history = tally.history.tolist()
         return Result(

@@ -57,7 +57,7 @@ def test_the_printed_settings_are_honoured_and_reach_their_target(command, name)
     status, out, err = command(None, name=EXAMPLES / name)
     assert status == 0
     assert "12.4012134738348" not in out
-    assert err.count("--paper-trace") == 2
+    assert err.count("--paper-trace") == 1
 
 
 def test_the_note_on_the_printed_settings_survives_quiet(command):
@@ -75,6 +75,19 @@ def test_other_settings_get_no_note_about_the_paper(command):
     assert (
         "--paper-trace" not in command(None, "-sd", 5, name=EXAMPLES / "booth/input-as-printed").err
     )
+
+
+def test_another_function_gets_no_note_about_the_paper(command):
+    text = (EXAMPLES / "booth/input-as-printed").read_text()
+    Path("booth.py").write_text("def g(x): return x[0] ** 2 + x[1] ** 2")
+    assert "--paper-trace" not in command(text).err
+
+
+def test_quiet_shows_that_an_option_of_the_command_line_is_overruled(command):
+    options = "--quiet", "--paper-trace", "-pe", 25, "-n", 3
+    err = command(None, *options, name=EXAMPLES / "booth/input-as-printed").err
+    assert "replaces the value of -pe with 20" in err
+    assert "-n 3 differs from -ds 2" in err
 
 
 def test_ds_decides_the_dimension(command):

@@ -49,6 +49,16 @@ def _with_functions(constraints: Any) -> list[Any]:
     return listed
 
 
+class _MadeHere(threading.local):
+    """Only a thread's own Optimizer is sure to be idle while that thread makes another."""
+
+    def __init__(self) -> None:
+        self.by_checkpoint = weakref.WeakValueDictionary[str, "Optimizer"]()
+
+
+_made_here = _MadeHere()
+
+
 class Optimizer:
     """The run of `minimize`, for those who make the calls themselves.
 
@@ -100,9 +110,23 @@ class Optimizer:
             )
         self._problem, self._plan, self._turn = plan.problem, plan, threading.RLock()
         with deferred():
+            if checkpoint is not None:
+                self._take_over(os.path.realpath(checkpoint))
             self._paused = PausedRun(FrontFinding(plan) if front else Minimization(plan))
             self._close = weakref.finalize(self, self._paused.close)
             self._paused.go_on()
+        if checkpoint is not None:
+            _made_here.by_checkpoint[os.path.realpath(checkpoint)] = self
+
+    def _take_over(self, path: str) -> None:
+        """A notebook's cell that is run again makes this one while a name still holds the last."""
+        earlier = _made_here.by_checkpoint.get(path)
+        if earlier is not None and earlier._paused.run.outcome is None:
+            earlier.close()
+            if earlier._paused.run.outcome is not None:
+                (self._plan.monitor or Monitor()).note(
+                    f"took {os.path.basename(path)} over from an earlier Optimizer, and closed that"
+                )
 
     @contextmanager
     def _in_turn(self) -> Iterator[bool]:

@@ -107,8 +107,8 @@ class PausedRun:
             return
         with deferred(), self._cleanup:
             if self._thread is not None:
-                self._thread.cancel()
+                self._cleanup.callback(self._thread.cancel)
             elif threading.current_thread() is self._home:
-                self._greenlet.cancel()
+                self._cleanup.callback(self._greenlet.cancel)
             if self.run.outcome is None:
                 self.run.end(self.run.reason or StopReason.INTERRUPTED)

@@ -4,13 +4,14 @@ The first frame is whole, and each later one adds to it. docs/checkpoints.md has
 """
 
 import json
+import os
 import re
 import struct
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import is_dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, BinaryIO
 from zlib import crc32
 
 import numpy as np
@@ -24,7 +25,7 @@ FIRST_LINE = f"{FORMAT} {VERSION}\n".encode()
 # The bytes of the document and of the arrays, the checksum of both, and that of these three.
 _HEAD, _CHECK = struct.Struct("<QQI"), struct.Struct("<I")
 _ENTRIES = ("journal", "later", "unwritten", "open")
-_LARGE_PIECE = 300
+_LARGE_PIECE, _BLOCK_BYTES = 300, 2**24
 
 
 def damaged(path: str, error: Exception) -> CheckpointError:
@@ -44,6 +45,10 @@ def require_version(path: str, version: int) -> None:
 def is_open_point(entry: Entry) -> bool:
     """Those of an asynchronous Optimizer get their numbers only when they are told."""
     return entry.row is None and not entry.call and entry.origin == Origin.SEARCH
+
+
+def _checksum(pieces: Iterable[Any]) -> int:
+    return reduce(lambda crc, piece: crc32(piece, crc), pieces, 0)
 
 
 def frame_of(content: dict[str, Any]) -> list[Any]:
@@ -71,7 +76,7 @@ def frame_of(content: dict[str, Any]) -> list[Any]:
 
     packed = {name: store_entries(content[name]) for name in _ENTRIES if name in content}
     pieces.insert(0, text := json.dumps(content | packed, default=store).encode())
-    head = _HEAD.pack(len(text), size, reduce(lambda crc, piece: crc32(piece, crc), pieces, 0))
+    head = _HEAD.pack(len(text), size, _checksum(pieces))
     return [head, _CHECK.pack(crc32(head)), *pieces]
 
 
@@ -90,21 +95,29 @@ def _decoded(text: bytes, data: bytes) -> dict[str, Any]:
     return content | {name: unpack(*content[name]) for name in _ENTRIES if name in content}
 
 
-def _frames(data: bytes, at: int) -> Iterator[tuple[dict[str, Any], int]]:
+def _blocks(file: BinaryIO, first: int, end: int) -> Iterator[bytes]:
+    """A damaged file may be larger than the memory."""
+    file.seek(first)
+    return (file.read(min(_BLOCK_BYTES, end - at)) for at in range(first, end, _BLOCK_BYTES))
+
+
+def _frames(file: BinaryIO) -> Iterator[tuple[dict[str, Any], int]]:
     """Each with its end. A kill may tear the last, and a power cut may leave zeros for several."""
-    written = len(data.rstrip(b"\0"))
-    while (start := at + _HEAD.size + _CHECK.size) <= len(data):
-        if crc32(data[at : at + _HEAD.size]) != _CHECK.unpack_from(data, at + _HEAD.size)[0]:
-            if start < written:
-                raise ValueError(f"the checksum at byte {at} is wrong")
+    at = first = file.tell()
+    size = os.fstat(file.fileno()).st_size
+    while (start := at + _HEAD.size + _CHECK.size) <= size:
+        head, check = file.read(_HEAD.size), file.read(_CHECK.size)
+        text_bytes, data_bytes, checksum = _HEAD.unpack(head)
+        end = start
+        if is_sound := check == _CHECK.pack(crc32(head)):
+            end += text_bytes + data_bytes
+            is_sound = end <= size and _checksum(_blocks(file, start, end)) == checksum
+        if not is_sound:
+            if at == first or any(block.strip(b"\0") for block in _blocks(file, end, size)):
+                raise ValueError("it is cut short" if end > size else f"a checksum fails at {at}")
             return
-        text_bytes, data_bytes, checksum = _HEAD.unpack_from(data, at)
-        middle, end = start + text_bytes, start + text_bytes + data_bytes
-        if end > len(data) or crc32(data[start:end]) != checksum:
-            if end < written:
-                raise ValueError(f"the checksum at byte {at} is wrong")
-            return
-        yield _decoded(data[start:middle], data[middle:end]), end
+        file.seek(start)
+        yield _decoded(file.read(text_bytes), file.read(data_bytes)), end
         at = end
 
 
@@ -115,27 +128,29 @@ def read_file(path: str) -> tuple[dict[str, Any], list[int]] | None:
             if not (first := re.fullmatch(rf"{FORMAT} (\d+)\n".encode(), file.readline(99))):
                 return None
             require_version(path, int(first[1]))
-            file.seek(0)
-            data = file.read()
+            content, ends = _merged(_frames(file))
     except OSError as error:
         raise CheckpointError(f"cannot read {path}: {error.strerror}") from None
-    content: dict[str, Any] = {"version": int(first[1])}
-    later, open_points, ends = dict[int, Entry](), defaultdict[int, list[int]](list), []
-    try:
-        for frame, end in _frames(data, first.end()):
-            # A call that was open comes again once it has finished.
-            for entry in frame["later"]:
-                later[entry.call or id(entry)] = entry
-                if is_open_point(entry):
-                    open_points[entry.name].append(id(entry))
-                elif entry.call and open_points.get(entry.name):
-                    del later[open_points[entry.name].pop()]
-            if "unwritten" not in frame:
-                content["unwritten"] += frame["later"]
-            content |= frame
-            ends.append(end)
-        if not ends:
-            raise ValueError("it is cut short")
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise damaged(path, error) from None
+    return content | {"version": int(first[1])}, ends
+
+
+def _merged(frames: Iterator[tuple[dict[str, Any], int]]) -> tuple[dict[str, Any], list[int]]:
+    content: dict[str, Any] = {}
+    later, open_points, ends = dict[int, Entry](), defaultdict[int, list[int]](list), []
+    for frame, end in frames:
+        # A call that was open comes again once it has finished.
+        for entry in frame["later"]:
+            later[entry.call or id(entry)] = entry
+            if is_open_point(entry):
+                open_points[entry.name].append(id(entry))
+            elif entry.call and open_points.get(entry.name):
+                del later[open_points[entry.name].pop()]
+        if "unwritten" not in frame:
+            content["unwritten"] += frame["later"]
+        content |= frame
+        ends.append(end)
+    if not ends:
+        raise ValueError("it is cut short")
     return content | {"later": list(later.values())}, ends

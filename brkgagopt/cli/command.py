@@ -6,7 +6,7 @@ import re
 import signal
 import time
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -32,6 +32,8 @@ from .show.signals import Signals
 
 DONE, FELL_SHORT, BAD_INPUT, FUNCTION_FAILED = range(4)
 SIGNALLED = 128
+# A message with one of these is shown even under --quiet.
+_REMARKS = "--noisy|no value|first population"
 OUT_OF_MEMORY = (
     "error: the search ran out of memory; its need grows with the variables (-ds) times the "
     "population (-p), so lower one of them or allow more memory"
@@ -43,9 +45,9 @@ class Ending(NamedTuple):
     value: float = math.nan
 
 
-def run_command(arguments: Sequence[str]) -> Ending:
+def run_command(arguments: Sequence[str], is_process: bool = False) -> Ending:
     signals = Signals()
-    with open_console() as console, signals.caught(), passing_imports():
+    with open_console(is_process) as console, signals.caught(), passing_imports():
         try:
             return _run(arguments, console, signals)
         except InputError as error:
@@ -76,17 +78,18 @@ def _run(arguments: Sequence[str], console: Console, signals: Signals) -> Ending
         return Ending(DONE)
     console.quiet = "--quiet" in given
     try:
-        request = prepare(given, console)
-        with closing(
-            Reporter(
+        with ExitStack() as cleanup:
+            request = prepare(given, console, cleanup)
+            reporter = Reporter(
                 given,
                 console,
                 signals,
                 request.keywords,
                 request.comparison,
                 request.problem.variables,
+                request.outputs,
             )
-        ) as reporter:
+            cleanup.callback(reporter.close)
             return _carry_out(_with_repeats(request, reporter), console, signals)
     except SettingError as error:
         raise located(error, given) from None
@@ -142,7 +145,7 @@ def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
     _let_it_be_watched(mode)
     try:
         outcome = _search(mode)
-    except (Exception, SystemExit) as raised:
+    except BaseException as raised:
         if not hasattr(raised, "brkgagopt_result"):
             raise
         outcome, error = raised.brkgagopt_result, raised
@@ -164,7 +167,8 @@ def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
         if status == FELL_SHORT and 0 < outcome.failed_count == outcome.nfev:
             status = FUNCTION_FAILED
         sink = mode.reporter.failed_sink()
-        if sink is None or sink.failure is None:
+        # A closed terminal is both a signal and a failed write.
+        if sink is None or sink.failure is None or (signals.received and sink is console.output):
             status = _sum_up(mode, outcome, status, console, isinstance(error, OutageError))
         elif isinstance(sink.failure, BrokenPipeError):
             status = system.BROKEN_PIPE_STATUS
@@ -220,12 +224,12 @@ def _sum_up(
         console.say(f"  {count:,}  {kind}")
     for remark in mode.remarks(outcome):
         console.tell(remark)
-    for note in mode.request.last_notes:
-        console.tell(f"note: {note}")
     if mode.shows_report and status != FUNCTION_FAILED:
         console.say(outcome.report())
-    elif status != DONE or not console.quiet or re.search("--noisy|no value", outcome.message):
+    elif status != DONE or not console.quiet or re.search(_REMARKS, outcome.message):
         console.tell(mode.summary(outcome))
+    for note in mode.advice(outcome):
+        console.tell(note)
     if (status > SIGNALLED or is_outage) and (saved := mode.request.given.get("--checkpoint")):
         console.tell(f"the run is saved in {saved}; the same command goes on from there")
     if mode.request.comparison is not None and status in (DONE, FELL_SHORT):

@@ -13,7 +13,9 @@ from ..optimize import minimize
 from ..result import Fit, Outcome, Result, Roots
 from ..roots import find_roots
 from ..settings import DEFAULT_TOLERANCE
+from .read.paper import about_printed_settings
 from .request import Request
+from .show.advice import about_passed_target
 from .show.figure import new_figure, save_figure
 from .show.reporter import Reporter
 from .show.trace import digits, rounded_away
@@ -63,6 +65,10 @@ class Mode(Generic[OutcomeT]):
 
     def remarks(self, outcome: OutcomeT) -> list[str]:
         """What of the result standard output has not shown. Even --quiet says this."""
+        return []
+
+    def advice(self, outcome: OutcomeT) -> list[str]:
+        """What the outcome shows of the options. It comes last, where it cannot scroll away."""
         return []
 
     @property
@@ -173,6 +179,11 @@ class Minimize(Mode[Result]):
             return []
         at = f"at {digits(outcome.x)}" if len(outcome.x) <= 100 else "and --json has the point"
         return [f"note: in full, the optimum is {outcome.fun:.15g} {at}"]
+
+    def advice(self, outcome: Result) -> list[str]:
+        given, x = self.request.given, self.request.located(outcome.x)
+        passed = about_passed_target(given, outcome.fun) if outcome.success else []
+        return passed + about_printed_settings(given, x, outcome.fun)
 
     def best_so_far(self, outcome: Result) -> str:
         if math.isnan(outcome.fun):

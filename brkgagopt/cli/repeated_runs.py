@@ -106,6 +106,9 @@ class Runs(Mode[Experiment]):
             ]
         return "\n".join(lines) + "\n"
 
+    def advice(self, outcome: Experiment) -> list[str]:
+        return next(filter(None, map(self.single.advice, outcome.runs)), [])
+
     def best_so_far(self, outcome: Experiment) -> str:
         return outcome.message
 

@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
@@ -17,17 +18,21 @@ from ..problem.building import make_problem
 from ..problem.definition import Problem
 from ..run.plan import draw_seed
 from ..settings import DEFAULT_TOLERANCE
+from .outputs import check_outputs, claim_outputs, files_read
 from .read.arguments import count_variables, read_bounds, read_keywords, read_methods
 from .read.functions import read_functions
 from .read.module import load_module
 from .read.options import Options
-from .read.paper import apply_paper_trace, warn_of_printed_settings
-from .read.rules import check_combination, check_outputs, let_command_line_win, named_outputs
+from .read.paper import apply_paper_trace
+from .read.rules import check_combination, let_command_line_win
 from .read.source import InputError, read_source
 from .show.comparison import Comparison, read_trace
 from .show.console import Console
 from .show.figure import check_plot
 from .show.trace import digits
+
+# Reading a trace takes several times its size in memory.
+MOST_TRACE_BYTES = 500 * 10**6
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,6 @@ class Request:
     keywords: dict[str, Any]
     module_path: str
     comparison: Comparison | None
-    # Said again at the end, where they cannot scroll away.
-    last_notes: list[str]
     # The files of the options, wherever the function has moved the current folder to.
     outputs: dict[str, str]
 
@@ -77,7 +80,7 @@ def _read_comparison(given: Options) -> Comparison | None:
     if "--compare" not in given:
         return None
     word = given.word("--compare")
-    trace = read_trace(read_source(word.text, word))
+    trace = read_trace(read_source(word.text, MOST_TRACE_BYTES, word))
     if not trace.records:
         raise InputError(f"{word.text} holds no record to compare with", word)
     sign = (
@@ -90,15 +93,17 @@ def _read_comparison(given: Options) -> Comparison | None:
     return Comparison(trace, sign, given.get("--tolerance", DEFAULT_TOLERANCE))
 
 
-def prepare(given: Options, console: Console) -> Request:
+def prepare(given: Options, console: Console, cleanup: ExitStack) -> Request:
     notes: list[str] = []
     let_command_line_win(given, notes.append)
     check_combination(given)
-    apply_paper_trace(given, notes.append)
-    last_notes = warn_of_printed_settings(given)
+    # Even --quiet must show that an option of the command line has no effect.
+    apply_paper_trace(given, console.insist)
     variables, bounds = 0, None
     if "--variables" not in given:
-        variables = count_variables(given, notes.append)
+        variables = count_variables(
+            given, console.insist if "-n" in given.on_command_line else notes.append
+        )
         bounds = read_bounds(given, variables, notes.append)
     methods = read_methods(given)
     keywords = read_keywords(given, variables)
@@ -106,16 +111,16 @@ def prepare(given: Options, console: Console) -> Request:
     if "--plot" in given:
         check_plot(given.word("--plot"))
 
-    user = load_module(given.word("-md"), given.path)
-    check_outputs(given, user.path)
-    outputs = {flag: os.path.join(os.getcwd(), given.get(flag)) for flag in named_outputs(given)}
+    with files_read() as read:
+        user = load_module(given.word("-md"), given.path)
+    outputs = check_outputs(given, user, read)
     if bounds is None:
         from .read.variables import read_variables
 
         bounds, keywords["x0"] = read_variables(given, user)
     fun, calling = read_functions(given, user, notes.append)
     request = Request(
-        given, fun, bounds, methods, keywords | calling, user.path, comparison, last_notes, outputs
+        given, fun, bounds, methods, keywords | calling, user.path, comparison, outputs
     )
     problem = request.problem
     for method in methods:
@@ -123,12 +128,13 @@ def prepare(given: Options, console: Console) -> Request:
     if "--keep-feasible" in given and "--linear" in given:
         request = _keeping_equalities(request, notes.append)
 
-    for note in notes + last_notes:
+    claim_outputs(request.outputs, console.insist, cleanup)
+    for note in notes:
         console.note(note)
     resuming = "--checkpoint" in given and os.path.exists(given.get("--checkpoint"))
     if request.keywords["seed"] is None and not resuming:
         request.keywords["seed"] = seed = draw_seed()
-        console.tell(f"note: drew the seed {seed}; add -sd {seed} to repeat this run")
+        console.insist(f"drew the seed {seed}; add -sd {seed} to repeat this run")
     return request
 
 

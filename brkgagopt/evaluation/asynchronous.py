@@ -221,9 +221,9 @@ class AsynchronousRounds(Rounds):
         except KeyboardInterrupt:
             self._gather()
             raise
-        except (Exception, SystemExit):
+        except BaseException:
             failed_at = self.evaluator.failed_at
-            with suppress(Exception, SystemExit, KeyboardInterrupt):
+            with suppress(BaseException):
                 if self.evaluator.has_function:
                     self._drain("has met an error")
                 else:
@@ -257,7 +257,9 @@ class AsynchronousRounds(Rounds):
                 while self._ended:
                     try:
                         self._count(self._ended.popleft())
-                    except (Exception, SystemExit) as error:
+                    except KeyboardInterrupt:
+                        raise
+                    except BaseException as error:
                         errors.append((error, self.evaluator.failed_at))
                 with suppress(Stop):
                     self.tally.poll()

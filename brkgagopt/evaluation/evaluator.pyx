@@ -217,6 +217,9 @@ cdef class Evaluator:
         cdef Entry entry
         cdef Journal journal = self.journal
         cdef double began
+        if self.tally.has_gained and self.settles_batches and not self.tally.replaying:
+            self.tally.has_gained = False
+            self.tally.listener.call_back_on_a_gain()
         journal.open(entries)
         self.count_finished()
         while journal.turn < len(entries):

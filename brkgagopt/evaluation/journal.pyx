@@ -250,10 +250,11 @@ cdef class Journal:
         for entry in entries:
             if entry.row is None or not entry.call:
                 entry.call = number + 1
-                if entry.row is not None:  # an earlier extra call, which has left the table
+                if entry.row is not None:  # an earlier extra call, now back in the run
                     self.announce(entry)
             number = max(number, entry.call)
-            entry.origin, entry.place = self.origin, INDEXED if self.looks_up_points else entry.place
+            entry.origin = self.origin
+            entry.place = INDEXED if self.looks_up_points else entry.place
         self.asked, self.turn = entries, 0
         return 0
 

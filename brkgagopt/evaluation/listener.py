@@ -1,5 +1,6 @@
 """Passes on what the tally sees: records and notes to the monitor, and progress to the callback."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,10 @@ from ..settings import StopReason
 from .calling.interrupts import interruptibly
 from .evaluator import Evaluator
 from .stopping import Stop
+
+# A callback may count its calls without a gain beyond some tolerance, and stop after so many. So
+# within a generation it sees no gain below this share of the value, or of all the gains so far.
+LEAST_GAIN = 1e-5
 
 
 class Listener:
@@ -28,6 +33,9 @@ class Listener:
         self.records = self.shown = 0
         # The search's own keys of the best point, where it has any.
         self.chromosome: Callable[[], Array | None] = lambda: None
+        # The best score and the first value that the callback has seen.
+        self._told, self._first_value = (math.inf, math.nan), math.nan
+        self.has_finished = False  # without being cut short
         # What is done between calls, up to twenty times a second.
         self.periodic: list[Callable[[], object]] = []
 
@@ -83,7 +91,19 @@ class Listener:
     def note(self, text: str) -> None:
         (self.monitor or Monitor()).note(text)
 
+    def call_back_on_a_gain(self) -> None:
+        """Within a generation, which may take hundreds of calls."""
+        tally, (violation, value) = self.tally, self._told
+        new_violation, new_value = tally.best_score[0], tally.best_value
+        size = min(max(abs(new_value), 1), abs(new_value - self._first_value))
+        is_small = not abs(new_value - value) > LEAST_GAIN * size and not math.isnan(value)
+        if self.records_best and (new_violation < (1 - LEAST_GAIN) * violation or not is_small):
+            self.call_back()
+
     def call_back(self) -> None:
+        self._told = self.tally.best_score[0], self.tally.best_value
+        if math.isnan(self._first_value):
+            self._first_value = self.tally.best_value
         try:
             wants_stop = self.callback is not None and interruptibly(self.callback, self.progress())
         except StopIteration:

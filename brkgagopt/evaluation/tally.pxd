@@ -8,6 +8,7 @@ cdef class Tally:
     cdef public object listener
     cdef public object failure  # of a write. It ends the run, once the calls under way are booked.
     cdef bint awaits_merit
+    cdef bint has_gained  # since the callback was last asked
     cdef public long long replay_until  # the calls that an earlier process has counted
 
     cdef readonly double target  # negated when maximising

@@ -305,6 +305,7 @@ cdef class Tally:
         """Tell the listener of a best point that it has not seen."""
         if self.improvements > self.reported and self.has_value():
             self.reported = self.improvements
+            self.has_gained = self.listener.callback is not None
             self.listener.improved()
         return 0
 
@@ -335,6 +336,7 @@ cdef class Tally:
     cpdef int end_generation(self) except -1:
         self.generations += 1
         self.settle()
+        self.has_gained = False
         if self.listener.callback is not None and not self.replaying:
             self.listener.call_back()
         self.check_generations()

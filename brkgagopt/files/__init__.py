@@ -1,4 +1,4 @@
-"""Writing files so that a failure loses nothing."""
+"""Reading files of any size, and writing them so that a failure loses nothing."""
 
 import os
 from collections.abc import Iterator
@@ -66,6 +66,15 @@ def are_one_file(first: str, second: str) -> bool:
     if os.path.exists(first) and os.path.exists(second):
         return os.path.isfile(first) and os.path.samefile(first, second)
     return os.path.realpath(first) == os.path.realpath(second)
+
+
+def read_at_most(path: str, most_bytes: int) -> bytes | None:
+    """None for a larger file. Only a pipe or a device must be read to find that out."""
+    if os.path.getsize(path) > most_bytes:
+        return None
+    with open(path, "rb") as file:
+        data = file.read(-1 if os.path.isfile(path) else most_bytes + 1)
+    return data if len(data) <= most_bytes else None
 
 
 def _create_like(draft: str, path: str) -> int:

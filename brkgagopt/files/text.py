@@ -27,6 +27,15 @@ def without_zero_tail(data: bytes) -> bytes:
     return data[: len(text) + -len(text) % unit]
 
 
+def with_visible_zeros(data: bytes) -> bytes:
+    """Release 0.4 wrote a text's NULs into a table, which would then pass for UTF-16.
+
+    They become question marks, because in a number they must stay an error.
+    """
+    is_wide = wide_encoding(data[:4]) or b"\n\0" in data
+    return data if is_wide else data.replace(b"\0", b"?")
+
+
 def encoding_of(data: bytes) -> str:
     """The one in which more text can be added."""
     with suppress(UnicodeError):

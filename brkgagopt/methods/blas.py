@@ -19,6 +19,14 @@ with suppress(OSError, TypeError):  # the system may not say which libraries are
 _turn = threading.RLock()
 
 
+def _set(library: Any, count: int) -> None:
+    """From 3.8 on, threadpoolctl ignores all but the first thread to set a limit, until cleared."""
+    clear = getattr(library, "clear_controlling_thread", lambda force: None)
+    clear(force=True)
+    library.set_num_threads(count)
+    clear(force=False)
+
+
 class OneThread:
     """A block in which BLAS has one thread. Call the user's code between `lift` and `impose`."""
 
@@ -32,7 +40,7 @@ class OneThread:
             for library in _LIBRARIES:
                 if (count := library.get_num_threads() or 1) > 1:
                     self._usual.append((library, count))
-                    library.set_num_threads(1)
+                    _set(library, 1)
         except BaseException:
             self.lift()
             raise
@@ -41,10 +49,8 @@ class OneThread:
         try:
             while self._usual:
                 library, count = self._usual.pop()
-                library.set_num_threads(count)
-                # Recent threadpoolctl would otherwise ignore every other thread from now on.
-                if hasattr(library, "clear_controlling_thread"):
-                    library.clear_controlling_thread()
+                if library.get_num_threads() == 1:  # or else another thread has set its own
+                    _set(library, count)
         finally:
             if self._imposed:
                 self._imposed = False

@@ -7,7 +7,10 @@ from .._core import Evolution
 from ..evaluation.evaluator import Evaluator
 from ..problem.arrays import Array
 from .base import Search
-from .parameters import GridParameters, PopulationParameters
+from .parameters import GridParameters, PopulationParameters, require_room
+
+# In batches, each individual has a generator of its own, of 5 kB.
+MOST_IN_BATCHES = 10**6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +31,8 @@ class Brkga(PopulationParameters, GridParameters):
     max_points: int = 0
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
+        if evaluator.in_batches:
+            require_room(self.population, evaluator.size, MOST_IN_BATCHES)
         population = self.make_population(evaluator.size, seed)
         first, last = self.steps(evaluator.mapping.lower, evaluator.mapping.upper)
         # Without local improvement, a population would soon consist of copies.

@@ -12,7 +12,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, cast
 
-from scipy.optimize import milp
+import numpy as np
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse import csc_array
 
 from .. import system
 from ..errors import WorkerError
@@ -58,13 +60,21 @@ def _silenced() -> Iterator[None]:
                     output.write(re.sub(rb"Highs\w+::.*\n", b"", caught.read()))
 
 
+def _with_short_indices(rows: Any) -> Any:
+    """SciPy 1.13 takes only those of 32 bits."""
+    matrix = csc_array(rows.A)
+    parts = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return LinearConstraint(csc_array(parts, shape=matrix.shape), rows.lb, rows.ub)
+
+
 def solve_milp(
-    wait: Callable[[], object], options: dict[str, Any], **programme: Any
+    wait: Callable[[], object], options: dict[str, Any], constraints: list[Any], **programme: Any
 ) -> "Array | None":
     """The optimum, or None where there is none. The answer does not depend on the clock.
 
     HiGHS cannot be interrupted, so a long solve starts over in a process that can be killed.
     """
+    programme["constraints"] = list(map(_with_short_indices, constraints))
     with _silenced():
         brief = milp(**programme, options=options | {"time_limit": BRIEF_SECONDS})
     if brief.status != _AT_A_LIMIT or "time limit" not in brief.message.lower():

@@ -12,7 +12,13 @@ from ..settings import MOST_KEYS
 from .base import Method
 
 
-def require_room(population: int, variables: int) -> None:
+def require_room(population: int, variables: int, most_individuals: int = MOST_KEYS) -> None:
+    """An individual of some searches takes far more memory than its keys."""
+    if population > most_individuals:
+        raise SettingError(
+            "population",
+            f"{population:,} individuals are more than this search's limit of {most_individuals:,}",
+        )
     if population * variables > MOST_KEYS:
         raise SettingError(
             "population",

@@ -51,6 +51,10 @@ class SlackSearch:
         else:
             self.inner.step()
 
+    @property
+    def founding(self) -> object:
+        return getattr(self.inner, "founding", None)
+
     def chromosome(self) -> "Array | None":
         return getattr(self.inner, "chromosome", lambda: None)()
 

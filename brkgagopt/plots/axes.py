@@ -28,6 +28,11 @@ def given_or_new(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(layout="constrained")[1]
 
 
+def literally(text: str) -> str:
+    """Matplotlib would read what stands between two dollar signs as a formula."""
+    return str(text).replace("$", r"\$")
+
+
 def spans_decades(values: Array) -> bool:
     """Over less than two decades, a log axis may get a single label."""
     positive = values[values > 0]

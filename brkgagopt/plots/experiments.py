@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import SettingError
 from ..experiment import Experiment
 from ..settings import StopReason
-from .axes import fit_y_scale, given_or_new, spans_decades
+from .axes import fit_y_scale, given_or_new, literally, spans_decades
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ def _by_name(experiments: Experiments, measure: str) -> dict[str, tuple[list[flo
         raise SettingError("measure", f"must be one of {', '.join(_LABELS)}, not {measure!r}")
     named = {"runs": experiments} if isinstance(experiments, Experiment) else experiments
     return {
-        name: (sorted(run[measure] for run in one.runs if run.success), len(one.runs))
+        literally(name): (sorted(run[measure] for run in one.runs if run.success), len(one.runs))
         for name, one in named.items()
     }
 

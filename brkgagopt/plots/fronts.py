@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..result import Front
-from .axes import given_or_new, spans_decades
+from .axes import given_or_new, literally, spans_decades
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ def front(found: Front, ax: "Axes | None" = None) -> "Axes":
     """A scatter for two objectives, and parallel axes for more. The knee is marked."""
     ax = given_or_new(ax)
     labels = [
-        f"{name} ({'more' if flag else 'less'} is better)".replace("$", r"\$")
+        literally(f"{name} ({'more' if flag else 'less'} is better)")
         for name, flag in zip(found.objectives, found.maximize, strict=True)
     ]
     if found.knee is None or not np.isfinite(found.fun).all():

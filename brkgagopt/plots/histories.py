@@ -7,7 +7,7 @@ import numpy as np
 from ..problem.arrays import Array
 from ..result import Result
 from ..settings import DEFAULT_TOLERANCE
-from .axes import fit_y_scale, given_or_new, label_plainly
+from .axes import fit_y_scale, given_or_new, label_plainly, literally
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def convergence(
 
     Points that violate the constraints by more than `tolerance` are crosses.
     """
-    ax = given_or_new(ax)
+    ax, label = given_or_new(ax), label and literally(label)
     calls, values, violations = _columns(ax, result, "best value")
     if tolerance is None:
         tolerance = max(DEFAULT_TOLERANCE, result.violation * result.success)

@@ -17,7 +17,7 @@ from ..problem.variables import is_number
 from ..report import named
 from ..result import Result, Roots
 from ..tables.layout import Columns
-from .axes import given_or_new
+from .axes import given_or_new, literally
 from .survey import Survey, survey
 
 if TYPE_CHECKING:
@@ -121,7 +121,9 @@ def contour_map(
             clip_on=False,
         )
     xlim, ylim = zip(lower, upper, strict=True)
-    xlabel, ylabel = problem.space.variables if problem.space else ("$x_1$", "$x_2$")
+    xlabel, ylabel = (
+        map(literally, problem.space.variables) if problem.space else ("$x_1$", "$x_2$")
+    )
     ax.set(xlabel=xlabel, ylabel=ylabel, xlim=xlim, ylim=ylim)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
@@ -220,7 +222,7 @@ def root_coordinates(found: Roots, ax: "Axes | None" = None) -> "Axes":
     if isinstance(roots, list):
         names = [name for root in roots[:1] for name, value in root.items() if is_number(value)]
         roots = np.array([[root[name] for name in names] for root in roots], ndmin=2)[: len(roots)]
-        ax.set_xticks(np.arange(1, len(names) + 1), names)
+        ax.set_xticks(np.arange(1, len(names) + 1), list(map(literally, names)))
     else:
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.plot(np.arange(1, roots.shape[1] + 1), roots.T, marker="o", ms=4, lw=1, alpha=0.7)

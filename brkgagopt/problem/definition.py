@@ -44,6 +44,8 @@ class Problem:
     noisy: bool = False
     call_timeout: float | None = None
     skips_errors: bool = False
+    # Whether its errors are skipped in this process, because the function cannot leave that.
+    stays_here: bool = False
     retries: int = 0
     has_program: bool = False
     # What the user should know of it before the run.
@@ -118,7 +120,12 @@ class Problem:
     @property
     def is_isolated(self) -> bool:
         """Whether each call needs a process that can die or be killed."""
-        return self.skips_errors or self.call_timeout is not None
+        return (self.skips_errors and not self.stays_here) or self.call_timeout is not None
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether a call that fails needs more than raising its error."""
+        return self.is_isolated or self.skips_errors or self.retries > 0
 
     @property
     def starts_processes(self) -> bool:

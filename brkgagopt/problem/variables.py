@@ -20,6 +20,9 @@ from ..errors import SettingError, suggestion
 from ..settings import MOST_VARIABLES
 from .arrays import Array
 
+# Seeking a near spelling among more choices would slow a table with many unknown ones.
+MOST_SUGGESTED = 100
+
 # A float counts whole numbers exactly up to here.
 MOST_STEPS = 2**53
 # The cells that pandas reads as missing.
@@ -262,8 +265,9 @@ class Choice(Variable):
             else as_text(label)
             for label in self.labels
         ]
+        labels = set(self.labels)
         return [
-            f"item{k}" if cell != label and cell in self.labels else cell
+            f"item{k}" if cell != label and cell in labels else cell
             for k, (label, cell) in enumerate(zip(self.labels, cells, strict=True))
         ]
 
@@ -296,11 +300,28 @@ class Choice(Variable):
             lambda k: is_number(self.options[k]) and _spells(text, self.options[k]),
             lambda k: _blurred(text) in map(_blurred, (self.labels[k], str(self.options[k]))),
         )
+        near = {k for key in _keys_of(text) for k in self._by_key.get(key, ())}
+        # An object may equal an option that is spelt otherwise.
+        is_plain = is_text or (near and type(value) in (int, float))
         for test in tests:
-            if len(found := list(filter(test, range(len(self.options))))) == 1:
+            if (
+                len(found := list(filter(test, near if is_plain else range(len(self.options)))))
+                == 1
+            ):
                 return found[0]
         shown = ", ".join(self.labels[:12]) + " ..." * (len(self.labels) > 12)
-        raise ValueError(f"{value!r} is not among {shown}{suggestion(text, self.labels)}")
+        hint = suggestion(text, self.labels[:MOST_SUGGESTED])
+        raise ValueError(f"{value!r} is not among {shown}{hint}")
+
+    @cached_property
+    def _by_key(self) -> dict[Any, list[int]]:
+        """The options that a text may mean, so that a long table needs no search through all."""
+        places = defaultdict(list)
+        for k, (one, label) in enumerate(self.labelled()):
+            spellings = label, "'" + label, self.cells[k], str(one).strip()
+            for key in {key for text in spellings for key in _keys_of(text)}:
+                places[key].append(k)
+        return places
 
     def text(self, own: Array) -> str:
         return self.labels[int(own[0])]
@@ -322,6 +343,15 @@ def _are_distinct_numbers(items: tuple[Any, ...]) -> bool:
     return all(map(is_number, items)) and len(set(items)) == len(items)
 
 
+def _keys_of(text: str) -> list[Any]:
+    """Two texts that may spell one option share a key. A number may have lost its last digits."""
+    keys = [text.casefold(), _blurred(text)]
+    with suppress(ValueError):
+        number = float(text.replace(",", "."))
+        keys += [f"{number * factor:.5e}" for factor in (1 - 3e-7, 1 + 3e-7)]
+    return keys
+
+
 def _blurred(text: str) -> Any:
     """What pandas or a spreadsheet may make of a cell: nothing, a truth value or a number."""
     if _NOTHING.fullmatch(text):
@@ -333,7 +363,7 @@ def _blurred(text: str) -> Any:
 
 def as_text(text: str) -> str:
     """On one line, and marked as text where a spreadsheet would take it for a formula."""
-    text = " ".join(text.split())
+    text = " ".join(text.replace("\0", " ").split())
     is_formula = text[:1] in tuple("=+-@'") and not re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?", text)
     return "'" * is_formula + text
 

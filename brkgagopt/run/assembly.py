@@ -9,7 +9,7 @@ from ..checkpoint.snapshots import Snapshots
 from ..errors import CheckpointError
 from ..evaluation.calling.backend import Backend
 from ..evaluation.calling.interrupts import deferred, interruptibly
-from ..files.lock import owned
+from ..files.lock import own
 from ..settings import StopReason
 from .backends import open_backend
 from .files import Files
@@ -73,7 +73,7 @@ def open_run(job: Job[OutcomeT], backend: Backend | None, cleanup: ExitStack) ->
 def _resume(job: Job[OutcomeT], backend: Backend | None, cleanup: ExitStack) -> Resume:
     plan = job.plan
     if plan.checkpoint is not None:
-        cleanup.enter_context(owned(name := os.fspath(plan.checkpoint), CheckpointError))
+        own(name := os.fspath(plan.checkpoint), CheckpointError, cleanup)
         if os.path.exists(name):
             from ..checkpoint.opening import open_checkpoint
 

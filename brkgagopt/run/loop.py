@@ -12,12 +12,16 @@ from ..evaluation.journal import Entry, Origin
 from ..evaluation.stopping import Stop
 from ..settings import StopReason
 from . import recounts
-from .ending import Ending
+from .ending import ABORTED, Ending
 from .files import Files
 from .job import Job, OutcomeT
 
 OTHER_PATH = (
     "the search takes another path here, as it may after an upgrade or on another processor"
+)
+NOTHING_LEFT = (
+    "nothing was left to call, so this is the stored answer. The function was checked at a few "
+    "points only: if you have changed it, start with a new checkpoint and without known rows"
 )
 
 
@@ -35,6 +39,7 @@ class Run(Generic[OutcomeT]):
         self.outcome: OutcomeT | None = None
 
     def begin(self, resume: Resume) -> None:
+        self._earlier_calls = resume.calls
         self.job.begin(self.evaluator, resume.calls)
         recounts.take_back_extras(self.evaluator, self.files)
         if resume.starts_again:
@@ -48,14 +53,22 @@ class Run(Generic[OutcomeT]):
             with self.evaluator.caller.watching():
                 reason = self._search()
                 self._end_search()
+                self._note_if_nothing_was_called()
                 self.job.wrap_up(self.evaluator)
         except KeyboardInterrupt:
             reason = StopReason.INTERRUPTED
-        except (Exception, SystemExit) as error:
-            self.end(StopReason.ERROR)
+        except BaseException as error:
+            if self.outcome is None:  # or else a closed Optimizer is unwinding its search
+                self.end(StopReason.ERROR)
             error.__dict__["brkgagopt_result"] = self.outcome
             raise
         self.end(reason)
+
+    def _note_if_nothing_was_called(self) -> None:
+        tally = self.tally
+        has_answer = tally.calls > 0 or tally.has_value()
+        if self.evaluator.has_function and has_answer and tally.calls == self._earlier_calls:
+            self.snapshots.listener.note(NOTHING_LEFT)
 
     def _search(self) -> StopReason:
         rounds = self.evaluator.rounds
@@ -155,6 +168,7 @@ class Run(Generic[OutcomeT]):
         if reason is not StopReason.INTERRUPTED:
             self.files.outdate()
         self.files.end()
+        self.snapshots.listener.has_finished = reason not in ABORTED
         self.outcome = self.result(reason)
         if self.tally.failure is not None:
             self.tally.failure.__dict__["brkgagopt_result"] = self.outcome

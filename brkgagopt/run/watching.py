@@ -1,17 +1,18 @@
 """Lets a user watch a run: through a monitor, and by the bar of `progress=True`."""
 
 import math
-import warnings
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from ..checkpoint.snapshots import Snapshots
 from ..evaluation.journal import Entry
-from ..monitor import Monitor, Progress
+from ..evaluation.listener import Listener
+from ..monitor import Monitor
 from ..problem.definition import Problem
 from ..report import RUNNING
 from ..settings import StopReason
@@ -34,7 +35,7 @@ def begin_watching(job: Job[Any], snapshots: Snapshots, cleanup: ExitStack) -> N
         if not tally.replaying:
             monitor.interim(so_far)
     if job.plan.progress:
-        bar = Bar(job.limits.max_evals, max(tally.calls, tally.replay_until), listener.progress)
+        bar = Bar(job.limits.max_evals, max(tally.calls, tally.replay_until), listener)
         listener.periodic.append(cleanup.enter_context(closing(bar)).show)
 
 
@@ -52,17 +53,14 @@ class CallWatch:
 
 
 class Bar:
-    def __init__(self, max_evals: int | None, calls: int, progress: Callable[[], Progress]) -> None:
-        self._progress = progress
-        with warnings.catch_warnings():
-            # In a notebook without ipywidgets, tqdm warns that its bar is one of text.
-            warnings.simplefilter("ignore")
-            from tqdm.auto import tqdm
-
-        self._bar: Any = tqdm(total=max_evals, initial=calls, unit="call", miniters=0)
+    def __init__(self, max_evals: int | None, calls: int, listener: Listener) -> None:
+        # In a notebook without ipywidgets, tqdm.auto would warn that its bar is one of text.
+        module = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm")
+        self._bar = module.tqdm(total=max_evals, initial=calls, unit="call", miniters=0)
+        self._listener = listener
 
     def show(self) -> None:
-        progress = self._progress()
+        progress = self._listener.progress()
         if not math.isnan(progress.fun):
             breach = f", violation {progress.violation:.2g}" * (progress.violation > 0)
             self._bar.set_postfix_str(f"best {progress.fun:.8g}{breach}", refresh=False)
@@ -70,4 +68,7 @@ class Bar:
 
     def close(self) -> None:
         self.show()
+        # A notebook paints a bar red that ends short of its total.
+        if self._listener.has_finished and self._bar.total:
+            self._bar.total = self._bar.n
         self._bar.close()

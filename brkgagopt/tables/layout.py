@@ -101,7 +101,7 @@ def places_of(names: Sequence[str], headings: Sequence[object]) -> list[list[int
 
 def _bare(heading: object) -> str:
     """Without what a table adds or takes away: spacing, and a mark for text or a comment."""
-    return " ".join(str(heading).split()).lstrip("'# ")
+    return " ".join(str(heading).replace("\0", " ").split()).lstrip("'# ")
 
 
 def plain_name(heading: object) -> str:

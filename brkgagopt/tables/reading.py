@@ -1,7 +1,6 @@
 """Reads a table's columns from a CSV file, a dict or a DataFrame."""
 
 import csv
-import os
 import re
 import sys
 from array import array
@@ -14,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import TableError
-from ..files.text import decode, encoding_of, without_zero_tail
+from ..files import read_at_most
+from ..files.text import decode, encoding_of, with_visible_zeros, without_zero_tail
 from ..problem.arrays import Array, real_array
 from ..problem.definition import Problem
 from ..problem.variables import Permutation, Real
@@ -126,9 +126,10 @@ def _refuse_nameless_values(
     table: Table, headings: Sequence[Any], columns: list[int | None], first_row: Sequence[Any]
 ) -> None:
     """Without values each row is a start, and paying for those must not come as a surprise."""
+    needed = set(columns)
     for place, (heading, cell) in enumerate(zip(headings, first_row, strict=False)):
-        is_other = place not in columns and not _OURS.fullmatch(plain_name(heading))
-        if None in columns and is_other and re.fullmatch(r"\s*[-+−]?[.,]?\d[-+.,\deE]*", str(cell)):
+        is_other = place not in needed and not _OURS.fullmatch(plain_name(heading))
+        if None in needed and is_other and re.fullmatch(r"\s*[-+−]?[.,]?\d[-+.,\deE]*", str(cell)):
             raise table.error(
                 f"there is no column {table.value_name}, but there are numbers under {heading}; "
                 f"give that column the name {table.value_name}, or add an empty one to take all "
@@ -146,8 +147,9 @@ def read_columns(source: Any, problem: Problem) -> Table:
     columns = _choose_columns(table, headings, problem)
     texts = {k: list(source[headings[columns[k] or 0]]) for k in _text_columns(problem)}
     worded = {columns[k]: np.zeros(len(column)) for k, column in texts.items()}
+    needed = set(columns)
     cells = [
-        worded[place] if place in worded else _as_column(source[heading], place in columns)
+        worded[place] if place in worded else _as_column(source[heading], place in needed)
         for place, heading in enumerate(headings)
     ]
     chosen = [cells[place] for place in columns if place is not None]
@@ -320,16 +322,13 @@ def _read_text(name: str, text: str, problem: Problem) -> Table:
 def read_file(path: str, problem: Problem) -> Table:
     refusal = f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB; keep its best rows"
     try:
-        if os.path.getsize(path) > MOST_BYTES:
-            raise TableError("known", refusal)
-        with open(path, "rb") as file:
-            data = file.read(-1 if os.path.isfile(path) else MOST_BYTES + 1)
-        if len(data) > MOST_BYTES:
+        if (data := read_at_most(path, MOST_BYTES)) is None:
             raise TableError("known", refusal)
         if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"brkgagopt-checkpoint ")):
             raise TableError("known", f"{path} is a workbook or a checkpoint; give a CSV file")
         size, data = len(data), without_zero_tail(data)
-        is_torn, encoding = len(data) < size, encoding_of(data)
+        is_torn, data = len(data) < size, with_visible_zeros(data)
+        encoding = encoding_of(data)
         has_returns, text = "\r\n".encode(encoding) in data, decode(data)
     except OSError as error:
         raise TableError("known", f"cannot read {path}: {error.strerror}") from None

@@ -18,9 +18,9 @@ from ..errors import TableError
 from ..evaluation.journal import Entry
 from ..evaluation.scoring import Scorer
 from ..files import replacing
-from ..files.lock import owned
+from ..files.lock import own
 from ..files.positions import TablePosition
-from ..files.text import decode, without_zero_tail
+from ..files.text import decode, with_visible_zeros, without_zero_tail
 from ..problem.outputs import abridged
 from ..problem.variables import as_array, as_text
 from .layout import CALL, STATUS, Columns, Layout, places_of
@@ -80,7 +80,7 @@ class FileTable(Lines):
     ) -> None:
         self.scorer, problem, self.pending, self.written = scorer, scorer.problem, [], Counter()
         self.name, self.path, self.problem = name, os.path.realpath(name), problem
-        cleanup.enter_context(owned(name, _refusal))
+        own(name, _refusal, cleanup)
         cleanup.callback(self._close)
         self.columns, self.further = Columns(problem), []
         self.listed = set(self.columns.picked)
@@ -201,7 +201,7 @@ class FileTable(Lines):
         line_end = "\n".encode(layout.encoding)
         whole, found, torn = data.rpartition(line_end)
         self.torn_bytes = len(torn)
-        return decode(whole + found)
+        return decode(with_visible_zeros(whole + found))
 
     def remaining_rows(self) -> Table | None:
         """Those of a file that is cut. If it has lost even its header, that is written again."""
@@ -296,7 +296,8 @@ class FileTable(Lines):
         lines, place = self._lines(), self.layout.names.index(CALL)
         others, own = lines[: len(lines) - self.rows], lines[len(lines) - self.rows :]
         with long_cells():
-            rows = csv.reader(own, delimiter=self.layout.delimiter)
+            plain = (line.replace("\0", "") for line in own)  # Python 3.10 refuses a NUL
+            rows = csv.reader(plain, delimiter=self.layout.delimiter)
             calls = [row[place : place + 1] for row in rows]
         # A user may have added rows between two parts of the run.
         if len(calls) == len(own) and all(call and call[0].isdecimal() for call in calls):

@@ -9,6 +9,7 @@ from support import essence
 from threadpoolctl import ThreadpoolController
 
 from brkgagopt import find_roots, minimize
+from brkgagopt.methods.blas import OneThread
 
 BLAS = ThreadpoolController().select(user_api="blas")
 ROWS = np.random.default_rng(1).normal(size=(300, 320))
@@ -56,3 +57,16 @@ def test_the_users_function_keeps_its_threads_even_where_it_fails(solve):
         with pytest.raises(ZeroDivisionError):
             solve(fun, [(-5, 5)] * 20, seed=1)
         assert [*seen, counts()] == [{3}] * 301
+
+
+def test_a_limit_that_another_thread_holds_does_not_change_the_run():
+    def inside():
+        with OneThread():
+            return counts()
+
+    with BLAS.limit(limits=1):
+        alone = elimination()
+    with BLAS.limit(limits=3), ThreadPoolExecutor(1) as other:
+        assert (other.submit(inside).result(), counts()) == ({1}, {3})
+    with BLAS.limit(limits=3), ThreadPoolExecutor(1) as other:
+        assert other.submit(elimination).result() == alone

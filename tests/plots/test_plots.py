@@ -1,7 +1,9 @@
+import io
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import MODEL, Spy, sphere
@@ -66,3 +68,22 @@ def f(x):
     assert ("<!-- calls -->" in Path("run.svg").read_text().partition("legend_")[2]) == (
         calls == 40
     )
+
+
+def test_dollar_signs_in_the_users_texts_stay_text():
+    name = "cost in $ (% of $)"
+    space, axes = {name: (-1, 1), "b": (-1, 1)}, Figure().subplots(1, 5)
+
+    def fun(point):
+        return sum(point.values())
+
+    runs = repeat(minimize, fun, space, runs=2, max_evals=9)
+    roots = find_roots(lambda point: list(point.values()), space, count=1)
+    plots.contour_map(fun, space, runs.runs[0], axes[0], contours=False)
+    plots.root_coordinates(roots, axes[1])
+    plots.convergence(runs.runs[0], axes[2], label=name)
+    plots.time_to_target({name: runs}, axes[3])
+    plots.box_plot({name: runs}, axes[4])
+    with rc_context({"svg.fonttype": "none"}):
+        axes[0].figure.savefig(picture := io.StringIO(), format="svg")
+    assert picture.getvalue().count(f">{name}") == 5

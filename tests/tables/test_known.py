@@ -1,3 +1,5 @@
+import itertools
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -8,9 +10,10 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import FIXTURES, MODEL, QUICK_METHODS, Spy, essence, rastrigin, sphere
 
-from brkgagopt import SettingError, TableError, find_roots, least_squares, minimize
+from brkgagopt import Choice, SettingError, TableError, find_roots, least_squares, minimize
 from brkgagopt.problem.building import make_problem
 from brkgagopt.tables import reading
+from brkgagopt.tables.known import read_table
 
 BOX = [(0, 5)] * 2
 WAYS = {name: {"method": name} for name in QUICK_METHODS} | {"batches": {"batch_size": 8}}
@@ -209,3 +212,54 @@ def test_a_stored_table_is_read():
     rules = [NonlinearConstraint(lambda x: x @ x, 1, 30), LinearConstraint([1, 1], ub=7)]
     known = FIXTURES / "evaluations-v1.csv"
     assert minimize(sphere, BOX, constraints=rules, known=known, target=0.34).nfev == 0
+
+
+def padded(x):
+    if x[0] > 0.9:
+        raise ValueError("diverged\0\0")
+    return {"cost": float(x @ x), "solver\0": "OK\0\0", "cost\0": "\x1a\ud800\r"}
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_a_table_with_padded_texts_is_read_and_resumed(folder, monkeypatch, is_released):
+    settings = {"objective": "cost", "on_error": "skip", "seed": 1, "x0": [1, 1]}
+    files = {"checkpoint": "saved", "evaluations": "t.csv"}
+    minimize(padded, [(-1, 1)] * 2, max_evals=5, **settings, **files)
+    early = Path("saved").read_bytes()
+    first = minimize(padded, [(-1, 1)] * 2, max_evals=20, **settings, **files)
+    table = Path("t.csv").read_bytes()
+    assert b"\0" not in table
+    if is_released:  # 0.4 wrote them as they came
+        head, rows = table[: table.index(b"\n6,")], table[table.index(b"\n6,") :]
+        Path("t.csv").write_bytes(head + rows.replace(b"OK", b"OK\0\0"))
+    assert minimize(padded, [(-1, 1)] * 2, max_evals=1, known="t.csv", **settings).fun <= first.fun
+    Path("saved").write_bytes(early)
+    assert minimize(padded, [(-1, 1)] * 2, max_evals=25, **settings, **files).nfev == 25
+    assert Path("t.csv").read_bytes().count(b"\n") == 26
+
+
+def test_a_zero_byte_in_a_number_is_refused(folder):
+    Path("t.csv").write_bytes(b"x1,value\n0.1\0\0005,1\n")
+    with pytest.raises(SettingError, match="line 2"):
+        minimize(sum, [(0, 1)], known="t.csv")
+
+
+@pytest.mark.parametrize("kind", ["labels", "numbers", "unknown", "columns"])
+def test_the_work_of_reading_grows_only_in_step_with_the_table(folder, kind):
+    def steps(count):
+        items = [k / 7 if kind == "numbers" else f"part {k}" for k in range(count)]
+        space = {"part": Choice([*items, None])}
+        lines = ["part,value", *(f"{one}{'x' * (kind == 'unknown')},1" for one in items)]
+        if kind == "columns":
+            space = {f"v{k}": (0, 1) for k in range(count)}
+            lines = [",".join([*space, "value"]), ",".join("1" * (count + 1))]
+        Path("t.csv").write_text("\n".join(lines))
+        problem, events = make_problem(lambda _: 1, space), itertools.count()
+        sys.setprofile(lambda *_: next(events))
+        try:
+            read_table("t.csv", problem)
+        finally:
+            sys.setprofile(None)
+        return next(events)
+
+    assert steps(400) < 5 * steps(100)

@@ -134,7 +134,9 @@ def load_module(word: Word, input_path: str | None) -> UserModule:
         # Tracebacks and `inspect` would read the file again, and fail on UTF-16.
         linecache.cache[path] = (len(code), None, code.splitlines(keepends=True), path)
         exec(compile(code, path, "exec", dont_inherit=True), vars(module))
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         del sys.modules[name]
         hint = error if isinstance(error, SettingError) else about_missing_file(error, path)
         cause = f"{path} does not load" + (f": {hint}" if hint else "")

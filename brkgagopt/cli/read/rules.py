@@ -1,15 +1,13 @@
-"""What must hold between options, and of the files that they name."""
+"""What must hold between options."""
 
 from collections.abc import Callable
 
-from ...files import are_one_file, obstacle_to_writing, stream_behind
 from .option_table import OPTIONS
 from .options import Options
 from .source import InputError
 
 CONSTRAINT_FLAGS = ("--ineq", "--eq", "--linear", "--require")
 OUTPUT_FLAGS = ("-of", "--json", "--report", "--plot", "--checkpoint", "--evaluations", "--front")
-_KNOWN = "the table of --known"
 _STOP_RULES = ("-ov", "-it", "-fe")
 _LIMITS = ("--max-evals", "--time-limit")
 
@@ -153,27 +151,3 @@ def check_combination(given: Options) -> None:
         missing.append("a way to stop (-ov, -it, -fe, --max-evals or --time-limit)")
     if missing:
         raise InputError(f"{given.path or 'the command line'} lacks {', '.join(missing)}")
-
-
-def named_outputs(given: Options) -> list[str]:
-    return [flag for flag in OUTPUT_FLAGS if isinstance(given.get(flag), str)]
-
-
-def check_outputs(given: Options, module_path: str) -> None:
-    taken = {
-        "the input file": given.path,
-        "the module": module_path,
-        "the trace of --compare": given.get("--compare"),
-        _KNOWN: given.get("--known"),
-    }
-    for flag in named_outputs(given):
-        path, word = given.get(flag), given.word(flag)
-        for role, other in taken.items():
-            if (flag, role) == ("--evaluations", _KNOWN):
-                continue
-            if other is not None and stream_behind(path) is None and are_one_file(path, other):
-                raise InputError(f"{flag} would overwrite {role}; choose another name", word)
-        if obstacle := obstacle_to_writing(path, replaced=flag != "-of"):
-            raise InputError(f"cannot write {path}: {obstacle}", word)
-        if stream_behind(path) is None:
-            taken[f"the file of {flag}"] = path

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...errors import BrkgagoptError
+from ...files import read_at_most
 from ...files.text import decode
 
 _SHOWN_BEFORE, _SHOWN_AFTER = 60, 40
@@ -58,11 +59,9 @@ class InputError(BrkgagoptError):
         return f"{self.details}{self.word.place()}: error: {self.cause}\n{self.word.underlined()}"
 
 
-def read_source(path: str, word: Word | None = None, most_bytes: int | None = None) -> Source:
+def read_source(path: str, most_bytes: int, word: Word | None = None) -> Source:
     try:
-        with open(path, "rb") as file:
-            data = file.read(-1 if most_bytes is None else most_bytes + 1)
-        if most_bytes is not None and len(data) > most_bytes:
+        if (data := read_at_most(path, most_bytes)) is None:
             raise InputError(f"{path} is larger than the limit of {most_bytes // 10**6} MB", word)
         return Source(path, decode(data))
     except OSError as error:

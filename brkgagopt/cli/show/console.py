@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TextIO
 
 from ... import files, system
@@ -11,18 +11,34 @@ from .progress import ProgressLine
 from .trace import Sink
 
 
-class _AboveProgress:
-    """Stands in for sys.stdout, so that what the user's code prints starts on a clean line."""
+class _Forgiving:
+    """Stands in for standard error, whose loss must not fail a run or the user's `print`."""
 
-    def __init__(self, stream: TextIO, progress: ProgressLine) -> None:
-        self._stream, self._progress = stream, progress
+    def __init__(self, stream: TextIO, before_writing: Callable[[], None] = lambda: None) -> None:
+        self._stream, self._before_writing = stream, before_writing
 
     def write(self, text: str) -> int:
-        self._progress.clear()
-        return self._stream.write(text)
+        self._before_writing()
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, work: Callable[..., object], *arguments: str) -> None:
+        try:
+            work(*arguments)
+        except OSError:
+            _discard(1, 2)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
+
+
+def _discard(*descriptors: int) -> None:
+    for descriptor in descriptors:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        os.set_inheritable(descriptor, True)
 
 
 class Console:
@@ -33,15 +49,18 @@ class Console:
 
     def say(self, text: str) -> None:
         self.progress.clear()
-        with suppress(OSError):
-            print(text, file=sys.stderr, flush=True)
+        print(text, file=sys.stderr, flush=True)
 
     def tell(self, text: str) -> None:
         self.say(f"brkgagopt: {text}")
 
+    def insist(self, text: str) -> None:
+        """A note that even --quiet shows."""
+        self.tell(f"note: {text}")
+
     def note(self, text: str) -> None:
         if not self.quiet:
-            self.tell(f"note: {text}")
+            self.insist(text)
 
     def print(self, text: str) -> None:
         if os.isatty(self.output.descriptor):
@@ -50,26 +69,32 @@ class Console:
 
 
 @contextmanager
-def open_console() -> Iterator[Console]:
-    """Send whatever else is printed, from Python, C or a child process, to standard error."""
+def open_console(until_exit: bool) -> Iterator[Console]:
+    """Send whatever else is printed, from Python, C or a child process, to standard error.
+
+    The user's code may print at exit, so a command that is the whole process never undoes that.
+    """
+    usual = sys.stdout, sys.stderr
     if sys.stdout is not None:
         sys.stdout.flush()
     for descriptor in (1, 2):
         try:
             os.fstat(descriptor)
         except OSError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+            _discard(descriptor)
     console = Console(Sink("standard output", system.binary_copy(1)))
     os.dup2(2, 1)
     files.standard_output = console.output.descriptor
-    diverted: Any = _AboveProgress(sys.stderr, console.progress)
+    errors = sys.stderr or open(2, "w", errors="replace", closefd=False)  # noqa: SIM115
+    sys.stdout, sys.stderr = _Forgiving(errors, console.progress.clear), _Forgiving(errors)
     try:
-        with redirect_stdout(diverted):
-            yield console
+        yield console
     finally:
         console.progress.close()
         if "ctypes" in sys.modules:
             system.flush_c_output()
-        os.dup2(console.output.descriptor, 1)
+        if not until_exit:
+            sys.stdout, sys.stderr = usual
+            os.dup2(console.output.descriptor, 1)
         files.standard_output = 1
         os.close(console.output.descriptor)

@@ -17,6 +17,7 @@ from ...problem.arrays import Array
 from ..read.options import Options
 from ..read.rules import CONSTRAINT_FLAGS
 from ..read.source import InputError
+from .advice import GapWatch
 from .comparison import Comparison
 from .console import Console
 from .progress import describe
@@ -40,13 +41,15 @@ class Reporter(Monitor):
         limits: dict[str, Any],
         comparison: Comparison | None,
         variables: int,
+        outputs: dict[str, str],
     ) -> None:
         self.given, self.console, self.signals, self.limits = given, console, signals, limits
         self.style = TraceStyle(
             "--no-time" not in given, any(map(given.__contains__, CONSTRAINT_FLAGS))
         )
         self.file: Sink | None = None
-        self.comparison = comparison
+        self.file_name = given.get("-of") if "-of" in outputs else None
+        self.comparison, self.gap_watch = comparison, GapWatch(given)
         self.length = self.checksum = self.records = 0
         # Roots are results, not progress.
         self.shows_records = not console.quiet or ("--roots" in given and "--runs" not in given)
@@ -63,7 +66,7 @@ class Reporter(Monitor):
 
     def begin(self, saved: dict[str, Any] | None) -> None:
         """On a resume, cut the -of file back to where the checkpoint takes up the trace."""
-        path = self.given.get("-of")
+        path: Any = self.file_name
         try:
             kept = self._earlier_trace(path, saved or {})
             stream = None if path is None else stream_behind(path)
@@ -145,9 +148,11 @@ class Reporter(Monitor):
         self.console.say(text)
 
     def note(self, text: str) -> None:
-        self.console.tell(f"note: {text}")
+        self.console.insist(text)
 
     def progress(self, progress: Progress) -> None:
+        if note := self.gap_watch.see(progress):
+            self.note(note)
         if self.console.progress.is_due(progress.time):
             self.console.progress.show(describe(progress, self.limits))
 

@@ -1,4 +1,4 @@
-"""Ends a run on Ctrl-C or SIGTERM, without tearing what is being written."""
+"""Ends a run on Ctrl-C, SIGTERM or a closed terminal, without tearing what is being written."""
 
 import signal
 import threading
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from ... import system
 from ...evaluation.tally import request_interrupt
 
 # `timeout` signals its child and then the whole group. Nobody presses Ctrl-C twice this fast.
@@ -14,7 +15,7 @@ ECHO_SECONDS = 0.1
 
 
 class Signals:
-    """Turns SIGINT and SIGTERM into KeyboardInterrupt, but never in the middle of `held`."""
+    """Turns those signals into KeyboardInterrupt, but never in the middle of `held`."""
 
     def __init__(self) -> None:
         self.received: int | None = None
@@ -33,8 +34,8 @@ class Signals:
     @contextmanager
     def caught(self) -> Iterator[None]:
         in_main_thread = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-        # A shell ignores SIGINT for its background jobs, so that Ctrl-C leaves them alone.
+        numbers = system.ENDING_SIGNALS if in_main_thread else ()
+        # A shell ignores SIGINT for its background jobs, and nohup ignores SIGHUP.
         earlier = {
             number: signal.signal(number, self._handle)
             for number in numbers

@@ -186,7 +186,10 @@ cdef class Caller:
         cdef Py_ssize_t i, width, column = 1
         cdef list vectors = []
         for fun, args, picks_output in self.functions:
-            returned = fun(self.returned) if picks_output else call_user(fun, self.argument(x), args)
+            if picks_output:
+                returned = fun(self.returned)
+            else:
+                returned = call_user(fun, self.argument(x), args)
             vector = plain_floats(returned)
             if vector is None and self.objective is None and not vectors:
                 vector = as_residuals(returned, fun, self.is_fit).ravel()

@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from ...errors import SettingError
+from ...settings import checked
 from .workers import ExecutorWorkers, MapWorkers, OneAtATime, Workers
 
 
@@ -20,7 +21,7 @@ def open_workers(
 
         if int(workers) < 1 and workers != -1:
             raise SettingError("workers", f"must be 1 or more, or -1 for all cores, not {workers}")
-        count = count_cores() if workers == -1 else int(workers)
+        count = count_cores() if workers == -1 else checked("workers", workers)
         if count > 1 and multiprocessing.current_process().daemon:
             warnings.warn(
                 f"workers={workers} has no effect inside a daemonic process, such as a worker of "

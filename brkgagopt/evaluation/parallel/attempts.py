@@ -45,9 +45,9 @@ class Attempts(Backend):
             rows, outputs = list[Array](), list[Any]()
             try:
                 self.caller.append_rows(np.ascontiguousarray(points), rows, [], outputs)
-            except (BrokenSupervisorError, SettingError):
+            except (BrokenSupervisorError, SettingError, KeyboardInterrupt):
                 raise
-            except (Exception, SystemExit) as error:
+            except BaseException as error:
                 if (retries := retries - 1) < 0 or self.is_closed:
                     return np.array([[FAILED]]), [self._skipped(error, points[0])]
             else:
@@ -71,7 +71,7 @@ class Attempts(Backend):
             began = time.perf_counter()
             try:
                 rows, outputs = self._call(part)
-            except (Exception, SystemExit) as error:
+            except BaseException as error:
                 yield Part.of_error(first, error, not self.problem.vectorized)
                 return
             seconds = [(time.perf_counter() - began) / len(rows)] * len(rows)

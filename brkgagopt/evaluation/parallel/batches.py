@@ -44,8 +44,9 @@ class _Job:
     def __init__(self, problem: Problem) -> None:
         self.name = uuid.uuid4().hex
         stream = int(self.name, 16) * problem.noisy
-        is_guarded = problem.is_isolated or problem.retries
-        self.caller = Attempts(problem, stream, True) if is_guarded else make_caller(problem)
+        self.caller = (
+            Attempts(problem, stream, True) if problem.is_guarded else make_caller(problem)
+        )
         self.thread: int | None = None  # while it is in a call
 
     def close(self) -> None:

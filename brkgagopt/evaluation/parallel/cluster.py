@@ -171,7 +171,7 @@ class DaskWorkers(Workers):
     async def _fetch(self, futures: dict[int, Any]) -> dict[int, Any]:
         from distributed import KilledWorker
 
-        answers = {}
+        answers: dict[int, Any] = {}
         for number, future in futures.items():
             if future.status == "cancelled":
                 answers[number] = WorkerError(

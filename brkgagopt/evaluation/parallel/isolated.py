@@ -48,6 +48,12 @@ def require_supervision(problem: Problem) -> None:
         )
 
 
+def can_travel(problem: Problem) -> bool:
+    with suppress(SettingError):
+        return bool(pack(problem))
+    return False
+
+
 def _end(line: Connection, process: "subprocess.Popen[bytes]", cleanup: ExitStack) -> None:
     line.close()
     with suppress(subprocess.TimeoutExpired):

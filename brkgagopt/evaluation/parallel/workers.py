@@ -101,8 +101,13 @@ class OneAtATime(Workers):
         self.tasks |= tasks
 
     def collect_first(self, seconds: float) -> dict[int, Any]:
-        numbers = list(self.tasks) if seconds else []
-        return {number: perform(self.tasks.pop(number)) for number in numbers}
+        answers = {}
+        for number in list(self.tasks) if seconds else []:
+            try:
+                answers[number] = perform(self.tasks.pop(number))
+            except Exception as error:  # without an answer, the task would be awaited for ever
+                answers[number] = error
+        return answers
 
     def withdraw(self) -> Iterable[int]:
         tasks, self.tasks = self.tasks, {}

@@ -46,13 +46,12 @@ def best_on_linear_model(
     # HiGHS has absolute tolerances.
     linear = problem.linear
     sizes = np.asarray(abs(linear.matrix).max(axis=1).todense()).ravel().clip(min=1e-300)
+    rows = linear.matrix.multiply(1 / sizes[:, None])
     found = solve_milp(
         evaluator.tally.wait,
         OPTIONS,
         c=costs / np.abs(costs).max(),
-        constraints=LinearConstraint(
-            linear.matrix.multiply(1 / sizes[:, None]), linear.floor / sizes, linear.ceiling / sizes
-        ),
+        constraints=[LinearConstraint(rows, linear.floor / sizes, linear.ceiling / sizes)],
         integrality=problem.integer,
         bounds=Bounds(problem.lower, problem.upper),
     )

@@ -10,6 +10,9 @@ from ...problem.definition import Problem
 from ..base import Method, Search
 from ..parameters import require_room
 
+# The offspring of a generation are one batch, in which a point takes some 500 bytes.
+MOST_INDIVIDUALS = 10**6
+
 
 @dataclass(frozen=True, kw_only=True)
 class Genocop(Method):
@@ -49,7 +52,7 @@ class Genocop(Method):
     def check(self, problem: Problem) -> None:
         from .polytope import check_linear_rows
 
-        require_room(self.population, problem.variables)
+        require_room(self.population, problem.variables, MOST_INDIVIDUALS)
         check_linear_rows(problem)
 
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:

@@ -64,13 +64,12 @@ class _Programme:
         with np.errstate(over="ignore"):
             limits = np.where(sizes > 1e-300, [low / sizes, high / sizes], [[-np.inf], [np.inf]])
         costs = costs.ravel() / max(np.abs(costs).max(), 1e-300)
+        matrix = sparse.hstack([slopes, -slopes, elastic, -elastic])
         found = solve_milp(
             cube.evaluator.tally.wait,
             self.options,
             c=np.append(costs, np.full(2 * rows, PRICE_OF_VIOLATION)),
-            constraints=LinearConstraint(
-                sparse.hstack([slopes, -slopes, elastic, -elastic]), *limits
-            ),
+            constraints=[LinearConstraint(matrix, *limits)],
             integrality=np.concatenate([cube.integer, cube.integer, np.zeros(2 * rows)]),
             bounds=Bounds(0, np.append(rooms, np.full(2 * rows, np.inf))),
         )

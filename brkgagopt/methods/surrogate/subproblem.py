@@ -1,7 +1,5 @@
 """The user's problem with models in place of the functions, which is solved without calls."""
 
-import warnings
-
 import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import erfcx, log_ndtr, ndtr
@@ -111,17 +109,15 @@ class Subproblem:
         inequalities = self.first_row + np.flatnonzero(matters & ~self.is_equality)
         # With more equalities than variables, SLSQP writes past its workspace.
         parts = {"eq": equalities[: len(x) - 1], "ineq": np.r_[1 : self.first_row, inequalities]}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # SLSQP says when it clips a step to the bounds
-            place[free] = minimize(
-                lambda x: expand(x)[0][0],
-                x,
-                jac=lambda x: expand(x)[1][0].copy(),
-                bounds=Bounds(np.append(lower, 0)[free], np.append(upper, np.inf)[free]),
-                constraints=[constraint(kind, rows) for kind, rows in parts.items() if len(rows)],
-                method="SLSQP",
-                options=SOLVER_OPTIONS,
-            ).x
+        place[free] = minimize(
+            lambda x: expand(x)[0][0],
+            x,
+            jac=lambda x: expand(x)[1][0].copy(),
+            bounds=Bounds(np.append(lower, 0)[free], np.append(upper, np.inf)[free]),
+            constraints=[constraint(kind, rows) for kind, rows in parts.items() if len(rows)],
+            method="SLSQP",
+            options=SOLVER_OPTIONS,
+        ).x
         return place[:-1].clip(lower, upper) if np.isfinite(place).all() else start
 
 

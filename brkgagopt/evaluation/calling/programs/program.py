@@ -134,6 +134,12 @@ class Program:
         ]
         return repr([[one.text for one in self._texts], stamps, self._read])
 
+    def input_files(self) -> list[str]:
+        """All that each call reads anew: the listed files, and those that the command names."""
+        listed = [one for path in self._files.values() for one in (path, *path.rglob("*"))]
+        named = [word.text for word in self._words if os.path.isabs(word.text)]
+        return [*map(str, listed), *named]
+
     def _check(self, samples: Mapping[str, Sequence[Any]]) -> None:
         for text in self._texts:
             for name, form in text.placeholders:
