@@ -37,6 +37,24 @@ def test_a_callback_still_sees_each_generation_and_otherwise_only_gains(seed):
         assert later.nit == earlier.nit + 1 or later.fun < earlier.fun
 
 
+@pytest.mark.parametrize("tolerance", [0, 1e-6, 1e-3])
+def test_small_gains_do_not_use_up_a_callbacks_patience(tolerance):
+    def stop_after_five(sees_generations_only):
+        def callback(best):
+            if sees_generations_only and best.nit == seen["nit"]:
+                return False
+            has_gained = best.fun < seen["fun"] - tolerance
+            seen.update({"fun": best.fun, "idle": 0} if has_gained else {"idle": seen["idle"] + 1})
+            seen["nit"] = best.nit
+            return seen["idle"] == 5
+
+        seen = {"fun": np.inf, "idle": 0, "nit": 0}
+        return minimize(rastrigin, BOX, seed=1, callback=callback).nit
+
+    # A generation whose gains the callback has all seen ends without a new one.
+    assert 0 <= stop_after_five(True) - stop_after_five(False) <= (tolerance > 0)
+
+
 @pytest.mark.parametrize(
     "options",
     [

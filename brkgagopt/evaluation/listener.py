@@ -15,7 +15,7 @@ from .stopping import Stop
 
 # A callback may count its calls without a gain beyond some tolerance, and stop after so many. So
 # within a generation it sees no gain below this share of the value, or of all the gains so far.
-LEAST_GAIN = 1e-5
+LEAST_GAIN = 0.01
 
 
 class Listener:

@@ -302,13 +302,10 @@ class Choice(Variable):
         )
         near = {k for key in _keys_of(text) for k in self._by_key.get(key, ())}
         # An object may equal an option that is spelt otherwise.
-        is_plain = is_text or (near and type(value) in (int, float))
-        for test in tests:
-            if (
-                len(found := list(filter(test, near if is_plain else range(len(self.options)))))
-                == 1
-            ):
-                return found[0]
+        for places in (near, range(len(self.options) * (not is_text))):
+            for test in tests:
+                if len(found := list(filter(test, places))) == 1:
+                    return found[0]
         shown = ", ".join(self.labels[:12]) + " ..." * (len(self.labels) > 12)
         hint = suggestion(text, self.labels[:MOST_SUGGESTED])
         raise ValueError(f"{value!r} is not among {shown}{hint}")
