@@ -5,7 +5,7 @@ from ...settings import DEFAULT_GAP
 from ..read.options import Options
 
 # The gains are judged whenever the calls have grown by this factor, and after so many calls and
-# generations at least. The first population of the paper's settings takes 90,000 calls by itself.
+# generations at least. With the paper's settings, one generation may take as many calls.
 GROWTH, LEAST_CALLS, LEAST_GENERATIONS = 3, 50_000, 5
 # With a gain of this share of the gap, a thousand more such stretches would be needed.
 HOPELESS_SHARE = 1e-3

@@ -79,7 +79,9 @@ def deferred():
     own, has_failed = {}, True
     try:
         for number in system.ENDING_SIGNALS:
-            if callable(handler := signal.getsignal(number)):
+            handler = signal.getsignal(number)
+            # Inside another run's function, that run has put ours in place.
+            if callable(handler) and getattr(handler, "func", None) is not _handle:
                 signal.signal(number, own.setdefault(number, partial(_handle, handler)))
         yield
         has_failed = False
