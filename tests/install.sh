@@ -35,7 +35,7 @@ for python in "$@"; do
     # shellcheck disable=SC2086
     "${pip[@]}" install "$wheel[test]" $lowest
     # Without its sources, the clone cannot stand in for the installed package.
-    rm -rf "$scratch/tested" && git clone --quiet "$checkout" "$scratch/tested"
+    rm -rf "$scratch/tested" && git clone --quiet "$scratch/clone" "$scratch/tested"
     (cd "$scratch/tested" && rm -r brkgagopt && OPENBLAS_NUM_THREADS=1 "$scratch/env/bin/pytest" \
       -q -n 3 --dist worksteal -m 'not slow' --ignore tests/test_layout.py)
     echo "ok: $("$python" --version), with" $lowest

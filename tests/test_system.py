@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
+
+import brkgagopt
 
 # Every Python that the test starts runs this first, the workers too.
 HIDING = """
@@ -57,5 +58,6 @@ def test_a_time_limit_on_calls_is_refused_by_name(folder):
 
 def test_only_one_module_names_it():
     special = re.compile(r"prctl|/proc|fcntl|os\.fork|pthread_sigmask|fchown|SIGPIPE|CDLL\(")
-    sources = [*(ROOT / "brkgagopt").rglob("*.py"), *(ROOT / "brkgagopt").rglob("*.pyx")]
+    package = Path(brkgagopt.__file__).parent
+    sources = [*package.rglob("*.py"), *package.rglob("*.pyx")]
     assert [one.name for one in sources if special.search(one.read_text())] == ["system.py"]

@@ -1,6 +1,7 @@
 """The user's problem with models in place of the functions, which is solved without calls."""
 
 import numpy as np
+import scipy
 from scipy.optimize import Bounds, minimize
 from scipy.special import erfcx, log_ndtr, ndtr
 
@@ -17,6 +18,9 @@ SOLVER_OPTIONS = {"maxiter": 10, "ftol": 1e-5}
 MOST_MARGIN = 0.4
 # Lowers a merit enough that a point beyond the edge of the failures comes last.
 BEYOND_EDGE = 1e9
+# Before SciPy 1.16, SLSQP warns when rounding takes a step past a bound. Steps to the multiples
+# of a power of two do not round that way.
+BOUNDS_GRID = 2.0**-40 if np.lib.NumpyVersion(scipy.__version__) < "1.16.0" else None
 
 
 class Subproblem:
@@ -109,11 +113,14 @@ class Subproblem:
         inequalities = self.first_row + np.flatnonzero(matters & ~self.is_equality)
         # With more equalities than variables, SLSQP writes past its workspace.
         parts = {"eq": equalities[: len(x) - 1], "ineq": np.r_[1 : self.first_row, inequalities]}
+        box = np.array([np.append(lower, 0)[free], np.append(upper, np.inf)[free]])
+        if BOUNDS_GRID:
+            box = np.round(box / BOUNDS_GRID) * BOUNDS_GRID
         place[free] = minimize(
             lambda x: expand(x)[0][0],
             x,
             jac=lambda x: expand(x)[1][0].copy(),
-            bounds=Bounds(np.append(lower, 0)[free], np.append(upper, np.inf)[free]),
+            bounds=Bounds(*box),
             constraints=[constraint(kind, rows) for kind, rows in parts.items() if len(rows)],
             method="SLSQP",
             options=SOLVER_OPTIONS,
