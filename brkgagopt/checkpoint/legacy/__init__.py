@@ -32,6 +32,8 @@ def update_identity(content: dict[str, Any], wanted: dict[str, Any], problem: Pr
     """It must be checked before the rest can be migrated."""
     if content["version"] == 1:
         content["identity"] |= {"scale of the variables": "automatic", "treatment of noise": "none"}
+    if content["identity"]["method"] == "hybrid":
+        content["identity"]["parameters"].setdefault("models", True)
     # Version 3 lost the last step of a variable to rounding. Its search then starts again.
     if content["version"] == 3 and problem.space is not None:
         lost = problem.space.each(lambda one: getattr(one, "overshoots", False))

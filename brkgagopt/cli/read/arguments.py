@@ -94,7 +94,7 @@ def read_methods(given: Options) -> list[Method]:
             )
         if option.methods:
             is_count = isinstance(option.value_type, Share) and isinstance(value, int)
-            parameters[option.settings[is_count]] = value
+            parameters[option.settings[is_count]] = False if flag.startswith("--no-") else value
     methods = []
     for name in names:
         own = {field.name for field in fields(METHODS[name])} & parameters.keys()

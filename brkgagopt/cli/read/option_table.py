@@ -49,7 +49,7 @@ class Option:
         ]
 
     def describe_default(self) -> str:
-        if self.default or not self.methods:
+        if self.default or not self.methods or isinstance(self.value_type, Switch):
             return self.default
         defaults = {
             name: write_number(getattr(METHODS[name], self.settings[0])) for name in self.methods
@@ -143,6 +143,9 @@ GROUPS = {
                "How many random individuals join each generation"),
         Option("-rho", "P", Number("inheritance"),
                "The chance that a child takes a key from its elite parent"),
+        Option("--no-models", "", Switch(),
+               "Leave out the surrogate search, which takes longer than a cheap function does",
+               sets=("models",)),
         Option("-hs", "H", Number("first_step"),
                "The first step size of local improvement. With 0 that is left out",
                "a tenth of the narrowest range"),

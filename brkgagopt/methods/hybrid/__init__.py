@@ -24,6 +24,7 @@ class Hybrid(PopulationParameters):
 
     The population is smaller than the papers', because it only supplies
     starting points. With a `batch_size`, it asks for that many points in each round.
+    `models=False` leaves out the surrogate search, which takes longer than a cheap function does.
     """
 
     name: ClassVar[str] = "hybrid"
@@ -35,10 +36,21 @@ class Hybrid(PopulationParameters):
     population: int = 40
     mutant_fraction: float = 0.2
     batch_size: int | None = None
+    models: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.models not in (True, False):
+            raise SettingError("models", f"must be True or False, not {self.models!r}")
+        object.__setattr__(self, "models", bool(self.models))
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
         if _keeps_an_equality(problem):
+            if not self.models:
+                raise SettingError(
+                    "models", "only the models can keep to a linear equality; leave this out"
+                )
             try:
                 Surrogate().admit(problem)
             except SettingError:
@@ -87,7 +99,7 @@ class Hybrid(PopulationParameters):
         def start_usual(boxed: Problem) -> HybridSearch:
             scalings = Scalings(evaluator, boxed)
             state = SharedState(scalings, self.make_population, seed, self.batch_size or 0)
-            return HybridSearch(state, start)
+            return HybridSearch(state, start, self.models)
 
         if may_be_decoder(evaluator, problem):
             return KeysOrUsual(problem, start_usual)

@@ -29,10 +29,11 @@ class HybridSearch:
         "modelling",
     )
 
-    def __init__(self, state: SharedState, start: "Array | None") -> None:
+    def __init__(self, state: SharedState, start: "Array | None", models: bool = True) -> None:
         self.state, self.start, self.local = state, start, LocalSearch(state)
         self.shares = Shares(self.local)
         self.modelling = Modelling(state.evaluator, state.scalings[0].problem, state.seed, start)
+        self.modelling.is_over |= not models
         # Root finding starts many short searches, which would all open alike.
         self.opened = isinstance(state.evaluator.merit, Repulsion)
         self.scheduler: Any = None
