@@ -64,8 +64,9 @@ def _restore(name: str, stored: Stored, limits: Limits, resume: Resume) -> None:
         )
     resume.monitor, resume.known, resume.table = summary.monitor, stored.known, stored.table
     statuses = {one.status for one in entries}
-    has_failures = any(one.call and one.status == "failed" for one in entries)
-    if has_failures and not statuses & {"ok", "undefined"}:
+    failures = len({one.call for one in entries if one.call and one.status == "failed"})
+    # A single failure may just be a bad start.
+    if failures >= min(2, limits.max_evals or 2) and not statuses & {"ok", "undefined"}:
         _drop_calls(name, stored, resume.snapshots.driver, resume)
         return
 
@@ -73,7 +74,7 @@ def _restore(name: str, stored: Stored, limits: Limits, resume: Resume) -> None:
     resume.calls, resume.last_call = _calls_within(name, stored, limits), summary.last_call
     resume.unwritten = [one for one in stored.unwritten if one.call and one.row]
     resume.witnesses = witnesses_in(entries, summary.tally["best_point"], evaluator)
-    resume.retries_failures = has_failures and evaluator.problem.retries > stored.retries
+    resume.retries_failures = failures > 0 and evaluator.problem.retries > stored.retries
     if not resume.snapshots.restore(stored.cache, summary, stored.journal, stored.later):
         resume.cause = OTHER_SEARCH
     # The order of an asynchronous run's calls cannot be replayed.

@@ -109,7 +109,7 @@ def test_a_cluster_gives_the_local_run_and_survives_a_death(dask, command, tmp_p
 
     monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 3)
     with pytest.raises(WorkerError, match="does not answer") as caught:
-        minimize(sphere, BOX, workers=client, callback=lambda best: scheduler.kill())
+        minimize(sphere, BOX, workers=client, callback=lambda best: best.nit and scheduler.kill())
     assert caught.value.brkgagopt_result.fun < 1e-6
     client.close(timeout=2)
 
