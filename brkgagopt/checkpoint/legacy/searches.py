@@ -47,6 +47,7 @@ class _Scheduler(Scheduler):
 class _HybridSearch(HybridSearch):
     def __init__(self, state: SharedState, start: "Array | None") -> None:
         super().__init__(state, start)
+        state.descends_near_start = False
         shares, state.values.is_open, self.local.integers.programmes = self.shares, False, -(2**62)
         shares.improvers, self.modelling.is_over = shares.improvers[:IMPROVERS], True
         next(one for one in shares.improvers if isinstance(one, Hops)).coupling_advantage = math.inf

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...problem.arrays import Array
+from ...problem.scales import Scale
 from ..cube import NO_SCORE, Cube, Found, Score
 from ..local.descent import descend
 from ..local.gradients import CHECKS, check_derivatives
@@ -24,6 +25,8 @@ MOST_NEWTON_VARIABLES = 160
 # A descent pauses after this many calls, or gradients if that is more, so that others get a turn.
 DESCENT_CALLS, DESCENT_GRADIENTS = 1500, 20
 MOST_CLOSER_LOOKS = 5
+# Each window is about ten times as wide as the last. A start that is farther off is no guide.
+MOST_WINDOWS = 8
 # The share of a round that a leading descent may take.
 LEADING_SHARE = 0.6
 # L-BFGS-B rescales its steps at once, so with gradients one length suits every start.
@@ -83,6 +86,28 @@ class LocalSearch:
             keys, score = self._look_closer(cube, keys, score)
         self.state.pools[scaling].adopt(keys, score)
         return keys, score
+
+    def descend_near(self, start: Array, score: Score) -> None:
+        """An open range is so warped that a descent does better in a linear window on it."""
+        state, home, whole = self.state, self.state.scalings[0], self.state.scalings.first_scales
+        is_open = (whole.kind == Scale.OPEN) & ~home.problem.integer
+        # Levenberg-Marquardt does not mind the warp.
+        if score == NO_SCORE or residuals_of(state.evaluator) or not is_open.any():
+            return
+        point, size, step = start, whole.unit, SHORT_STEP if state.constrained else LONG_STEP
+        for _ in range(MOST_WINDOWS):
+            own = point[: len(size)]
+            box = whole.window(is_open, own, size := np.maximum(size, np.abs(own)))
+            cube = Cube(state.evaluator, box, home.problem)
+            found = cube.keys(point), score
+            if state.has_gradients:
+                keys, score = self._descend_on_gradients(cube, found)
+            else:
+                found = self.rounding.look(0, cube, *found, np.random.default_rng(0))
+                keys, score = self._descend(cube, *found, step)
+            point = cube.point(keys)
+            if not box.confines(point[: len(size)], whole):
+                break
 
     def _descend_on_gradients(self, cube: Cube, start: Found) -> Found:
         """They are checked at the first start, and where the first leading descents end."""

@@ -43,6 +43,7 @@ class SharedState:
         self.idle_descents = 0
         # Whether the surrogate search would take over from a descent that meets failed calls.
         self.yields_to_models = False
+        self.descends_near_start = True  # which the searches of old checkpoints did not
 
     @property
     def has_failures(self) -> bool:

@@ -74,6 +74,8 @@ def open_search(
     elif decades != state.values.decades:
         # From the minimum that the models have found, a search on a large scale would see no gain.
         found = found[0], as_score(cube.scores(found[0][None])[0])
+    if start is not None and state.descends_near_start:
+        local.descend_near(cube.point(found[0]), found[1])
     score = descend_from_afar(local, 0, *found)[1]
     state.best_descent = min(state.best_descent, list(score))
 
