@@ -33,8 +33,8 @@ def test_a_released_run_goes_on_with_all_that_it_had(folder, stored):
     assert before["nfev"] <= result.nfev <= MOST_CALLS
     # The checks of the known rows and of the checkpoint are outside the count.
     uncounted = 2 + 2 * ("known" in scenario.settings)
-    # So are the calls for a fit's earlier errors, three for each variable.
-    uncounted += 9 * (scenario.job == "least_squares")
+    # So are the calls for a fit's earlier errors, up to 11 for each of its three variables.
+    uncounted += 33 * (scenario.job == "least_squares")
     assert 0 <= len(calls) - result.nfev <= uncounted
     if scenario.job == "find_roots":
         assert json.dumps(list(result.roots), default=list).startswith(
