@@ -1,17 +1,19 @@
 """What a run goes on from, and what is needed of a job to get there."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ..evaluation.calling.backend import Backend
 from ..evaluation.checking import Witness
 from ..evaluation.journal import Entry
-from ..files.positions import TablePosition
 from ..methods.base import Method
 from ..methods.driver import Driver
 from ..monitor import Monitor, Record
 from ..settings import Limits
 from .snapshots import Snapshots
+
+if TYPE_CHECKING:
+    from ..files.positions import TablePosition
 
 
 class Starter(Protocol):
@@ -51,7 +53,7 @@ class Resume:
     notes: list[str] = field(default_factory=list)
     # As in Status.
     known: str | None = None
-    table: TablePosition | None = None
+    table: "TablePosition | None" = None
     unwritten: list[Entry] = field(default_factory=list)
     # Where the file's frames end, if more can be appended to it.
     ends: list[int] = field(default_factory=list)

@@ -4,11 +4,15 @@ The journal's later calls lead from the cache to the summary. A search that does
 takes the summary as it is, and goes on from the journal's good points.
 """
 
+from typing import TYPE_CHECKING
+
 from ..evaluation.journal import Entry, Origin
 from ..evaluation.listener import Listener
 from ..methods.driver import Driver
 from .state import DAMAGE, capture, count_numbers, restore
-from .stored import Cache, Summary
+
+if TYPE_CHECKING:
+    from .stored import Cache, Summary
 
 CALLS_BETWEEN_CACHES = 500
 # A large state is copied less often, so that this many of its numbers come to a call.
@@ -16,8 +20,8 @@ NUMBERS_COPIED_PER_CALL = 100
 
 
 class Snapshots:
-    cache: Cache
-    _summary: Summary
+    cache: "Cache"
+    _summary: "Summary"
 
     def __init__(self, driver: Driver) -> None:
         self.driver, self.evaluator = driver, driver.evaluator
@@ -29,6 +33,8 @@ class Snapshots:
         self.is_final = False
 
     def take_cache(self) -> None:
+        from .stored import Cache
+
         self.cache = Cache(
             version=self.evaluator.method.state_version,
             search=capture(self.driver.search),
@@ -42,7 +48,9 @@ class Snapshots:
         worthwhile = count_numbers(vars(self.cache)) // NUMBERS_COPIED_PER_CALL
         self.due = self.tally.calls + max(CALLS_BETWEEN_CACHES, worthwhile)
 
-    def summary(self) -> Summary:
+    def summary(self) -> "Summary":
+        from .stored import Summary
+
         search, monitor = self.driver.search, self.listener.monitor
         if not (self.is_final or self.tally.replaying):
             self._summary = Summary(
@@ -62,7 +70,9 @@ class Snapshots:
         later = [*journal.entries[count:], *journal.waiting, *self.evaluator.open_calls]
         return journal.entries[:count], later + journal.given
 
-    def restore(self, cache: Cache, summary: Summary, old: list[Entry], later: list[Entry]) -> bool:
+    def restore(
+        self, cache: "Cache", summary: "Summary", old: list[Entry], later: list[Entry]
+    ) -> bool:
         """For a new search. Returns whether that has taken up the cache."""
         driver, journal, tally = self.driver, self.journal, self.tally
         self.cache, self._summary, driver.starts = cache, summary, cache.starts

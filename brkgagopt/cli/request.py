@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,10 +26,12 @@ from .read.options import Options
 from .read.paper import apply_paper_trace
 from .read.rules import check_combination, let_command_line_win
 from .read.source import InputError, read_source
-from .show.comparison import Comparison, read_trace
 from .show.console import Console
 from .show.figure import check_plot
 from .show.trace import digits
+
+if TYPE_CHECKING:
+    from .show.comparison import Comparison
 
 # Reading a trace takes several times its size in memory.
 MOST_TRACE_BYTES = 500 * 10**6
@@ -43,7 +45,7 @@ class Request:
     methods: list[Method]
     keywords: dict[str, Any]
     module_path: str
-    comparison: Comparison | None
+    comparison: "Comparison | None"
     # The files of the options, wherever the function has moved the current folder to.
     outputs: dict[str, str]
 
@@ -76,9 +78,11 @@ class Request:
         return f"{self.given.get('-ft')} in {self.given.get('-md')}"
 
 
-def _read_comparison(given: Options) -> Comparison | None:
+def _read_comparison(given: Options) -> "Comparison | None":
     if "--compare" not in given:
         return None
+    from .show.comparison import Comparison, read_trace
+
     word = given.word("--compare")
     trace = read_trace(read_source(word.text, MOST_TRACE_BYTES, word))
     if not trace.records:

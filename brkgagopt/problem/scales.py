@@ -21,7 +21,7 @@ NO_LIMIT = 1e15
 DEPTH = 1e-15
 # Towards an infinite bound they go up to this.
 HEIGHT = 1e30
-# A window on an open range is this many times the variable's size. From 6 to 100 all do as well.
+# A window on an open range is this many times the variable's size. 6 and 100 did about as well.
 WINDOW_WIDTH = 20.0
 # A start between this and 1 is more often near zero by chance than in small units.
 LEAST_ORDINARY = 0.01

@@ -14,11 +14,11 @@ from ..evaluation.checking import MOST_WITNESSES, FunctionCheck, Witness
 from ..evaluation.journal import Entry, Origin, Place, points_of
 from ..evaluation.stopping import Stop
 from ..files import are_one_file
-from ..files.positions import TablePosition
 from ..problem.constraints import widths_of_outputs
 from .plan import Plan
 
 if TYPE_CHECKING:
+    from ..files.positions import TablePosition
     from ..tables.known import Known
     from ..tables.reading import Table
     from ..tables.writing import FileTable
@@ -210,7 +210,7 @@ class Tables:
         file.written = held & Counter(one.name for one in file.pending)
         file.rows = file.written.total()
 
-    def save(self) -> tuple[str | None, TablePosition | None, list[Entry]]:
+    def save(self) -> tuple[str | None, "TablePosition | None", list[Entry]]:
         """For the checkpoint: the known rows' digest, how far the file is, and what it lacks."""
         if self.file is None:
             return self.digest, self.position, []

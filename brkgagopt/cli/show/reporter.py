@@ -6,7 +6,7 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zlib import crc32
 
 from ... import system
@@ -18,11 +18,13 @@ from ..read.options import Options
 from ..read.rules import CONSTRAINT_FLAGS
 from ..read.source import InputError
 from .advice import GapWatch
-from .comparison import Comparison
 from .console import Console
 from .progress import describe
 from .signals import Signals
 from .trace import Sink, TraceStyle
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
 
 _MOST_PATH_POINTS, _MOST_DRAWN_CALLS = 2000, 5000
 # The files are replaced at most so often, and writing them takes at most this share of the time.
@@ -39,7 +41,7 @@ class Reporter(Monitor):
         console: Console,
         signals: Signals,
         limits: dict[str, Any],
-        comparison: Comparison | None,
+        comparison: "Comparison | None",
         variables: int,
         outputs: dict[str, str],
     ) -> None:
