@@ -29,9 +29,8 @@ class PausedRun:
         self._home, self._greenlet = threading.current_thread(), Coroutine(run.carry_out)
         self._thread: ThreadCoroutine | None = None
         if job.plan.asynchronous:
-            run.tally.has_checked_noise = (
-                True  # that would repeat a point, and `ask` gives new ones
-            )
+            # That check would repeat a point, and `ask` gives new ones.
+            run.tally.has_checked_noise = True
             self._start_thread()
 
     def _start_thread(self) -> None:

@@ -204,7 +204,7 @@ class FileTable(Lines):
         return decode(with_visible_zeros(whole + found))
 
     def remaining_rows(self) -> Table | None:
-        """Those of a file that is cut. If it has lost even its header, that is written again."""
+        """Those of a file that is cut, or None if it has lost even its header."""
         if text := self._unsaved_text():
             return read_text(self.name, text, self.problem)
         return None
