@@ -104,7 +104,8 @@ class FrontFinding(Job[Front]):
         return {"task": "search for a front"}
 
     def needs(self, method: Method) -> Needs:
-        return replace(super().needs(method), grid_size=self.problem.settings_count or np.inf)
+        grid_size = self.problem.settings_count or np.inf
+        return replace(super().needs(method), grid_size=grid_size, keeps_calls=True)
 
     def start_search(self, evaluator: Evaluator, seed: int) -> Search:
         from .methods.front.search import FrontSearch

@@ -30,6 +30,8 @@ cdef class Evaluator:
     cdef int evaluate_at(self, const double *places, Py_ssize_t count, Score *scores) except -1
 
     # The stages of `evaluate`, in their order.
+    cdef bint score_directly(self, const double *points, Py_ssize_t count, Score *scores) except -1
+    cdef int show_gain(self) except -1
     cdef int load(self, const double *x) except -1
     cdef Entry request(self, int need)
     cdef int answer(self, list entries, Score *scores) except -1

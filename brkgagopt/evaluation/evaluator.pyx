@@ -1,7 +1,9 @@
 """The one door to the user's code: asks the journal, calls for what is missing, and scores it."""
 
 from cpython.time cimport perf_counter
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
+from libcpp.vector cimport vector
 
 from brkgagopt.evaluation.journal cimport EXTRA, HELD, INDEXED, NUMBERS, SCORE, SLOPES
 
@@ -158,17 +160,9 @@ cdef class Evaluator:
         cdef Entry entry, found
         cdef list entries = None
         cdef Py_ssize_t i
-        cdef bint is_alone = count == 1 and self.backend is None and self.defer is None
-        # The paper's job reads nothing back from the journal, and so makes few entries.
-        if is_alone and need == SCORE and not self.journal.is_read():
-            self.tally.admit()
-            self.load(points)
-            self.call(SCORE)
-            self.scorer.measure(&self.caller.row[0], 0)
-            scores[0] = self.scorer.score(self.caller.row[0], self.scorer.merit)
-            if not self.tally.count_if_ordinary(scores[0]):
-                self.tally.count(self.take_row(self.request(SCORE), 0))
-        elif count:
+        cdef bint is_direct = need == SCORE and self.backend is None and self.defer is None
+        is_direct = is_direct and not self.journal.is_read()
+        if count and not (is_direct and self.score_directly(points, count, scores)):
             entries = []
             for i in range(count):
                 self.load(points + i * self.size)
@@ -181,6 +175,54 @@ cdef class Evaluator:
             self.answer(entries, scores)
         self.settle()
         return entries
+
+    cdef bint score_directly(self, const double *points, Py_ssize_t count, Score *scores) except -1:
+        """As `answer`, where nothing but a look-up reads the journal. Few calls then need an entry.
+
+        It declines a lone point that is known, because that may be a check for noise.
+        """
+        cdef Journal journal = self.journal
+        cdef Entry found = None
+        cdef vector[uint64_t] names
+        cdef Py_ssize_t i, repeats = 0
+        if journal.looks_up_points:
+            journal.make_room()
+            names.resize(count)
+            # All at once, so that the look-ups wait for the main memory side by side.
+            for i in range(count):
+                self.load(points + i * self.size)
+                names[i] = journal.name_of(&self.scorer.point[0])
+        for i in range(count):
+            if journal.looks_up_points and (found := journal.named(names[i])) is not None:
+                if count == 1:
+                    return False
+                self.load(points + i * self.size)
+                scores[i] = self.scorer.score_entry(self.request(SCORE).take_answer(found))
+                repeats += 1
+                continue
+            self.show_gain()
+            self.tally.admit()
+            self.load(points + i * self.size)
+            self.call(SCORE)
+            self.scorer.measure(&self.caller.row[0], 0)
+            scores[i] = self.scorer.score(self.caller.row[0], self.scorer.merit)
+            if journal.looks_up_points:
+                self.tally.idle = 0
+                journal.note(
+                    names[i], &self.scorer.point[0], &self.caller.row[0], self.scorer.row_size
+                )
+            if not self.tally.count_if_ordinary(scores[i]):
+                self.tally.count(self.take_row(self.request(SCORE), 0))
+        self.tally.repeats += repeats
+        if repeats == count:
+            self.tally.pass_without_call(count, journal.distinct)
+        return True
+
+    cdef int show_gain(self) except -1:
+        if self.tally.has_gained and self.settles_batches and not self.tally.replaying:
+            self.tally.has_gained = False
+            self.tally.listener.call_back_on_a_gain()
+        return 0
 
     cdef int load(self, const double *x) except -1:
         memcpy(&self.scorer.point[0], x, self.size * sizeof(double))
@@ -217,9 +259,7 @@ cdef class Evaluator:
         cdef Entry entry
         cdef Journal journal = self.journal
         cdef double began
-        if self.tally.has_gained and self.settles_batches and not self.tally.replaying:
-            self.tally.has_gained = False
-            self.tally.listener.call_back_on_a_gain()
+        self.show_gain()
         journal.open(entries)
         self.count_finished()
         while journal.turn < len(entries):

@@ -1,4 +1,6 @@
-from libc.stdint cimport uint64_t
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+from libcpp.unordered_set cimport unordered_set
 from libcpp.vector cimport vector
 
 
@@ -22,6 +24,7 @@ cdef inline uint64_t mixed(uint64_t bits) noexcept nogil:
     return bits ^ (bits >> 31)
 
 
+@cython.final
 cdef class Entry:
     cdef public uint64_t name  # a hash of the user's variables
     cdef public long long call  # its number in the order of asking, or 0 where it has none
@@ -45,11 +48,13 @@ cdef class Entry:
     cpdef drop_residuals(self, Py_ssize_t count)
 
 
+# It is small, so that the index of a long run fits the processor's cache.
 cdef struct Slot:
-    uint64_t name
-    Py_ssize_t end  # of the entry among all, or 0 in an empty slot
+    uint32_t half_name
+    uint32_t end  # of the entry among all, or 0 in an empty slot
 
 
+@cython.final
 cdef class Journal:
     cdef readonly list entries  # in the order in which the search has met them
     cdef public long long total  # of all that were ever appended
@@ -88,6 +93,10 @@ cdef class Journal:
     cdef announce(self, Entry entry)
     cdef announce_open(self, list entries)
     cpdef append(self, Entry entry)
+    cdef int note(
+        self, uint64_t name, const double *point, const double *row, Py_ssize_t size
+    ) except -1
     cdef int hold(self, Entry entry) except -1
-    cdef int shorten(self) except -1
+    cdef int make_room(self) except -1
+    cdef unordered_set[uint64_t] best_names(self) except *
     cdef Py_ssize_t weigh(self, Entry entry) except -1

@@ -16,6 +16,8 @@ MOST_CALLS, MOST_GRID_CALLS, MOST_NUMBERS = 100_000, 500_000, 10**7
 # The latest entries keep their points up to this size, and their residuals, derivatives and named
 # outputs up to twice as much. An older one still has its name and its score.
 KEPT_BYTES = 8 * 10**6
+# Unless the journal `keeps_calls`, only the hybrid's models read points, and none later than these.
+cdef Py_ssize_t EARLY_CALLS = 1500
 
 cdef uint64_t FAILED_BITS = missing.FAILED_BITS, WITHHELD_BITS = missing.WITHHELD_BITS
 
@@ -39,6 +41,7 @@ cdef Py_ssize_t weight(value) except -1:
     return len(value) if type(value) is str else getattr(value, "nbytes", 32)
 
 
+@cython.final
 @cython.no_gc
 cdef class Entry:
     def __init__(self, uint64_t name, bytes point, bytes row=None, **fields):
@@ -97,6 +100,7 @@ cdef class Entry:
             self.row, self.is_short = self.row[:8] + self.row[8 + 8 * count:], True
 
 
+@cython.final
 cdef class Journal:
     # With the entries, these decide what is numbered, read and shortened next.
     saved = ("total", "last_call", "added_bytes")
@@ -132,7 +136,8 @@ cdef class Journal:
             self.earlier.setdefault(entry.name, []).append(entry)
 
     cdef bint is_read(self) noexcept:
-        return self.keeps_calls or self.looks_up_points or self.distinct
+        """For more than the search's look-ups of its own calls."""
+        return self.keeps_calls or self.distinct and not self.looks_up_points
 
     cdef uint64_t name_of(self, const double *point) except? 0:
         cdef uint64_t bits, name = 0
@@ -161,7 +166,10 @@ cdef class Journal:
 
     cdef Slot *slot(self, uint64_t name) noexcept:
         cdef size_t mask = self.index.size() - 1, k = name & mask
-        while self.index[k].end and self.index[k].name != name:
+        while self.index[k].end and not (
+            self.index[k].half_name == <uint32_t>name
+            and (<Entry>self.entries[self.index[k].end - 1]).name == name
+        ):
             k = (k + 1) & mask
         return &self.index[k]
 
@@ -218,8 +226,7 @@ cdef class Journal:
         cdef Entry entry, found
         cdef list new = []
         cdef dict firsts = {} if len(entries) > 1 else None
-        if 2 * self.added_bytes > <Py_ssize_t>KEPT_BYTES:
-            self.shorten()
+        self.make_room()
         if not self.looks_up_points and not self.distinct:
             return entries
         for entry in entries:
@@ -288,42 +295,62 @@ cdef class Journal:
 
     cpdef append(self, Entry entry):
         self.total, self.last_call = self.total + 1, max(self.last_call, entry.call)
-        if self.is_read() or entry.origin == GIVEN or entry.place == INDEXED:
+        if self.keeps_calls or self.distinct or entry.origin == GIVEN or entry.place == INDEXED:
             self.hold(entry)
             self.added_bytes += len(entry.point or b"") + self.weigh(entry)
 
+    cdef int note(
+        self, uint64_t name, const double *point, const double *row, Py_ssize_t size
+    ) except -1:
+        """Append a call that will only be looked up."""
+        cdef Entry entry = Entry.__new__(Entry)
+        entry.name, entry.call, entry.origin = name, self.last_call + 1, self.origin
+        entry.row, entry.place = (<const char *>row)[:8 * size], INDEXED
+        if self.last_call < EARLY_CALLS:
+            entry.point = (<const char *>point)[:8 * self.variables]
+        self.append(entry)
+        return 0
+
     cdef int hold(self, Entry entry) except -1:
         cdef vector[Slot] smaller
+        cdef size_t k
         if 2 * self.distinct >= <Py_ssize_t>self.index.size():
             smaller.swap(self.index)
             self.index.assign(4 * smaller.size(), Slot(0, 0))
             for slot in smaller:
                 if slot.end:
-                    self.slot(slot.name)[0] = slot
+                    k = slot.half_name & (self.index.size() - 1)
+                    while self.index[k].end:
+                        k = (k + 1) & (self.index.size() - 1)
+                    self.index[k] = slot
         if entry.place == INDEXED:
-            self.distinct += not self.slot(entry.name).end
-            self.slot(entry.name)[0] = Slot(entry.name, len(self.entries) + 1)
+            own = self.slot(entry.name)
+            self.distinct += not own.end
+            own[0] = Slot(<uint32_t>entry.name, len(self.entries) + 1)
         if entry.origin != GIVEN:
             self.held += entry.place != FORGOTTEN
-            self.bulky.push_back(len(self.entries))
+            if entry.point is not None or self.weigh(entry):
+                self.bulky.push_back(len(self.entries))
         self.entries.append(entry)
         return 0
 
-    def _best_names(self):
+    cdef unordered_set[uint64_t] best_names(self) except *:
         return set(map(self.name, np.ascontiguousarray(self.best_points())))
 
-    cdef int shorten(self) except -1:
-        """A search may still hold the whole entry, so a shorter copy takes its place."""
+    cdef int make_room(self) except -1:
+        """A search may still hold the whole of an old entry, so a shorter copy takes its place."""
+        if 2 * self.added_bytes <= <Py_ssize_t>KEPT_BYTES:
+            return 0
         cdef Entry entry
         cdef bint has_point, has_others
         cdef Py_ssize_t k, points = 0, others = 0, most = KEPT_BYTES, kept = self.bulky.size()
-        best, self.added_bytes = self._best_names(), 0
+        best, self.added_bytes = self.best_names(), 0
         for k in reversed(range(kept)):
             entry = self.entries[self.bulky[k]]
             points += 0 if self.keeps_all or entry.point is None else len(entry.point)
             others += self.weigh(entry)
             has_point, has_others = points <= most, others <= 2 * most or not self.weigh(entry)
-            if not (has_point and has_others or entry.name in best):
+            if not (has_point and has_others or best.count(entry.name)):
                 entry = self.entries[self.bulky[k]] = entry.copy()
                 entry.point = entry.point if has_point else None
                 if not has_others:
@@ -338,7 +365,9 @@ cdef class Journal:
 
     cdef Py_ssize_t weigh(self, Entry entry) except -1:
         """The bytes that it can do without, apart from its point."""
-        cdef Py_ssize_t size = 0 if entry.is_short or len(entry.row) == 8 else 8 * self.residuals
+        cdef Py_ssize_t size = 8 * self.residuals
+        if size and (entry.is_short or len(entry.row) == 8):
+            size = 0
         if entry.outputs is not None and not self.keeps_all:
             size += weight(entry.outputs)
         return size if entry.slopes is None else size + entry.slopes.nbytes
@@ -350,11 +379,11 @@ cdef class Journal:
         most = MOST_GRID_CALLS if self.grid_size else MOST_CALLS
         if self.held <= min(most, MOST_NUMBERS // width):
             return False
-        best, kept = self._best_names(), []
+        best, kept = self.best_names(), []
         for entry in self.entries:
             if older and entry.origin != GIVEN and entry.place != FORGOTTEN:
                 older -= 1
-                entry.place = entry.place if entry.name in best else FORGOTTEN
+                entry.place = entry.place if best.count(entry.name) else FORGOTTEN
             if self.keeps_all or entry.place != FORGOTTEN:
                 kept.append(entry)
         self.load(kept, self.waiting)

@@ -15,7 +15,7 @@ class Needs:
     has_merit: bool = False
     # The default tolerance shrinks with a small limit.
     scales_tolerance: bool = False
-    # Each call becomes an entry, even if no point is looked up.
+    # Each call becomes a whole entry. Else it is at most a name and a row, for the look-ups.
     keeps_calls: bool = False
     # No entry is ever forgotten, because the result lists them all.
     keeps_all: bool = False

@@ -88,7 +88,7 @@ class Cube:
         return self.keys(np.asarray(self.evaluator.tally.best_point))
 
     def keys(self, point: Array) -> Array:
-        return np.ascontiguousarray(self.mapping.encode(point)[..., self.free])
+        return self.mapping.encode(point).take(self.free, axis=-1)
 
     def points(self, keys: Array) -> Array:
         return self.mapping.points(keys)

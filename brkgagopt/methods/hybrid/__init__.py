@@ -66,6 +66,9 @@ class Hybrid(PopulationParameters):
                 f"limit of {MOST_KEYS:,} numbers in a round",
             )
 
+    def reads_calls(self, problem: Problem) -> bool:
+        return _keeps_an_equality(problem)
+
     def grid_size(self, problem: Problem, merit: type[Merit] | None) -> float:
         is_usual = not (problem.has_orders or _keeps_an_equality(problem))
         return problem.settings_count if is_usual and merit is not Repulsion else 0

@@ -11,7 +11,7 @@ from ...problem.scales import Scale
 from ..cube import NO_SCORE, Cube, Found, Score
 from ..local.descent import descend
 from ..local.gradients import CHECKS, check_derivatives
-from ..local.integers import IntegerSteps
+from ..local.integers import IntegerSteps, can_step
 from ..local.resolution import DESCENTS_PER_LOOK, RoundingProbe
 from ..local.squares import descend_on_squares, residuals_of
 from .samplers.newton import QuasiNewton, WideNewton
@@ -79,7 +79,9 @@ class LocalSearch:
         # Programmes are slow, so once a point is feasible, few of the others are mended.
         is_due = state.best[0] > 0 or rounding.descents[scaling] % DESCENTS_PER_LOOK == 0
         # Beside choices, Substitutions moves integers for fewer calls, but may miss an equality.
-        if not cube.unordered.any() or (cube.evaluator.floor == cube.evaluator.ceiling).any():
+        if can_step(cube) and (
+            not cube.unordered.any() or (cube.evaluator.floor == cube.evaluator.ceiling).any()
+        ):
             keys, score = self.integers.improve(cube, keys, score, is_due, self._descend)
         leads = score <= state.best and (score < before or first_step > FIRST_STEP)
         if leads and not cube.x_resolution:

@@ -35,8 +35,8 @@ FREE_PROGRAMMES, LEAST_SPACING = 25, 800
 
 
 def can_step(cube: Cube) -> bool:
-    has_integers = bool((cube.integer & ~cube.unordered).any())
-    return cube.evaluator.constrained and has_integers and cube.size <= MOST_VARIABLES
+    may_step = len(cube.real) < cube.size <= MOST_VARIABLES and cube.evaluator.constrained
+    return may_step and bool((cube.integer & ~cube.unordered).any())
 
 
 class _Programme:
@@ -184,7 +184,7 @@ class IntegerSteps:
     ) -> Found:
         """Steps of the integers, each followed by a descent of the real variables."""
         is_worthwhile = (may_mend and score[0] > 0) or list(score) < self.stepped
-        if not (can_step(cube) and score != NO_SCORE and is_worthwhile):
+        if not (score != NO_SCORE and is_worthwhile):
             return keys, score
         for _ in range(MOST_STEPS):
             model = LinearModel(cube, keys, score)

@@ -30,7 +30,8 @@ class RoundingProbe:
         self.descents, self.is_rounded, self.rng = [0] * scalings, [False] * scalings, rng
 
     def before(self, scaling: int, cube: Cube, keys: Array, score: Score) -> Found:
-        cube.set_resolution(0, 0, 0)
+        if cube.x_resolution:
+            cube.set_resolution(0, 0, 0)
         self.descents[scaling] += 1
         is_due = self.is_rounded[scaling] or self.descents[scaling] % DESCENTS_PER_LOOK == 1
         if is_due and len(cube.real) and score != NO_SCORE:

@@ -43,6 +43,9 @@ class Surrogate(Method):
                 "method", f"surrogate takes {MOST_DIMENSIONS} variables and labels at most; {_CURE}"
             )
 
+    def reads_calls(self, problem: Problem) -> bool:
+        return True
+
     def start(self, evaluator: Evaluator, seed: int, start: "Array | None") -> Search:
         from ..cube import Cube
         from .search import SurrogateSearch

@@ -82,7 +82,7 @@ class Hops(Improver):
     def turn(self) -> None:
         scaling = self.state.draw_scaling()
         cube = self.state.scalings[scaling]
-        if self.state.rng.random() < min(0.85, 2 * cube.integer.mean()):
+        if self.state.rng.random() < min(0.85, 2 * (cube.size - len(cube.real)) / cube.size):
             self._hop_on_integers(scaling, cube)
         elif self.state.has_gradients:
             self._walk(scaling, cube)

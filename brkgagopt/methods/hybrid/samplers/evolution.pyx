@@ -95,6 +95,7 @@ cdef class DifferentialEvolution(Sampler):
         cdef const double *x = &self.members[k, 0]
         cdef const double *leader = &self.members[self.twister.below(leaders), 0]
         cdef const double *minus
+        cdef double[2] either
         cdef double threshold = self.drawn[k, 1] * 4294967296.0
         while first == k:
             first = self.by_rank()
@@ -104,13 +105,14 @@ cdef class DifferentialEvolution(Sampler):
             minus = &self.members[second, 0]
         else:
             minus = &self.archive[second - self.size, 0]
+        plus, trial = &self.members[first, 0], &self.keys[k, 0]
         for i in range(self.n):
-            key = x[i]
-            if self.twister.word() < threshold or i == sure:
-                key += factor * (leader[i] - x[i] + self.members[first, i] - minus[i])
-                if not 0 <= key <= 1:
-                    key = (x[i] + (key > 1)) / 2
-            self.keys[k, i] = key
+            key = x[i] + factor * (leader[i] - x[i] + plus[i] - minus[i])
+            if not 0 <= key <= 1:
+                key = (x[i] + (key > 1)) / 2
+            # An index, because the processor would guess a branch wrongly half of the time.
+            either[0], either[1] = x[i], key
+            trial[i] = either[(self.twister.word() < threshold) | (i == sure)]
 
     cdef int learn(self) except -1:
         self.select()
