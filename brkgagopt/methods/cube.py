@@ -70,6 +70,8 @@ class Cube:
         self.least_step: Array = np.minimum(1e3 * rounding / (upper - lower), 0.1)
         self.set_resolution(0, 0, 0)
         self._repair: Any = None
+        # The weights of a front's objectives, where probes are to minimise their sum.
+        self.aim: Array | None = None
 
     def set_resolution(self, step: float, x_resolution: float, f_resolution: float) -> None:
         """The shortest useful difference, the distance that rounding hides, and f's rounding."""
@@ -81,8 +83,8 @@ class Cube:
 
     @property
     def best(self) -> Score:
-        """The score of the best point of the whole run."""
-        return self.evaluator.tally.best_score
+        """The score of the best point of the whole run. A sum of objectives has no known best."""
+        return self.evaluator.tally.best_score if self.aim is None else (-math.inf, -math.inf)
 
     def best_keys(self) -> Array:
         return self.keys(np.asarray(self.evaluator.tally.best_point))

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import scipy.optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint, approx_fprime
 from scipy.spatial.distance import pdist
 from support import MODEL, Spy
@@ -22,6 +23,7 @@ from brkgagopt import (
 )
 from brkgagopt.methods.surrogate.coordinates import Coordinates
 from brkgagopt.methods.surrogate.model import Basis, Fit
+from brkgagopt.methods.surrogate.sqp import Sqp
 from brkgagopt.problem.building import make_problem
 
 BOTH = pytest.mark.parametrize("method", ["hybrid", "surrogate"])
@@ -197,12 +199,41 @@ def test_what_it_cannot_model_is_refused(solve, cause):
 
 
 @pytest.mark.parametrize("is_linear", [False, True])
-def test_the_compiled_model_agrees_with_the_plain_one(is_linear):
+def test_the_compiled_solver_ends_at_a_minimum_of_the_plain_model(is_linear):
     rng, coordinates = np.random.default_rng(1), Coordinates(make_problem(beam, BEAM, **LIMITS))
     place, *nodes = rng.random((9, coordinates.width))
     fit = Fit(Basis(coordinates, np.array(nodes), is_linear), rng.normal(size=(8, 2)), 3.0)
-    values, jacobian = fit.constant.copy(), np.zeros((2, coordinates.width))
-    fit.expansion(np.eye(2)).add_to(place, values, jacobian)
-    assert values == pytest.approx(fit.predict(place[None])[0])
-    slopes = approx_fprime(place, lambda one: fit.predict(one[None])[0])
-    assert jacobian == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+    affine, level = np.zeros((2, len(place) + 1)), fit.predict(place[None])[0, 1]
+    affine[:, -1] = fit.constant
+    limits = np.array([[0, level, *0 * place], [0, level, *0 * place + 1], [1e9] * (len(place) + 2)])
+    for _ in range(10):
+        place = Sqp([fit.expansion(np.eye(2))], affine, limits).solve(place, 14).clip(0, 1)
+    assert fit.predict(place[None])[0, 1] == pytest.approx(level)
+    other = scipy.optimize.minimize(
+        lambda x: fit.predict(x[None])[0, 0],
+        place,
+        bounds=[(0, 1)] * len(place),
+        constraints={"type": "eq", "fun": lambda x: fit.predict(x[None])[0, 1] - level},
+    )
+    assert fit.predict(place[None])[0, 0] == pytest.approx(other.fun, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_compiled_solver_agrees_with_linprog(seed):
+    """Some rows repeat or are equalities, and one variable is fixed."""
+    rng = np.random.default_rng(seed)
+    size, count = rng.integers(2, 12, 2)
+    rows, inside = rng.normal(size=(count, size))[rng.integers(count, size=count)], rng.random(size)
+    floor = rows @ inside - rng.random(count) * (rng.random(count) < 0.7)
+    ceiling = np.where(floor == rows @ inside, floor, np.inf)
+    box = np.array([np.zeros(size), np.ones(size)])
+    box[:, 0], costs = inside[0], rng.normal(size=size)
+    limits = np.hstack([[[0], [0]], [floor, ceiling], box])
+    limits = np.vstack([limits, np.full(limits.shape[1], 1e9)])
+    affine = np.pad(np.vstack([costs, rows]), ((0, 0), (0, 1)))
+    found = rng.random(size).clip(*box)
+    for _ in range(10):
+        found = Sqp([], affine, limits).solve(found, 14)
+    best = scipy.optimize.milp(costs, constraints=(rows, floor, ceiling), bounds=tuple(box))
+    assert costs @ found == pytest.approx(best.fun, abs=1e-5)
+    assert (rows @ found > floor - 1e-6).all() and (rows @ found < ceiling + 1e-6).all()

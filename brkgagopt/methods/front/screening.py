@@ -13,6 +13,8 @@ from .selection import Gains
 
 # A model has this many points, and more with many variables. Beyond so many features it has none.
 NEIGHBOURS, NEIGHBOURS_PER_FEATURE, MOST_FEATURES = 100, 4, 200
+# Points that are nearer than this count as one. The centre comes twice, and a gradient's points too.
+APART = 1e-6
 # It has the constraints that its points break most often.
 MOST_CONSTRAINTS = 30
 # In each round the best children so far have this many more by breeding, and that many downhill.
@@ -62,9 +64,7 @@ class Screen:
         count = max(NEIGHBOURS, NEIGHBOURS_PER_FEATURE * features.shape[1])
         squares = np.einsum("ij,ij->i", gaps, gaps)
         near = np.argsort(squares, kind="stable")
-        # A point comes twice if it is the centre, or from a table or a checkpoint.
-        near = near[: 3 * count]
-        near = near[np.append(True, np.diff(gaps[near], axis=0).any(axis=1))]
+        near = near[np.append(True, np.abs(np.diff(gaps[near], axis=0)).max(axis=1) > APART)]
         is_usable = np.isfinite(rows[near[: 2 * count]]).all(axis=1)
         is_usable &= archive.is_usable(rows[near[: 2 * count]])
         self.undefined = features[near[:count][~is_usable[:count]]]

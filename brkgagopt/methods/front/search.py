@@ -15,6 +15,7 @@ from ..scalings import Scalings
 from . import programmes
 from .archive import VIOLATION, Archive, extent
 from .breeding import Breeder
+from .ends import Ends
 from .screening import Screen
 from .selection import Gains
 
@@ -46,6 +47,7 @@ class FrontSearch:
         "near_misses",
         "pause",
         "waited",
+        "ends",
     )
 
     def __init__(self, evaluator: Evaluator, seed: int) -> None:
@@ -54,6 +56,7 @@ class FrontSearch:
         self.best_points = self.archive.best_points
         self.scalings = Scalings(evaluator, evaluator.problem)
         self.breeders = [Breeder(cube, self.rng) for cube in self.scalings.cubes]
+        self.ends = Ends(self.archive, self.scalings[0])
         # Of the screened points and of the plain ones, both fading.
         self.rewards, self.spent = np.array([1e-9, 0]), np.ones(2)
         self.near_misses = np.empty((0, 0))
@@ -120,12 +123,16 @@ class FrontSearch:
         evaluator, archive = self.evaluator, self.archive
         usual = min(max(FEWEST, int(PROPOSAL_SHARE * archive.offered)), MOST)
         count = evaluator.room or usual
-        with OneThread(), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             front, normalise = self._set_scale(), self._normalise
+            wanted_by_ends = self.ends.wanted(self.front if len(front) else self.population, self._span)
+        with OneThread(), np.errstate(all="ignore"):
             corrected = self._correct(count)
             programmed = self._programme(count)
             rates = self.rewards / self.spent
             share = np.clip(rates[0] ** 2 / (rates @ rates or 1), LEAST_SHARE, 1 - LEAST_SHARE)
+            first = len(self._chosen)
+            descended = self._choose(wanted_by_ends, count)
             wanted = len(self._chosen) + self.rng.binomial(count - len(self._chosen), share)
             self._screen(front, wanted, usual)
             screened = len(self._chosen)
@@ -140,8 +147,9 @@ class FrontSearch:
         if programmed is not None:
             has_gained = programmed and rewards[len(corrected)] > 0
             self.pause = max(1, self.pause / 2) if has_gained else self.pause * PAUSE_GROWTH
+        rewards[first : first + descended] = is_promising[first : first + descended] = 0
         self.rewards = MEMORY * self.rewards + [rewards[:screened].sum(), rewards[screened:].sum()]
-        self.spent = MEMORY * self.spent + [screened, len(new) - screened] + 1e-3
+        self.spent = MEMORY * self.spent + [screened - descended, len(new) - screened] + 1e-3
         if (evaluator.floor == evaluator.ceiling).any():
             before = np.append(corrected, np.full(len(new), np.inf))[: len(new)]
             is_nearer = (new[:, VIOLATION] < CORRECTION * before) & (np.arange(len(new)) < screened)
@@ -154,7 +162,7 @@ class FrontSearch:
         values, everyone = archive.values(self.front), archive.values(self.population)
         least, span = extent(values if len(values) else everyone)
         wider = np.ptp(everyone, axis=0)
-        span = np.where(span > 0, span, np.where(wider > 0, wider, 1))
+        self._span = span = np.where(span > 0, span, np.where(wider > 0, wider, 1))
         self._normalise: Callable[[Array], Array] = lambda v: ((v - least) / span).clip(-1e9, 1e9)
         return self._normalise(values)
 

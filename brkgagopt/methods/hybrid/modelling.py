@@ -21,6 +21,8 @@ MOST_PLAIN_CALLS = 96
 # smooth problem sooner. But they are slow on whole variables, they leave linear equalities, and
 # they cannot follow the edge of the failures.
 PATIENCE, LONG_PATIENCE, LEAST_ROUNDS = 20, 50, 4
+# Calls without a gain change the models little. For so many of them, a fit serves one more point.
+IDLE_PER_POINT = 8
 
 
 class Modelling:
@@ -57,8 +59,9 @@ class Modelling:
 
     def step(self) -> None:
         """Right after `is_due`, which has read the journal."""
-        self.calls += self.evaluator.room or 1
-        self.search.play_round(self._read)
+        count = self.evaluator.room or 1 + min(self._read.idle, self.calls) // IDLE_PER_POINT
+        self.calls += count
+        self.search.play_round(self._read, count)
 
 
 def _is_suitable(evaluator: Evaluator, problem: Problem) -> bool:

@@ -64,7 +64,8 @@ def _growth(share: float, length: float) -> float:
     return min(0.8, max(length, 0.1))
 
 
-def search_on_model(cube: Cube, keys: Array, score: Score) -> tuple[Array, Score]:
+def search_on_model(cube: Cube, keys: Array, score: Score, yields: bool) -> tuple[Array, Score]:
+    """If it `yields`, it ends at a step that fails, because the model cannot learn from that."""
     probe, radius, size = Probe(cube, keys, score), FIRST_RADIUS, cube.size
     up = np.where(keys + radius > 1, -2 * radius, radius)
     down = np.where(keys - radius < 0, 2 * radius, -radius)
@@ -100,6 +101,8 @@ def search_on_model(cube: Cube, keys: Array, score: Score) -> tuple[Array, Score
             break
         trial = (centre + radius * step).clip(0, 1)
         value = probe.rows(trial[None])[0, 1]
+        if yields and value == np.inf:
+            break
         points, values = np.vstack([points, trial]), np.append(values, value)
         share = (least - float(value)) / unit / max(float(promised), 1e-300)
         failures = 0 if explores or share > 0.1 else failures + 1

@@ -31,15 +31,16 @@ cdef class Probe:
     cdef Mapping mapping
     cdef readonly bint constrained
     cdef bint with_outputs, with_slopes
+    cdef object aim
     cdef list entries  # of the last rows, where those need more than scores
     cdef public bint with_linear  # whether the outputs include those of the linear rows
     cdef double[::1] best_keys
     cdef Score best
 
     def __init__(self, cube, keys, score, outputs=False):
-        self.evaluator, self.mapping = cube.evaluator, cube.mapping
+        self.evaluator, self.mapping, self.aim = cube.evaluator, cube.mapping, cube.aim
         self.constrained = self.evaluator.constrained
-        self.with_outputs = outputs or self.constrained
+        self.with_outputs = outputs or self.constrained or self.aim is not None
         self.with_linear = True
         self.best_keys = np.array(keys)
         self.best = Score(score[0], score[1])
@@ -63,6 +64,10 @@ cdef class Probe:
         if self.with_outputs:
             table = self.evaluator.tabulate(self.entries, self.with_linear)
             rows = np.concatenate([rows, table], axis=1)
+        if self.aim is not None:
+            total = rows[:, 2:2 + len(self.aim)] @ self.aim
+            is_defined = np.isfinite(total) & (rows[:, 0] < np.inf)
+            rows[:, 1] = rows[:, 2] = np.where(is_defined, total, np.inf)
         view = rows
         for k in range(count):
             if better(Score(view[k, 0], view[k, 1]), self.best):

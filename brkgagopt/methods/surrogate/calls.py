@@ -37,7 +37,7 @@ class Calls:
             return
         table = evaluator.scorer.tabulate(entries, False)
         limits = np.array([[-np.inf, *evaluator.floor], [np.inf, *evaluator.ceiling]])
-        kept = [0, *np.flatnonzero(np.isfinite(limits[:, : table.shape[1]]).any(axis=0))]
+        kept = [0, *np.isfinite(limits[:, : table.shape[1]]).any(axis=0).nonzero()[0]]
         self.outputs, self.limits = table[:, kept], limits[:, kept]
         self.works[:] = (np.abs(self.outputs) < HUGE).all(axis=1)
         violations, values = evaluator.scorer.rank(entries).T
@@ -48,7 +48,8 @@ class Calls:
         figures = np.where(violations == 0, values, np.inf) if self.is_feasible else violations
         least = figures[self.best]
         # A large constant in the values must not hide the gains.
-        spread = abs(np.median(values[self.works]) - least) if self.is_feasible else np.inf
+        middle = np.sort(values[self.works])[np.count_nonzero(self.works) // 2]
+        spread = abs(middle - least) if self.is_feasible else np.inf
         is_as_good = figures <= least + GAIN * min(abs(least), 10 * spread)
         self.idle = len(entries) - 1 - int(is_as_good.argmax())
 
@@ -56,10 +57,12 @@ class Calls:
         """The best point, then the others by distance. Of a tight cluster, only one is listed."""
         gaps = self.places - self.places[self.best]
         gaps[:, self.ordered :] *= LABEL_DISTANCE
-        distances = np.linalg.norm(gaps, axis=1)
+        distances = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
         distances[self.best] = -1
         order = np.argsort(distances, kind="stable")
         sides = np.floor(np.log2(np.maximum(CLUSTER * distances, APART)))
         cells = np.column_stack([np.rint(gaps / 2 ** sides[:, None]), sides, self.works])
-        firsts = np.unique(checksums(cells)[order], return_index=True)[1]
-        return np.asarray(order[np.sort(firsts)])
+        firsts: dict[float, int] = {}
+        for cell, index in zip(checksums(cells)[order].tolist(), order.tolist(), strict=True):
+            firsts.setdefault(cell, index)
+        return np.array([*firsts.values()])

@@ -3,9 +3,11 @@
 A place has one number for each variable with an order, and then one flag for each label.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from ...problem.arrays import Array
+from ...problem.arrays import Array, Mask
 from ...problem.definition import Problem
 from ...problem.variables import Choice
 
@@ -55,7 +57,7 @@ class Coordinates:
 
     def places(self, points: Array) -> Array:
         places = np.zeros((len(points), self.width))
-        shares = (points[:, self.ordered] - self.lower) / self.widths
+        shares = (points.take(self.ordered, axis=1) - self.lower) / self.widths
         for k, items in self.catalogues.items():
             shares[:, k] = items[points[:, self.ordered[k]].astype(int)]
         places[:, : self.size] = np.log1p(shares.clip(0, 1) * self.stretches) / self.bends
@@ -65,7 +67,7 @@ class Coordinates:
 
     def points(self, places: Array, jitter: "Array | float" = 0) -> Array:
         """The nearest points, after whole variables have moved by `jitter` steps."""
-        points = np.tile(self.problem.lower, (len(places), 1))
+        points = self.problem.lower[None].repeat(len(places), axis=0)
         shares = self.shares(places.clip(0, 1))[:, : self.size]
         steps = shares * self.widths
         for k, items in self.catalogues.items():
@@ -74,3 +76,29 @@ class Coordinates:
         for variable, group in zip(self.labelled, self.groups, strict=True):
             points[:, variable] = places[:, group].argmax(axis=1)
         return points.clip(self.problem.lower, self.problem.upper)
+
+    @cached_property
+    def linear_rows(self) -> tuple[Array, Array, Mask]:
+        """Rows of unit length, such that rows @ shares >= limits, and which of them are equalities.
+
+        The flags of each choice add up to 1.
+        """
+        problem, linear = self.problem, self.problem.linear
+        flags = np.zeros((len(self.groups), self.width))
+        for row, group in zip(flags, self.groups, strict=True):
+            row[group] = 1
+        ones = np.ones(len(flags))
+        if not len(linear):
+            return flags, ones, ones > 0
+        rows = np.zeros((len(linear), self.width))
+        rows[:, : self.size] = linear.matrix[:, self.ordered].toarray()
+        rows[:, : self.size] *= self.widths
+        lengths, at_lower = np.linalg.norm(rows, axis=1) + 1e-300, linear.matrix @ problem.lower
+        rows /= lengths[:, None]
+        floor, ceiling = ((side - at_lower) / lengths for side in (linear.floor, linear.ceiling))
+        has_floor, has_ceiling = np.isfinite(floor), np.isfinite(ceiling) & (floor < ceiling)
+        return (
+            np.vstack([flags, rows[has_floor], -rows[has_ceiling]]),
+            np.r_[ones, floor[has_floor], -ceiling[has_ceiling]],
+            np.r_[ones > 0, (floor == ceiling)[has_floor], np.zeros(has_ceiling.sum(), bool)],
+        )

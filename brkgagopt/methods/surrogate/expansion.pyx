@@ -14,11 +14,6 @@ cdef class Expansion:
     The weights have a row for each node, and `linear` has one for each function.
     """
 
-    cdef const double[::1] centre, scales, bends
-    cdef const double[:, ::1] nodes, weights, squared, linear
-    cdef double[::1] z, stretch, gap
-    cdef double length
-
     def __init__(self, axes, nodes, length, weights, squared, linear):
         self.centre, self.scales, self.bends = map(np.ascontiguousarray, axes)
         self.nodes, self.weights, self.squared, self.linear = map(
@@ -27,7 +22,7 @@ cdef class Expansion:
         self.z, self.stretch, self.gap = np.empty((3, len(self.centre)))
         self.length = length
 
-    def add_to(self, const double[::1] place, double[::1] values, double[:, ::1] jacobian):
+    cdef void add_to(self, const double *place, double *values, double *jacobian) noexcept:
         """Its functions are the first rows of these."""
         cdef Py_ssize_t i, j, k, size = self.z.shape[0], count = self.linear.shape[0]
         cdef double axis, apart, product, decay, pull, push
@@ -39,7 +34,7 @@ cdef class Expansion:
             self.z[i] = (axis - self.centre[i]) * self.scales[i]
             for j in range(count):
                 values[j] += self.linear[j, i] * self.z[i]
-                jacobian[j, i] += self.linear[j, i] * self.stretch[i]
+                jacobian[j * size + i] += self.linear[j, i] * self.stretch[i]
         for k in range(self.nodes.shape[0]):
             apart = product = 0
             for i in range(size):
@@ -54,6 +49,6 @@ cdef class Expansion:
                     values[j] += pull * (1 + apart) + push * product
                     pull, push = pull / self.length, 2 * push
                     for i in range(size):
-                        jacobian[j, i] += (
+                        jacobian[j * size + i] += (
                             pull * self.gap[i] + push * self.nodes[k, i]
                         ) * self.stretch[i]

@@ -16,7 +16,7 @@ from .expansion import Expansion
 # The Matérn kernel's length, in radii of the points. So long a one is much like a cubic spline.
 LENGTH = 2.0
 # The variances of the constant and linear terms, and the choices for that of the quadratic term.
-LINEAR, QUADRATICS = 30.0, (0.0, 30.0)
+LINEAR, QUADRATICS = 30.0, np.array([0.0, 30.0])
 # Small enough to follow exact values, and large enough for points that all but coincide.
 NUGGET = 1e-10
 # The error at the point of this rank in distance counts half as much as that at the centre.
@@ -36,8 +36,9 @@ class Basis:
         rows = coordinates.shares(places) if is_linear else places
         self.centre, self.scales = rows[0], np.ones(coordinates.width)
         self.scales[coordinates.size :] = LABEL_DISTANCE
-        self.scales /= np.linalg.norm((rows - self.centre) * self.scales, axis=1).max() or 1
-        self.nodes = (rows - self.centre) * self.scales
+        gaps = (rows - self.centre) * self.scales
+        self.radius = float(np.einsum("ij,ij->i", gaps, gaps).max()) ** 0.5 or 1
+        self.scales, self.nodes = self.scales / self.radius, gaps / self.radius
 
     def scaled(self, places: Array) -> Array:
         rows = self.coordinates.shares(places) if self.is_linear else places
@@ -56,8 +57,8 @@ class Fit:
         self.basis, self.weights, self.squared = basis, weights, weights * quadratic
         self.constant = LINEAR * weights.sum(axis=0)
 
-    def predict(self, places: Array) -> Array:
-        main, quadratic = self.basis.kernels(self.basis.scaled(places))
+    def predict(self, places: Array, kernels: tuple[Array, Array] | None = None) -> Array:
+        main, quadratic = kernels or self.basis.kernels(self.basis.scaled(places))
         return np.asarray((main - LINEAR) @ self.weights + quadratic @ self.squared + self.constant)
 
     def expansion(self, mixture: Array) -> Expansion:
@@ -70,7 +71,9 @@ class Fit:
 
 
 def _inverse(kernel: Array) -> Array:
-    factors, pivots, _ = lapack.dgetrf(kernel + NUGGET * np.eye(len(kernel)), overwrite_a=True)
+    """It overwrites the symmetric matrix, which LAPACK can take as it is if it is transposed."""
+    kernel.ravel()[:: len(kernel) + 1] += NUGGET
+    factors, pivots, _ = lapack.dgetrf(kernel.T, overwrite_a=True)
     return np.asarray(lapack.dgetri(factors, pivots, overwrite_lu=True)[0])
 
 
@@ -86,8 +89,9 @@ def _warpings(outputs: Array) -> tuple[Array, Array]:
     below, above = (np.maximum(gap, 1e-12 * span) for gap in (middle - least, most - middle))
     round_ones = np.array([[0.0], [-1], [1]]) + 0 * span
     offset = least - OFFSETS * below, most + OFFSETS * above
-    origins = np.vstack([middle, middle, round_ones, *offset])
-    units = np.vstack([1e3 * span, np.minimum(below, above), 1e-6 * np.abs(middle - origins[2:])])
+    origins = np.concatenate([[middle, middle], round_ones, *offset])
+    units = np.abs(middle - origins) * 1e-6
+    units[0], units[1] = 1e3 * span, np.minimum(below, above)
     return origins, np.maximum(units, 1e-18 * span)
 
 
@@ -100,14 +104,15 @@ class Model:
         origins, units = _warpings(outputs)
         ratios = (outputs[:, None] - origins) / units
         levels = np.arcsinh(ratios)
-        firsts, spreads = levels[0].copy(), levels.std(axis=0)
+        firsts, gaps = levels[0].copy(), levels - levels.sum(axis=0) / count
+        spreads = np.sqrt((gaps * gaps).sum(axis=0) / count)
         is_flat = spreads < 1e-9
         spreads[is_flat] = 1
         levels = (levels - firsts) / spreads
         emphasis = 1 / (np.arange(count) + HALF_EMPHASIS)
         emphasis /= emphasis.sum()
         # Errors of levels compare only as errors of the output.
-        stretch = np.tensordot(emphasis, np.log(np.hypot(ratios, 1)), 1) + np.log(units * spreads)
+        stretch = (np.log1p(ratios * ratios).T @ emphasis).T / 2 + np.log(units * spreads)
         stretch[1:][is_flat[1:]] = np.inf
         is_bent = bool((coordinates.bends > 0.01).any())
         bases = [Basis(coordinates, places, bool(k)) for k in range(1 + is_bent)]
@@ -126,9 +131,7 @@ class Model:
         chosen = weights[kernel, :, warping, columns].T
         base, quadratic = np.divmod(kernel, len(QUADRATICS))
         self.parts = [
-            Fit(basis, chosen * (base == k), np.take(QUADRATICS, quadratic))
-            for k, basis in enumerate(bases)
-            if k in base
+            Fit(bases[k], chosen * (base == k), QUADRATICS[quadratic]) for k in {*base.tolist()}
         ]
         # All outputs share the first kernel's uncertainty, each with its own size.
         self.basis, self.inverse = bases[0], inverses[0]
@@ -139,16 +142,16 @@ class Model:
         warped = np.arcsinh((outputs - self.origins) / self.units)
         return np.asarray((warped - self.firsts) / self.spreads)
 
-    def predict(self, places: Array) -> Array:
-        return np.asarray(sum(part.predict(places) for part in self.parts))
-
-    def deviations(self, places: Array) -> Array:
-        """The standard deviations of the predicted levels."""
+    def predict(self, places: Array) -> tuple[Array, Array]:
+        """The levels, and their standard deviations."""
         scaled = self.basis.scaled(places)
-        main = self.basis.kernels(scaled)[0]
+        main, _ = kernels = self.basis.kernels(scaled)
+        levels = [
+            one.predict(places, kernels if one.basis is self.basis else None) for one in self.parts
+        ]
         prior = 1 + LINEAR * (1 + np.einsum("ij,ij->i", scaled, scaled))
-        variances = prior - np.einsum("ij,ij->i", main @ self.inverse, main)
-        return np.outer(np.sqrt(variances.clip(1e-12)), self.sizes + 1e-9)
+        variances = np.maximum(prior - np.einsum("ij,ij->i", main @ self.inverse, main), 1e-12)
+        return sum(levels[1:], levels[0]), np.sqrt(variances)[:, None] * (self.sizes + 1e-9)
 
 
 def failure_edge(coordinates: Coordinates, places: Array, has_failed: Mask) -> Fit | None:
@@ -165,7 +168,7 @@ def failure_edge(coordinates: Coordinates, places: Array, has_failed: Mask) -> F
         weights = signs * nnls((vectors * roots).T, vectors.sum(axis=0) / roots)[0]
     except (RuntimeError, ValueError):
         return None
-    # With a slope near 1, the edge weighs as much in a subproblem as a limit does.
+    # With a slope near 1, its level is a distance in radii of the basis.
     steepness = np.linalg.norm(LINEAR * weights @ basis.nodes) + 1
     edge = Fit(basis, weights[:, None] / steepness, EDGE_QUADRATIC)
     edge.constant += EDGE_CAUTION / steepness

@@ -1,5 +1,6 @@
 """Chooses the points of one round."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ FEW_STEPS = 100
 APART_IN_ROUND = 0.02
 # A label without calls is taken to be better than predicted by about so many levels.
 OPTIMISM = 0.15
+# After so many failed calls without a gain, the search has converged at the edge of the failures.
+# For each further one, a solution keeps this share of its step's length away from that edge.
+PATIENCE_AT_EDGE, RETREAT = 12, 0.005
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class Proposals:
 
     def choose(self, count: int, start: "Array | None") -> list[Array]:
         """Fewer than `count` only where no more new points are found."""
-        calls, beside = self.calls, len(self.places)
+        calls, beside, self.count = self.calls, len(self.places), count
         if start is not None and not len(self.taken) + beside:
             self._take(start[None])
         has_models = calls.works.sum() > min(self.cube.size, MOST_FIRST_POINTS - 1)
@@ -90,7 +94,8 @@ class Proposals:
     def _take(self, points: Array) -> bool:
         """The first of them, if there is one."""
         self.points += [*points[:1]]
-        self.places = np.vstack([self.places, self.coordinates.places(points[:1])])
+        if len(points) and len(self.points) < self.count:
+            self.places = np.concatenate([self.places, self.coordinates.places(points[:1])])
         return len(points) > 0
 
     def _subproblem(self) -> Subproblem:
@@ -144,7 +149,8 @@ class Proposals:
         if not move.explores and self._take(self._solve(move, subproblem)):
             return True
         # The models may be sure of a label that they have never seen, so exploring tries those.
-        if move.explores and self._take(self._ranked(self._with_untried_labels(), subproblem)):
+        has_labels = move.explores and self.coordinates.groups
+        if has_labels and self._take(self._ranked(self._with_untried_labels(), subproblem)):
             return True
         return self._take(self._ranked(self._around_best(move.radius), subproblem))
 
@@ -161,7 +167,7 @@ class Proposals:
     def _around_best(self, radius: float) -> Array:
         """Random points, in each of which another part of the variables has moved."""
         coordinates, rng, size = self.coordinates, self.rng, self.coordinates.size
-        places = np.tile(self.calls.places[self.calls.best], (CANDIDATES, 1))
+        places = self.calls.places[[self.calls.best]].repeat(CANDIDATES, axis=0)
         has_moved = rng.random((CANDIDATES, size)) < rng.uniform(0.2, 1.2, (CANDIDATES, 1))
         steps = rng.normal(size=has_moved.shape) * has_moved
         places[:, :size] += steps * radius * rng.uniform(0.1, 0.7, (CANDIDATES, 1))
@@ -186,15 +192,17 @@ class Proposals:
                 return points
             place = coordinates.places(points[:1])[0]
             lower, upper = (np.where(is_discrete, place, side) for side in (lower, upper))
-        if is_discrete.any() or (move.caution and subproblem.has_limits):
-            place = subproblem.solve(place.clip(lower, upper), lower, upper, caution=move.caution)
+        failures = np.count_nonzero(~calls.works[-1 - calls.idle :])
+        retreat = RETREAT * max(failures - PATIENCE_AT_EDGE, 0) * math.dist(place, centre)
+        if is_discrete.any() or retreat or (move.caution and subproblem.has_limits):
+            place = subproblem.solve(place.clip(lower, upper), lower, upper, move.caution, retreat)
         return self._new(coordinates.points(place[None]))[0]
 
     def _roundings(self, place: Array) -> Array:
         """The nearest point first, and then ever rougher ones. Without reals, they are all."""
         coordinates, size = self.coordinates, self.coordinates.size
         count = CANDIDATES if coordinates.is_discrete.all() else ROUNDINGS
-        places = np.tile(place, (count, 1))
+        places = place[None].repeat(count, axis=0)
         places[1:, size:] *= self.rng.exponential(size=places[1:, size:].shape)
         jitter = self.rng.normal(size=(count, size)) * np.arange(count)[:, None] / CANDIDATES
         return coordinates.points(places, jitter)

@@ -25,14 +25,14 @@ class SurrogateSearch:
         """They are in the journal."""
 
     def step(self) -> None:
-        self.play_round(self.read())
+        self.play_round(self.read(), self.evaluator.room or 1)
 
     def read(self) -> Calls:
         with np.errstate(all="ignore"):
             return Calls(self.evaluator, self.coordinates)
 
-    def play_round(self, calls: Calls) -> None:
-        evaluator, count = self.evaluator, self.evaluator.room or 1
+    def play_round(self, calls: Calls, count: int) -> None:
+        evaluator = self.evaluator
         proposals = Proposals(self.cube, self.coordinates, calls, self.rng)
         with OneThread(), np.errstate(all="ignore"):
             if (rounds := evaluator.rounds) is not None:

@@ -38,7 +38,7 @@ def descend_from_afar(local: LocalSearch, scaling: int, keys: Array, score: Scor
         return local.descend(scaling, local.integers.start_at(cube, keys, score), FIRST_STEP)
     # The model takes a round for each call.
     if state.batch_size <= cube.size <= model.MOST_VARIABLES and not cube.integer.any():
-        keys, score = model.search_on_model(cube, keys, score)
+        keys, score = model.search_on_model(cube, keys, score, state.yields_to_models)
     else:
         keys, score = follow_trend(cube, keys, score)
     if state.is_yielding:

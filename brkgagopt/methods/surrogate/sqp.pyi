@@ -1,0 +1,6 @@
+from ...problem.arrays import Array
+from .expansion import Expansion
+
+class Sqp:
+    def __init__(self, expansions: list[Expansion], affine: Array, limits: Array) -> None: ...
+    def solve(self, start: Array, iterations: int) -> Array: ...
