@@ -5,6 +5,7 @@ import math
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from common import example, print_table
 from scipy.optimize import LinearConstraint, NonlinearConstraint, nnls
 
 from brkgagopt import least_squares, minimize
-from brkgagopt.methods.hybrid import shares, value_scale
+from brkgagopt.methods.hybrid import value_scale
 from brkgagopt.methods.hybrid.improvers import hops
 
 SEEDS = range(1, 21)
@@ -25,7 +26,7 @@ def likelihood(seed: int) -> Any:
     def fun(x: Any) -> float:
         return -math.exp(-np.abs(turn @ (x + 0.9)) @ np.linspace(1, 25, 8))
 
-    return minimize(fun, [(-5, 5)] * 8, seed=seed, target=-0.9999, max_evals=20_000)
+    return partial(minimize, fun, [(-5, 5)] * 8, target=-0.9999, max_evals=20_000)
 
 
 def period(seed: int) -> Any:
@@ -37,7 +38,7 @@ def period(seed: int) -> Any:
         return x[0] * np.sin(2 * np.pi * times / x[1] + x[2]) - seen
 
     box = [(0, 10), (0.5, 100), (-np.pi, np.pi)]
-    return least_squares(residuals, box, seed=seed, target=6, max_evals=30_000)
+    return partial(least_squares, residuals, box, target=6, max_evals=30_000)
 
 
 def blend(seed: int) -> Any:
@@ -51,32 +52,29 @@ def blend(seed: int) -> Any:
         LinearConstraint(np.hstack([np.eye(12), -np.eye(12)]), ub=0),
         LinearConstraint(np.repeat(np.eye(2), 12, axis=1), [1, 0], [1, 4]),
     ]
-    return minimize(
+    return partial(
+        minimize,
         lambda x: np.sum((matrix @ x[:12] - wanted) ** 2),
         [(0, 1)] * 24,
         integrality=np.arange(24) >= 12,
         constraints=rules,
-        seed=seed,
         target=1.0001 * least,
         max_evals=20_000,
     )
 
 
-def atoms(seed: int) -> Any:
+def atoms(_seed: int) -> Any:
     box, target = [(-2, 2)] * 39, LEAST[13] + 1e-4
-    return minimize(lambda x: energy(x)[0], box, seed=seed, target=target, max_evals=100_000)
+    return partial(minimize, lambda x: energy(x)[0], box, target=target, max_evals=100_000)
 
 
 PARTS = {
     "The values' scale": likelihood,
-    "Screenings": period,
-    "Exchanges": blend,
     "Coupled hops": atoms,
 }
 
 
 def leave_out(part: str) -> None:
-    shares.SHARES = {one: row for one, row in shares.SHARES.items() if one.__name__ != part}
     if part == "The values' scale":
         value_scale.DEPTH = value_scale.DEPTH_BESIDE_POSITIVES = math.inf
     if part == "Coupled hops":
@@ -84,9 +82,13 @@ def leave_out(part: str) -> None:
         hops.COUPLED_FACTOR = hops.COUPLED_TURNS = 1
 
 
+def run(problem: Any, seed: int) -> Any:
+    return problem(seed)(seed=seed)
+
+
 def solved(problem: Any, without: str) -> str:
     with ProcessPoolExecutor(initializer=leave_out, initargs=(without,)) as pool:
-        runs = list(pool.map(problem, SEEDS))
+        runs = list(pool.map(partial(run, problem), SEEDS))
     calls = statistics.median(run.nfev for run in runs)
     return f"{sum(run.success for run in runs)} of {len(runs)}, {calls:,.0f} calls"
 

@@ -73,6 +73,11 @@ class Cube:
         # The weights of a front's objectives, where probes are to minimise their sum.
         self.aim: Array | None = None
 
+    def __copy__(self) -> "Cube":
+        """Each descent makes one, and the usual way takes ten times as long."""
+        (other := object.__new__(Cube)).__dict__.update(self.__dict__)
+        return other
+
     def set_resolution(self, step: float, x_resolution: float, f_resolution: float) -> None:
         """The shortest useful difference, the distance that rounding hides, and f's rounding."""
         # Where calls must stay feasible, a long step keeps the answer as far from the boundary.

@@ -5,7 +5,7 @@ import numpy as np
 from ..evaluation.evaluator import Evaluator
 from ..problem.arrays import Array
 from ..problem.definition import Problem
-from ..problem.scales import Scale, plausible_scales, stated_scales
+from ..problem.scales import Scale, plausible_scales
 from .cube import Cube
 
 # The scaling that suits the best point has its weight multiplied by this, and raised to the least.
@@ -19,7 +19,6 @@ class Scalings:
         """`problem` has the search's own box."""
         choices = plausible_scales(problem) if choose else [(None, 1.0)]
         self.cubes = [Cube(evaluator, scales, problem) for scales, _ in choices]
-        self.first_scales = choices[0][0] or stated_scales(problem)
         self.priors = np.array([weight for _, weight in choices])
         self.gaps = np.zeros(problem.variables)
         for scales, _ in choices:

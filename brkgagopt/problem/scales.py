@@ -1,6 +1,6 @@
 """How each variable's range is spread over its keys, and which ways its bounds suggest."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -21,10 +21,6 @@ NO_LIMIT = 1e15
 DEPTH = 1e-15
 # Towards an infinite bound they go up to this.
 HEIGHT = 1e30
-# A window on an open range is this many times the variable's size. 6 and 100 did about as well.
-WINDOW_WIDTH = 20.0
-# A start between this and 1 is more often near zero by chance than in small units.
-LEAST_ORDINARY = 0.01
 
 
 class Scale(IntEnum):
@@ -60,24 +56,6 @@ class Scales:
             np.where(chosen, 0, self.origin),
             np.where(chosen, np.where(one_sign, np.sign(upper), gap), self.unit),
         )
-
-    def window(self, chosen: Mask, point: Array, size: Array) -> "Scales":
-        """These variables get linear ranges around the point, in proportion to their sizes.
-
-        A bound moves such a range but does not narrow it, so that the steps keep their shape.
-        """
-        width = WINDOW_WIDTH * np.where(size < LEAST_ORDINARY, size, size.clip(1, 1e300))
-        lower = np.maximum(np.minimum(point - width / 2, self.upper - width), self.lower)
-        upper = np.minimum(lower + width, self.upper)
-        lower, upper = np.where(chosen, [lower, upper], [self.lower, self.upper])
-        kind = np.where(chosen, Scale.LINEAR, self.kind)
-        return replace(self, lower=lower, upper=upper, kind=kind)
-
-    def confines(self, point: Array, whole: "Scales") -> bool:
-        """Whether the point is at a side of this window, beyond which the whole range goes on."""
-        near = 1e-6 * (self.upper - self.lower)
-        at_lower = (point - self.lower <= near) & (whole.lower < self.lower)
-        return bool((at_lower | (self.upper - point <= near) & (self.upper < whole.upper)).any())
 
 
 def _open_where(chosen: Mask, problem: Problem) -> Scales:

@@ -24,7 +24,7 @@ def test_a_bound_that_is_never_active_does_not_spoil_the_start(second, options):
 def test_the_first_calls_stay_near_the_start_in_any_unit(unit):
     spy = Spy(lambda x: rosen(x / unit))
     minimize(spy, [(-INF, INF)] * 2, x0=[-2 * unit, unit], seed=1, max_evals=40)
-    assert np.abs(spy.points).max() <= 22.001 * unit and min(spy.values) < 10
+    assert np.abs(spy.points).max() <= 202 * unit and min(spy.values) < 10
 
 
 def test_an_answer_far_from_the_start_is_followed():

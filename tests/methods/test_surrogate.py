@@ -205,7 +205,9 @@ def test_the_compiled_solver_ends_at_a_minimum_of_the_plain_model(is_linear):
     fit = Fit(Basis(coordinates, np.array(nodes), is_linear), rng.normal(size=(8, 2)), 3.0)
     affine, level = np.zeros((2, len(place) + 1)), fit.predict(place[None])[0, 1]
     affine[:, -1] = fit.constant
-    limits = np.array([[0, level, *0 * place], [0, level, *0 * place + 1], [1e9] * (len(place) + 2)])
+    limits = np.array(
+        [[0, level, *0 * place], [0, level, *0 * place + 1], [1e9] * (len(place) + 2)]
+    )
     for _ in range(10):
         place = Sqp([fit.expansion(np.eye(2))], affine, limits).solve(place, 14).clip(0, 1)
     assert fit.predict(place[None])[0, 1] == pytest.approx(level)

@@ -18,16 +18,15 @@ from ...methods.hybrid.improvers.descents import open_search
 from ...methods.hybrid.improvers.hops import Hops
 from ...methods.hybrid.scheduler import Scheduler
 from ...methods.hybrid.search import HybridSearch
-from ...methods.hybrid.shares import LEAST_COST
+from ...methods.hybrid.shares import LEAST_COST, Shares
 from ...methods.hybrid.state import SharedState
 from ...methods.roots.search import RootSearch
 from ...methods.scalings import Scalings
 from ...problem.arrays import Array
+from .climbs2 import SHARES_2
 from .hybrid1 import Hybrid1
 from .noisy2 import NoisySearch2
 from .roots1 import RootSearch1
-
-IMPROVERS = 10
 
 
 class _Scheduler(Scheduler):
@@ -46,10 +45,12 @@ class _Scheduler(Scheduler):
 
 class _HybridSearch(HybridSearch):
     def __init__(self, state: SharedState, start: "Array | None") -> None:
+        unused = state.rng.bit_generator.state
         super().__init__(state, start)
-        state.descends_near_start = False
-        shares, state.values.is_open, self.local.integers.programmes = self.shares, False, -(2**62)
-        shares.improvers, self.modelling.is_over = shares.improvers[:IMPROVERS], True
+        state.rng.bit_generator.state, state.descends_near_start = unused, False
+        shares = self.shares = Shares(self.local, SHARES_2)
+        state.values.is_open, self.local.integers.programmes = False, -(2**62)
+        self.modelling.is_over = True
         next(one for one in shares.improvers if isinstance(one, Hops)).coupling_advantage = math.inf
 
     def step(self) -> None:

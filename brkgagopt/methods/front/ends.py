@@ -18,7 +18,7 @@ from ..local.resolution import RoundingProbe
 from .archive import Archive
 
 # Breeding has the first calls, because a gradient shows little of the front. The descents begin
-# after so many, or so many gradients' worth, and again whenever the calls have grown by this factor.
+# after so many, or so many gradients' worth, and again when the calls have grown by this factor.
 FIRST_CALLS, FIRST_GRADIENTS, GROWTH = 200, 10, 5
 # The other objectives break ties with this weight. A descent ends on gains of this size. Both are
 # shares of the front's range.

@@ -13,7 +13,7 @@ from .selection import Gains
 
 # A model has this many points, and more with many variables. Beyond so many features it has none.
 NEIGHBOURS, NEIGHBOURS_PER_FEATURE, MOST_FEATURES = 100, 4, 200
-# Points that are nearer than this count as one. The centre comes twice, and a gradient's points too.
+# Points that are nearer than this count as one. They may be the centre, or a gradient's.
 APART = 1e-6
 # It has the constraints that its points break most often.
 MOST_CONSTRAINTS = 30

@@ -125,14 +125,14 @@ class FrontSearch:
         count = evaluator.room or usual
         with np.errstate(all="ignore"):
             front, normalise = self._set_scale(), self._normalise
-            wanted_by_ends = self.ends.wanted(self.front if len(front) else self.population, self._span)
+            for_ends = self.ends.wanted(self.front if len(front) else self.population, self._span)
         with OneThread(), np.errstate(all="ignore"):
             corrected = self._correct(count)
             programmed = self._programme(count)
             rates = self.rewards / self.spent
             share = np.clip(rates[0] ** 2 / (rates @ rates or 1), LEAST_SHARE, 1 - LEAST_SHARE)
             first = len(self._chosen)
-            descended = self._choose(wanted_by_ends, count)
+            descended = self._choose(for_ends, count)
             wanted = len(self._chosen) + self.rng.binomial(count - len(self._chosen), share)
             self._screen(front, wanted, usual)
             screened = len(self._chosen)

@@ -14,6 +14,7 @@ from ..local.gradients import CHECKS, check_derivatives
 from ..local.integers import IntegerSteps, can_step
 from ..local.resolution import DESCENTS_PER_LOOK, RoundingProbe
 from ..local.squares import descend_on_squares, residuals_of
+from ..local.straight import descend_straight
 from .samplers.newton import QuasiNewton, WideNewton
 from .state import SharedState
 
@@ -25,8 +26,6 @@ MOST_NEWTON_VARIABLES = 160
 # A descent pauses after this many calls, or gradients if that is more, so that others get a turn.
 DESCENT_CALLS, DESCENT_GRADIENTS = 1500, 20
 MOST_CLOSER_LOOKS = 5
-# Each window is about ten times as wide as the last. A start that is farther off is no guide.
-MOST_WINDOWS = 8
 # The share of a round that a leading descent may take.
 LEADING_SHARE = 0.6
 # L-BFGS-B rescales its steps at once, so with gradients one length suits every start.
@@ -89,27 +88,22 @@ class LocalSearch:
         self.state.pools[scaling].adopt(keys, score)
         return keys, score
 
-    def descend_near(self, start: Array, score: Score) -> None:
-        """An open range is so warped that a descent does better in a linear window on it."""
-        state, home, whole = self.state, self.state.scalings[0], self.state.scalings.first_scales
-        is_open = (whole.kind == Scale.OPEN) & ~home.problem.integer
-        # Levenberg-Marquardt does not mind the warp.
-        if score == NO_SCORE or residuals_of(state.evaluator) or not is_open.any():
+    def descend_near(self, start: Found, is_first: bool) -> None:
+        """From the user's start. In a finite box, models and wide line searches come before it."""
+        state, cube = self.state, copy(self.state.scalings[0])
+        is_open = (cube.mapping.kinds[cube.free] == Scale.OPEN)[cube.real].any()
+        is_plain = is_first and state.batch_size <= 1 and len(cube.real) == cube.size
+        # Levenberg-Marquardt does not mind the cube.
+        if start[1] == NO_SCORE or residuals_of(state.evaluator) or not (is_open or is_plain):
             return
-        point, size, step = start, whole.unit, SHORT_STEP if state.constrained else LONG_STEP
-        for _ in range(MOST_WINDOWS):
-            own = point[: len(size)]
-            box = whole.window(is_open, own, size := np.maximum(size, np.abs(own)))
-            cube = Cube(state.evaluator, box, home.problem)
-            found = cube.keys(point), score
-            if state.has_gradients:
-                keys, score = self._descend_on_gradients(cube, found)
-            else:
-                found = self.rounding.look(0, cube, *found, np.random.default_rng(0))
-                keys, score = self._descend(cube, *found, step)
-            point = cube.point(keys)
-            if not box.confines(point[: len(size)], whole):
-                break
+        if state.has_gradients:
+            check_derivatives(cube, start[0])
+        found = descend_straight(cube, *start)
+        # A look at the rounding costs calls, so it waits until the descent has stopped.
+        if not state.has_gradients:
+            found = self.rounding.look(0, cube, *found, np.random.default_rng(0))
+        if cube.x_resolution:
+            descend_straight(cube, *found)
 
     def _descend_on_gradients(self, cube: Cube, start: Found) -> Found:
         """They are checked at the first start, and where the first leading descents end."""

@@ -111,11 +111,11 @@ class Pool:
 
     def adopt(self, keys: Array, score: Score) -> None:
         """Write a result over the worst individual, unless it has a twin that is as good."""
-        population, scores = self.population, self.scores
-        twins = np.abs(self.keys - keys).max(axis=1) < TWIN
-        if all(score < as_score(twin) for twin in scores[twins]):
+        population, scores, held = self.population, self.scores, self.keys
+        twins = (np.abs(held - keys).max(axis=1) < TWIN).nonzero()[0]
+        if all(list(score) < twin for twin in scores[twins].tolist()):
             scores[twins] = NO_SCORE
             population.rank()
             worst = population.ranking[population.count - 1]
-            self.keys[worst], scores[worst] = keys, score
+            held[worst], scores[worst] = keys, score
         population.rank()

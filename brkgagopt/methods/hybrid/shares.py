@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 from ..cube import Score, is_progress
@@ -10,14 +11,15 @@ from .improvers.base import Improver
 from .improvers.descents import Descents, Resumptions, Scans
 from .improvers.exchanges import Exchanges
 from .improvers.hops import Hops
-from .improvers.restarts import Climbs, Evolutions, FreshClimbs, NarrowCma, Roundings, WideCma
+from .improvers.restarts import Climbs, Evolutions, NarrowCma, Roundings, WideCma
 from .improvers.screenings import Screenings
 from .improvers.substitutions import Substitutions
 from .local_search import LocalSearch
 
+Table = dict[type[Improver], tuple[float, float, float, float]]
 # The shares before anything is learned: in a box, under constraints, with integers too, and for a
 # sum of squares. docs/benchmarks.md says how the figures here were tuned.
-SHARES: dict[type[Improver], tuple[float, float, float, float]] = {
+SHARES: Table = {
     Descents: (0.1, 8.0, 1.0, 8.0),
     Scans: (0.03, 0.1, 0.1, 0.3),
     NarrowCma: (0.12, 0.3, 0.1, 0.3),
@@ -25,7 +27,6 @@ SHARES: dict[type[Improver], tuple[float, float, float, float]] = {
     Evolutions: (0.7, 0.7, 0.5, 0.5),
     Climbs: (0.1, 0.1, 0.3, 0.1),
     Hops: (0.2, 2.0, 6.0, 2.0),
-    FreshClimbs: (0.07, 0.05, 0.05, 0.05),
     Resumptions: (0.5, 0.5, 0.5, 0.5),
     Roundings: (0.85, 0.85, 0.85, 0.85),
     Screenings: (0.05, 0.05, 0.05, 40.0),
@@ -43,14 +44,19 @@ LEAST_COST = 20
 GRADIENT_FACTOR, GRADIENT_WAIT = 20, 0.3
 
 
+def _rank(bests: list[list[float]], score: list[float]) -> int:
+    """Only a lower score can be progress, and that is much quicker to see."""
+    return sum([is_progress(score, best, 1e-6) for best in bests if best < score])
+
+
 class Shares:
     saved: ClassVar[tuple[str, ...]] = ("improvers", "spent", "rewards")
 
-    def __init__(self, local: LocalSearch) -> None:
-        self.state = local.state
+    def __init__(self, local: LocalSearch, table: Table = SHARES) -> None:
+        self.state, self.table = local.state, table
         has_choices = self.state.scalings[0].unordered.any()
         self.improvers = tuple(
-            one(local) for one in SHARES if has_choices or one is not Substitutions
+            one(local) for one in table if has_choices or one is not Substitutions
         )
         # Each improver's calls, divided by its share. The one that has spent least goes next.
         self.spent = [0.0] * len(self.improvers)
@@ -62,7 +68,7 @@ class Shares:
         if has_choices:
             # The others see an order in the items, so they wait for their first turn too.
             self.spent[:-1] = [
-                self.state.turn_calls / SHARES[type(one)][0] / 2 for one in self.improvers[:-1]
+                self.state.turn_calls / table[type(one)][0] / 2 for one in self.improvers[:-1]
             ]
 
     def choose(self, is_ready: Callable[[int], object]) -> int | None:
@@ -86,18 +92,13 @@ class Shares:
         if self.column is None:
             constrained = state.constrained * (1 + bool(state.scalings[0].integer.any()))
             self.column = 3 if residuals_of(state.evaluator) and constrained < 2 else constrained
-        share, own = SHARES[type(improver)][self.column], improver.standing
+        share, own = self.table[type(improver)][self.column], improver.standing
         if state.has_gradients and isinstance(improver, Hops):
-            share = GRADIENT_FACTOR * SHARES[Hops][0]
-        rank = self._rank(own)
-        factor = BY_RANK[min(rank, len(BY_RANK) - 1)] if own[1] < math.inf else 1
-        factor = improver.adjusted(factor, self._rank)
+            share = GRADIENT_FACTOR * self.table[Hops][0]
+        rank = partial(_rank, [one.own_best for one in self.improvers])
+        factor = BY_RANK[min(rank(own), len(BY_RANK) - 1)] if own[1] < math.inf else 1
+        factor = improver.adjusted(factor, rank)
         return share * factor + WEIGHT_OF_REWARD * self.rewards[turn] * math.sqrt(share)
-
-    def _rank(self, score: list[float]) -> int:
-        """Only a lower score can be progress, and that is much quicker to see."""
-        lower = [best for one in self.improvers if (best := one.own_best) < score]
-        return sum([is_progress(score, best, 1e-6) for best in lower])
 
     def _worth(self, before: Score, after: Score) -> float:
         """From 0 to 1, and the same for any offset or unit of the function."""

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from ...problem.arrays import Array, Mask
-from ..cube import Cube, Score
+from ..cube import Cube, Found, Score
 from .interior import Interior
 from .probe import Differences, Settled
 
@@ -31,14 +31,16 @@ MEMORY = 40
 HUGE = 1e100
 
 
-def descend(cube: Cube, keys: Array, score: Score, first_step: float) -> tuple[Array, Score]:
+def descend(
+    cube: Cube, keys: Array, score: Score, first_step: float, kind: "type[Descent] | None" = None
+) -> Found:
     """The best keys and score on a descent from `keys`, with the integer variables held.
 
     `first_step` is the length in the cube of the first step tried, whatever the units of f.
     """
     if not len(cube.real) or score[1] == math.inf:
         return keys, score
-    descent = _Descent(cube, keys, score, first_step)
+    descent = (kind or Descent)(cube, keys, score, first_step)
     probe = descent.probe
     with suppress(Settled), probe.one_thread:
         descent.solve()
@@ -52,14 +54,13 @@ def descend(cube: Cube, keys: Array, score: Score, first_step: float) -> tuple[A
     return probe.keys, probe.score
 
 
-class _Descent:
+class Descent:
     def __init__(self, cube: Cube, keys: Array, score: Score, first_step: float) -> None:
         self.cube, self.first_step = cube, first_step
         kept = cube.problem.keeps_feasible
         self.probe = (Interior if kept else Differences)(cube, keys, score)
         self.margin = max(MARGIN, cube.x_resolution, 4 * cube.forward_step.max() * kept)
         self.size = len(cube.real)
-        self.box = Bounds(np.zeros(self.size), np.ones(self.size))
         self.iterations = 100 + 10 * min(self.size, 50)
         if self.probe.is_exact:
             self.iterations += 20 * self.size
@@ -138,26 +139,21 @@ class _Descent:
             ):
                 raise Settled
 
-    def _sqp(self, x: Array, sides: list[dict[str, Any]], precision: float = 1e-13) -> int:
-        result = minimize(
-            self._value,
-            x,
-            jac=self._gradient,
-            method="SLSQP",
-            bounds=self.box,
-            constraints=sides,
-            options={"maxiter": self.iterations, "ftol": precision},
+    def run(self, value: Callable[[Array], float], x: Array, **keywords: Any) -> OptimizeResult:
+        return minimize(
+            value, x, bounds=Bounds(np.zeros(self.size), np.ones(self.size)), **keywords
         )
-        return int(result.status)
+
+    def _sqp(self, x: Array, sides: list[dict[str, Any]], precision: float = 1e-13) -> int:
+        options = {"maxiter": self.iterations, "ftol": precision}
+        keywords = {"method": "SLSQP", "constraints": sides, "options": options}
+        return int(self.run(self._value, x, jac=self._gradient, **keywords).status)
 
     def _quasi_newton(
         self, value: Callable[[Array], float], gradient: Callable[[Array], Array], x: Array
     ) -> Array:
         options = {"maxiter": self.iterations, "ftol": 1e-15, "gtol": 0, "maxcor": MEMORY}
-        result = minimize(
-            value, x, jac=gradient, method="L-BFGS-B", bounds=self.box, options=options
-        )
-        return np.asarray(result.x)
+        return np.asarray(self.run(value, x, jac=gradient, method="L-BFGS-B", options=options).x)
 
     def _limits(self, norms: Array) -> tuple[Array, Array]:
         floor, ceiling = self.cube.evaluator.floor, self.cube.evaluator.ceiling
@@ -191,7 +187,7 @@ class _Descent:
         ]
         return [side(*entry) for entry in sides if entry[1].any()]
 
-    def _keys(self, x: Array) -> Array:
+    def keys_with(self, x: Array) -> Array:
         keys = self.probe.keys
         keys[self.cube.real] = x
         return keys
@@ -199,14 +195,14 @@ class _Descent:
     def _linear_slopes(self, x: Array) -> Any:
         """The linear rows' gradients in the real keys, as a sparse matrix."""
         cube = self.cube
-        widths = cube.mapping.slopes(self._keys(x))[cube.real]
+        widths = cube.mapping.slopes(self.keys_with(x))[cube.real]
         return self.linear.matrix[:, cube.free[cube.real]].multiply(widths).tocsr()
 
     def _outputs(self, x: Array) -> Array:
         called, cube = self.probe.values(x)[1:], self.cube
         if not self.is_sparse:
             return called
-        point = cube.mapping.rounded(cube.point(self._keys(x)))
+        point = cube.mapping.rounded(cube.point(self.keys_with(x)))
         return np.append(called, self.linear.matrix @ point)
 
     def _augmented_lagrangian(self, x: Array, norms: Array) -> None:

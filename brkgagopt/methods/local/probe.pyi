@@ -19,6 +19,7 @@ class Differences(Probe):
     moving: Indices
     one_thread: OneThread
     central: bool
+    speculates: bool
     is_exact: bool
     def values(self, x: Array) -> Array: ...
     def slopes(self, x: Array) -> Array: ...

@@ -105,6 +105,7 @@ cdef class Differences(Probe):
     cdef object row, known_slopes
     cdef double shortest
     cdef public bint central
+    cdef public bint speculates  # whether it may ask for a gradient that proves needless
     cdef readonly bint is_exact  # whether the slopes are the user's own
     cdef long trials, first_trials_taken, repeats
 
@@ -114,7 +115,7 @@ cdef class Differences(Probe):
         self.one_thread = OneThread()
         tally = self.evaluator.tally
         self.is_exact = tally.uses_slopes and (outputs or self.evaluator.merit is None)
-        self.central = self.is_exact
+        self.central, self.speculates = self.is_exact, True
         self.forward_step, self.central_step = cube.forward_step, cube.central_step
         self.shortest = max(SHORTEST_BACKTRACK, cube.x_resolution / 30)
         self.at = np.array(keys)
@@ -152,7 +153,7 @@ cdef class Differences(Probe):
         cdef bint leads = not better(self.evaluator.tally.best, self.best)
         if self.is_exact:
             self.call_with_slopes()
-        elif self.trials == 1 and (
+        elif self.speculates and self.trials == 1 and (
             self.first_trials_taken >= TRUSTED_STREAK or leads and self.evaluator.batch_size > size
         ):
             self.differentiate(True)

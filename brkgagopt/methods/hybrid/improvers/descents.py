@@ -66,7 +66,8 @@ def open_search(
     else:
         scores = state.evaluator.scores(start[None])
         found = cube.keys(start), as_score(scores[0])
-    if state.values.is_suspect(scores):
+    # At a start such as the origin, many a plain function is zero.
+    if state.values.is_suspect(scores) and (start is None or found[1][1]):
         state.values.add(cube.scores(state.rng.random((EARLY_SAMPLES, cube.size))))
     decades, local = state.values.decades, reviewed()
     if decades != state.values.decades and is_first:
@@ -75,7 +76,7 @@ def open_search(
         # From the minimum that the models have found, a search on a large scale would see no gain.
         found = found[0], as_score(cube.scores(found[0][None])[0])
     if start is not None and state.descends_near_start:
-        local.descend_near(cube.point(found[0]), found[1])
+        local.descend_near(found, is_first)
     score = descend_from_afar(local, 0, *found)[1]
     state.best_descent = min(state.best_descent, list(score))
 

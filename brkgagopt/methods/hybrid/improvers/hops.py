@@ -125,7 +125,8 @@ class Hops(Improver):
         keys = home.copy()
         keys[axes] += self.sizes[kind] * 2 ** rng.uniform(-1, 1) * rng.normal(size=len(axes))
         if kind == ALL and pulled_share and rng.random() < pulled_share:
-            pull = rng.uniform(*PULL) * (state.pools[scaling].keys.mean(axis=0) - home)
+            others = state.pools[scaling].keys
+            pull = rng.uniform(*PULL) * (others.sum(axis=0) / len(others) - home)
             keys = home + PULLED_NOISE * (keys - home) + pull
         keys = mirrored(keys)
         start, turns = self.local.start_at(cube, keys), COUPLED_TURNS if self.is_coupled else 1

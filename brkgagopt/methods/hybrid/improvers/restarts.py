@@ -17,8 +17,6 @@ WIDE_SIGMA, REGION_SIGMA, SHAPED_SIGMA = 0.2, 0.03, 1e-3
 WIDE_GROWTH, WIDE_RUNS_PER_ROUND, ROUNDS_PER_TREND = 2.5, 6, 8
 MOST_SHAPED_VARIABLES = 100
 EVOLUTION_CALLS_PER_VARIABLE, EVOLUTION_GROWTH = 150, 1.2
-# A climb from a random point ends with a turn that gains less than this share of its gap.
-SHARE_OF_GAP = 0.01
 # The least generations, as shares of a batch size. Between them they fill a round.
 WIDE_SHARE, NARROW_SHARE, EVOLUTION_SHARE, CLIMB_SHARE = 0.4, 0.2, 0.5, 0.1
 EVOLUTION_CALLS_PER_MEMBER = 100
@@ -193,38 +191,19 @@ class Roundings(Restarts):
         return True  # the model leaves the real variables rough
 
 
-class FreshClimbs(Restarts):
-    """Moves of a few variables, from a random point."""
+class Climbs(Restarts):
+    """Moves of a few variables from the best point, whoever has found it."""
 
     sampler: Moves
+    is_alone = False
 
     def __init__(self, local: LocalSearch) -> None:
         super().__init__(local)
         state = self.state
         self.sampler = Moves(state.scalings[0], state.new_seed(), self.generation(8, CLIMB_SHARE))
 
-    def restart(self) -> None:
-        self.sampler.restart(self.state.rng.random(self.state.size), NO_SCORE)
-
-    def advance(self) -> None:
-        before = self.sampler.found[1]
-        super().advance()
-        after, best = self.sampler.found[1], self.state.best
-        column = int(after[0] == 0)
-        gain, gap = before[column] - after[column], after[column] - best[column]
-        self.sampler.finished = (before[0] > 0) == (after[0] > 0) and not gain > SHARE_OF_GAP * gap
-
-
-class Climbs(FreshClimbs):
-    """The same from the best point, whoever has found it."""
-
-    is_alone = False
-
     def prepare(self) -> None:
         state = self.state
         if state.best < self.sampler.found[1] or self.sampler.finished:
             self.scaling = state.scalings.likeliest(np.asarray(state.evaluator.tally.best_point))
             self.sampler.restart(state.scalings[self.scaling].best_keys(), state.best)
-
-    def advance(self) -> None:
-        self.sampler.advance(self.state.turn_calls)
