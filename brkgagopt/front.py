@@ -97,6 +97,8 @@ class FrontFinding(Job[Front]):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         method = plan.method
+        if isinstance(method, Hybrid) and not method.models:
+            raise SettingError("models", "the search for a front needs its models; leave this out")
         if not isinstance(method, Hybrid) or replace(method, batch_size=None) != Hybrid():
             raise SettingError("method", "a front has a search of its own; leave this out")
 

@@ -10,14 +10,12 @@ from ..evaluation.evaluator import Evaluator
 from ..problem.arrays import Array, Mask
 from ..problem.definition import Problem
 from ..problem.mapping import Mapping
-from ..problem.scales import Scale, Scales, around
+from ..problem.scales import Scales, around
 
 Score = tuple[float, float]
 # Keys, and their score.
 Found = tuple[Array, Score]
 NO_SCORE = (math.inf, math.inf)
-# A variable that is this many times smaller than its change across the cube has lost digits.
-COARSE = 1e5
 FORWARD_STEP, CENTRAL_STEP = 1e-9, 1e-7
 
 
@@ -132,12 +130,6 @@ class Cube:
         """A number for each row, which only its integers decide."""
         whole = self.mapping.rounded(self.points(keys))[:, self.free[self.integer]]
         return checksums(whole)
-
-    def is_coarse_at(self, keys: Array) -> bool:
-        """Whether these keys, or differences between them, fall short of the variables' digits."""
-        sizes = np.abs(self.point(keys)[self.free])
-        coarse = (sizes > 0) & (self.mapping.slopes(keys) / COARSE > sizes)
-        return bool((coarse | (self.mapping.kinds[self.free] == Scale.OPEN))[self.real].any())
 
     def closer(self, keys: Array) -> "tuple[Cube, Array]":
         """A linear cube about the size of this point, and the point's keys in it."""

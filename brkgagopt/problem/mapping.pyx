@@ -9,6 +9,8 @@ import numpy as np
 from .scales import Scale, stated_scales
 
 cdef Py_ssize_t LOG = Scale.LOG, SIGNED_LOG = Scale.SIGNED_LOG, OPEN = Scale.OPEN
+# A variable that is this many times smaller than its change across the keys' range has lost digits.
+cdef double COARSE = 1e5
 
 
 cdef inline double between(double low, double high, double key) noexcept nogil:
@@ -182,6 +184,19 @@ cdef class Mapping:
         """How fast each free variable changes with its key."""
         cdef Py_ssize_t k, count = min(free_keys.shape[0], self.free_axes.shape[0])
         return np.array([self.slope(self.free_axes[k], free_keys[k]) for k in range(count)])
+
+    def is_coarse_at(self, const double[::1] free_keys):
+        """Whether these keys, or differences between them, fall short of a real's digits."""
+        cdef const unsigned char[::1] integer = self.integer.view(np.uint8)
+        cdef Py_ssize_t i, k
+        cdef double size
+        for k in range(min(free_keys.shape[0], self.free_axes.shape[0])):
+            i = self.free_axes[k]
+            size = fabs(self.variable(i, between(self.low[i], self.high[i], free_keys[k])))
+            if self.kind[i] == OPEN or 0 < size < self.slope(i, free_keys[k]) / COARSE:
+                if not integer[i]:
+                    return True
+        return False
 
     def decode(self, keys):
         """The same for a chromosome, or rows of them, with a key for every variable."""

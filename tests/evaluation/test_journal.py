@@ -76,3 +76,42 @@ def test_a_change_of_the_scale_does_not_end_the_opening_of_a_batch():
 
     run = partial(minimize, likelihood, [(-5, 5)] * 5, target=-1 + 1e-6, max_evals=5000)
     assert np.median([run(seed=seed, batch_size=8).nfev for seed in range(10)]) < 400
+
+
+@pytest.mark.parametrize("way", [{}, {"method": "cgrasp"}, {"method": "genocop"}], ids=str)
+@pytest.mark.parametrize("kind", ["corner", "mixed", "constrained"])
+def test_a_run_that_keeps_no_points_makes_the_calls_of_one_that_does(monkeypatch, kind, way):
+    if kind == "mixed" and way.get("method") == "genocop":
+        kind = "corner"
+    monkeypatch.setattr(journal, "MOST_CALLS", 1000)
+    spies = [Spy(lambda x: x[0] * x[1] + round(x[2]) ** 2) for _ in range(2)]
+    results = [
+        SOLVERS[kind](spy, seed=1, max_evals=4000, evaluations=keeps or None, **way)
+        for keeps, spy in zip((False, True), spies, strict=True)
+    ]
+    assert np.array_equal(spies[0].points, spies[1].points)
+    assert essence(results[0]) == essence(results[1])
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x, kept: x.setflags(write=False),
+        lambda x, kept: x.resize((3, 1), refcheck=False),
+        lambda x, kept: x.resize(1, refcheck=False),
+        lambda x, kept: kept.append((x[1:], x[1:].copy())),
+        lambda x, kept: kept.append((memoryview(x), x.copy())),
+    ],
+)
+def test_an_array_serves_again_only_if_the_function_has_left_it_alone(spoil):
+    kept = []
+
+    def fun(x):
+        assert x.shape == (3,) and x.flags.writeable
+        value = x @ x
+        spoil(x, kept)
+        return value
+
+    run = partial(minimize, bounds=BOX, seed=1, max_evals=100)
+    assert essence(run(fun)) == essence(run(lambda x: x @ x))
+    assert all(np.array_equal(view, copy) for view, copy in kept)

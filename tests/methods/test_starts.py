@@ -1,8 +1,9 @@
-"""A start on an infinite range is used as a local method would use it."""
+"""A start is used as a local method would use it."""
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint, rosen, rosen_der
+import scipy.optimize
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_der
 from support import Spy
 
 from brkgagopt import minimize
@@ -50,3 +51,18 @@ def test_an_extreme_start_leaves_every_call_within_the_bounds(start):
     minimize(spy, [(0, INF), (-INF, 2)], x0=start, seed=1, max_evals=300)
     points = np.array(spy.points)
     assert np.isfinite(points).all() and (points[:, 0] >= 0).all() and (points[:, 1] <= 2).all()
+
+
+@pytest.mark.parametrize("box", [(-INF, INF), (0, INF), (-30, 1e4)])
+def test_it_takes_about_the_calls_of_slsqp(box):
+    start, slsqp = np.full(4, 0.3), Spy(rosen)
+    scipy.optimize.minimize(slsqp, start, bounds=[box] * 4, method="SLSQP", tol=1e-12)
+    calls = 1 + np.flatnonzero(np.array(slsqp.values) < 1e-4)[0]
+    assert minimize(rosen, [box] * 4, x0=start, seed=1, target=1e-4).nfev < 1.3 * calls
+
+
+def test_a_start_is_moved_onto_the_linear_rows_before_any_gradient():
+    spy = Spy(lambda x: x @ x)
+    total = LinearConstraint([1, 2, 3], 6, 6)
+    minimize(spy, [(-INF, INF)] * 3, x0=[9, 9, 9], constraints=total, seed=1, max_evals=2)
+    assert spy.points[0].tolist() == [9, 9, 9] and spy.points[1] @ [1, 2, 3] == pytest.approx(6)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.optimize
-from scipy.optimize import LinearConstraint, NonlinearConstraint, approx_fprime
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.spatial.distance import pdist
 from support import MODEL, Spy
 
@@ -133,6 +133,22 @@ def test_the_edge_of_the_failures_is_followed(method):
 
     result = minimize(cost, BOX, method=method, seed=1, max_evals=200 if method == "hybrid" else 60)
     assert result.fun < 1.02 * (math.hypot(1, 0.5) - 0.5**0.5) ** 2
+
+
+def test_few_calls_fail_once_the_search_has_converged_at_the_edge():
+    def cost(x):
+        return sphere(x - [0.9, 0.7, 0.95]) if sphere(x - 0.4) < 0.25 else math.nan
+
+    spies = [Spy(cost) for _ in range(3)]
+    for seed, spy in enumerate(spies):
+        minimize(spy, [(0, 1)] * 3, method="surrogate", seed=seed, max_evals=140)
+    assert np.isnan([spy.values[80:] for spy in spies]).mean() < 0.4
+
+
+def test_the_opening_gives_way_to_the_models_at_the_edge_of_the_failures():
+    spy = Spy(lambda x: sphere(x - 0.8) if x @ np.arange(1, 6) < 9 else math.nan)
+    minimize(spy, [(0, 1)] * 5, seed=1, max_evals=60)
+    assert np.isnan(spy.values).mean() < 0.5
 
 
 def test_a_table_is_all_the_state_that_an_optimizer_needs():

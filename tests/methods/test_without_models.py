@@ -61,7 +61,7 @@ def test_what_cannot_do_without_models_is_refused():
     method, total = Hybrid(models=False), LinearConstraint(np.ones(4), 1, 1, keep_feasible=True)
     with pytest.raises(SettingError, match="only the models can keep to a linear equality"):
         minimize(distance, BOX, method=method, constraints=total)
-    with pytest.raises(SettingError, match="a front has a search of its own"):
+    with pytest.raises(SettingError, match="a front needs its models"):
         find_front(lambda x: x[:2], BOX, method=method)
     with pytest.raises(SettingError, match="must be True or False, not 'no'"):
         Hybrid(models="no")

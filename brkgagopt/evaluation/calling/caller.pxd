@@ -12,7 +12,7 @@ cdef class Caller:
     cdef object derivatives
     cdef object guarded  # the problem, if some constraints come before the objective
     cdef bint as_list, is_fit
-    cdef list last_list
+    cdef object last  # the argument, which serves again unless the function has kept it
 
     cdef object compiled  # keeps `native` and `user_data` alive
     cdef Native native

@@ -39,8 +39,16 @@ cdef extern from *:
         }
         return 1;
     }
+    // The same goes for an array, if it is still just as it was made.
+    static int is_spare(PyObject *object, Py_ssize_t size) {
+        PyArrayObject *array = (PyArrayObject *)object;
+        return Py_REFCNT(object) == 1 && !((PyArrayObject_fields *)array)->weakreflist
+            && PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) == size && PyArray_ISCARRAY(array)
+            && PyArray_TYPE(array) == NPY_DOUBLE && PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA);
+    }
     """
     bint refill(PyObject *point, const double *x, Py_ssize_t size)
+    bint is_spare(PyObject *point, Py_ssize_t size)
 
 
 cdef class Caller:
@@ -92,18 +100,19 @@ cdef class Caller:
         cdef cnp.npy_intp size = self.variables
         cdef object number
         if self.as_list:
-            if self.last_list is not None and refill(<PyObject *>self.last_list, x, size):
-                return self.last_list
+            if self.last is not None and refill(<PyObject *>self.last, x, size):
+                return self.last
             point = PyList_New(size)
             for i in range(size):
                 number = x[i]
                 Py_INCREF(number)
                 PyList_SET_ITEM(point, i, number)
-            self.last_list = point
+            self.last = point
         else:
-            point = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
-            memcpy(cnp.PyArray_DATA(point), x, size * sizeof(double))
-        return point
+            if self.last is None or not is_spare(<PyObject *>self.last, size):
+                self.last = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
+            memcpy(cnp.PyArray_DATA(self.last), x, size * sizeof(double))
+        return self.last
 
     cdef int call(self, const double *x) except -1:
         cdef double value = 0

@@ -18,11 +18,13 @@ from ..local.resolution import RoundingProbe
 from .archive import Archive
 
 # Breeding has the first calls, because a gradient shows little of the front. The descents begin
-# after so many, or so many gradients' worth, and again when the calls have grown by this factor.
-FIRST_CALLS, FIRST_GRADIENTS, GROWTH = 200, 10, 5
+# after so many gradients' worth, and again when the calls have grown by this factor.
+FIRST_GRADIENTS, GROWTH = 10, 5
+# Among fewer variables than this, breeding comes near the ends itself, and keeps so many calls.
+MANY_VARIABLES, BREEDING_CALLS = 15, 1200
 # The other objectives break ties with this weight. A descent ends on gains of this size. Both are
 # shares of the front's range.
-TIE_WEIGHT, LEAST_GAIN = 1e-5, 1e-3
+TIE_WEIGHT, LEAST_GAIN = 1e-5, 1e-4
 # An end often lies in a corner, which a long step reaches at once.
 FIRST_STEP = 100.0
 
@@ -40,14 +42,14 @@ class Ends:
 
     def __init__(self, archive: Archive, cube: Cube) -> None:
         self.archive, self.cube, self.evaluator = archive, cube, archive.evaluator
-        self.due = max(FIRST_CALLS, FIRST_GRADIENTS * (cube.size + 1))
+        self.due = FIRST_GRADIENTS * cube.size if cube.size >= MANY_VARIABLES else BREEDING_CALLS
         # For each: its start, the weights of the objectives, and the points that it waits for.
         self.descents: list[list[Array]] = []
 
     def wanted(self, rows: Array, span: Array) -> Array:
         """The points that the descents need next. New ones start from the best of these rows."""
         archive, find = self.archive, self.evaluator.journal.find
-        if not self.descents and archive.offered >= self.due:
+        if not self.descents and archive.offered >= self.due and len(self.cube.real):
             self.due = GROWTH * archive.offered
             signs = np.append(1, archive.signs[1:])  # the evaluator has turned the first
             for weights in (np.eye(len(span)) + TIE_WEIGHT) / span:
@@ -65,11 +67,10 @@ class Ends:
         usual, evaluator.defer = evaluator.defer, _refuse
         try:
             (probe := Probe(cube, keys, (np.inf, np.inf))).rows(keys[None])
-            if len(cube.real):
-                rng = np.random.default_rng(0)
-                found = RoundingProbe(1, rng).look(0, cube, keys, probe.score, rng)
-                cube.f_resolution = LEAST_GAIN
-                descend(cube, *found, FIRST_STEP)
+            rng = np.random.default_rng(0)
+            found = RoundingProbe(1, rng).look(0, cube, keys, probe.score, rng)
+            cube.f_resolution = LEAST_GAIN
+            descend(cube, *found, FIRST_STEP)
         except _Unknown as unknown:
             return points_of([one for one in unknown.args[0] if not one.row], len(start))
         finally:

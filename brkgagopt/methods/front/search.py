@@ -24,6 +24,8 @@ from .selection import Gains
 PROPOSAL_SHARE, FEWEST, MOST = 0.04, 3, 32
 # This share of the models is centred on an end of the front.
 END_SHARE = 0.15
+# The descents to the ends take this share of the calls while they last.
+DESCENT_SHARE = 0.6
 # Neither the model nor plain breeding gets less than this share of the calls. With a smaller one,
 # pieces of a front stay unfound.
 LEAST_SHARE = 0.25
@@ -132,7 +134,8 @@ class FrontSearch:
             rates = self.rewards / self.spent
             share = np.clip(rates[0] ** 2 / (rates @ rates or 1), LEAST_SHARE, 1 - LEAST_SHARE)
             first = len(self._chosen)
-            descended = self._choose(for_ends, count)
+            room = self.rng.binomial(count - first, DESCENT_SHARE) if len(for_ends) else 0
+            descended = self._choose(for_ends, first + room)
             wanted = len(self._chosen) + self.rng.binomial(count - len(self._chosen), share)
             self._screen(front, wanted, usual)
             screened = len(self._chosen)

@@ -14,9 +14,9 @@ from ..local.gradients import CHECKS, check_derivatives
 from ..local.integers import IntegerSteps, can_step
 from ..local.resolution import DESCENTS_PER_LOOK, RoundingProbe
 from ..local.squares import descend_on_squares, residuals_of
-from ..local.straight import descend_straight
 from .samplers.newton import QuasiNewton, WideNewton
 from .state import SharedState
+from .straight import descend_straight
 
 # First steps of a descent. A long one suits ill-conditioned functions, because BFGS corrects too
 # low a curvature quickly and too high a one slowly. A short one stays in its basin.
@@ -100,7 +100,7 @@ class LocalSearch:
             check_derivatives(cube, start[0])
         found = descend_straight(cube, *start)
         # A look at the rounding costs calls, so it waits until the descent has stopped.
-        if not state.has_gradients:
+        if is_open and not state.has_gradients:
             found = self.rounding.look(0, cube, *found, np.random.default_rng(0))
         if cube.x_resolution:
             descend_straight(cube, *found)
@@ -154,8 +154,8 @@ class LocalSearch:
         newton.advance(newton.breadth * DESCENT_GRADIENTS * (cube.size + 2))
         # Where the scaling lacks digits, a closer look gets on faster.
         scaling, (keys, score) = self.state.scalings.number_of(cube), newton.found
-        lacks_digits = scaling is not None and score <= self.state.best and cube.is_coarse_at(keys)
-        if lacks_digits or self.state.is_yielding:
+        leads = scaling is not None and score <= self.state.best
+        if (leads and cube.mapping.is_coarse_at(keys)) or self.state.is_yielding:
             return keys, score
         newton.advance(
             newton.breadth * (turns * DESCENT_CALLS - DESCENT_GRADIENTS * (cube.size + 2))
@@ -174,7 +174,7 @@ class LocalSearch:
         for _ in range(MOST_CLOSER_LOOKS if score[1] < math.inf else 0):
             real = keys[cube.real]
             left_the_box = cube is not home and np.any((real == 0) | (real == 1))
-            if not (left_the_box or cube.is_coarse_at(keys)):
+            if not (left_the_box or cube.mapping.is_coarse_at(keys)):
                 break
             near, start = cube.closer(keys)
             found, improved = self._descend(near, start, score)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..._core import Population
 from ...problem.arrays import Array
@@ -87,7 +88,7 @@ class Pool:
         slots = np.array(population.ranking[first:])
         self._write(slots, new, scores)
         order = np.lexsort(scores.T[::-1])
-        distances = np.min([np.abs(new - elite).max(axis=1) for elite in compared], axis=0)
+        distances = cdist(new, compared, "chebyshev").min(axis=1)
         eligible = distances[order] > NEAR
         if mutant and population.mutant_count:
             eligible &= order >= len(new) - population.mutant_count
@@ -112,7 +113,7 @@ class Pool:
     def adopt(self, keys: Array, score: Score) -> None:
         """Write a result over the worst individual, unless it has a twin that is as good."""
         population, scores, held = self.population, self.scores, self.keys
-        twins = (np.abs(held - keys).max(axis=1) < TWIN).nonzero()[0]
+        twins = (np.abs(held - keys) < TWIN).all(axis=1).nonzero()[0]
         if all(list(score) < twin for twin in scores[twins].tolist()):
             scores[twins] = NO_SCORE
             population.rank()

@@ -76,7 +76,8 @@ class Shares:
         turn = next(filter(is_ready, in_order), None)
         if turn is not None and turn != in_order[0]:
             # One that has had no work saves nothing up meanwhile.
-            self.spent = [max(spent, self.spent[turn]) for spent in self.spent]
+            for one in in_order[: in_order.index(turn)]:
+                self.spent[one] = self.spent[turn]
         return turn
 
     def charge(self, turn: int, cost: float) -> None:

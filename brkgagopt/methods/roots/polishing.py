@@ -47,7 +47,7 @@ def polish(cube: Cube, keys: Array, weighs: bool, least_disparity: float = 0) ->
         keys, gained = descent.keys, descent.least < PROMISING
         if descent.least == 0 or descent.least == math.inf:
             break
-        if cube.is_coarse_at(keys) and (gained or not number):
+        if cube.mapping.is_coarse_at(keys) and (gained or not number):
             cube, keys = cube.closer(keys)
         elif not gained or descent.least * descent.unit**2 < 1e-30:
             break

@@ -4,7 +4,7 @@
 The models take a microsecond, and SciPy's SLSQP would add thirty to each use of them.
 """
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport fabs
 
 from brkgagopt.methods.surrogate.expansion cimport Expansion
 

@@ -4,8 +4,10 @@ Equation numbers and constants are those of Hansen, "The CMA Evolution Strategy:
 """
 
 from libc.math cimport INFINITY, exp, fabs, floor, log, sqrt
+from libcpp.vector cimport vector
 
 from brkgagopt.evaluation.scoring cimport Score, better
+from brkgagopt.methods.hybrid.samplers.rows cimport Row, subtract_rows
 from brkgagopt.methods.hybrid.samplers.sampler cimport Sampler
 from brkgagopt.methods.ranking cimport rank_slots
 
@@ -177,9 +179,9 @@ cdef class Cma(Sampler):
 
     cdef int propose(self) except -1:
         cdef Py_ssize_t k, i, j, n = self.n
-        cdef double length
         cdef double *step
-        cdef const double *axis
+        cdef vector[Row] axes = vector[Row](n * self.full)
+        cdef vector[double] lengths = vector[double](n * self.full)
         for k in range(self.count):
             step = &self.steps[k, 0]
             self.twister.normals(&self.normals[k, 0], n)  # (38)
@@ -187,9 +189,8 @@ cdef class Cma(Sampler):
                 step[i] = 0 if self.full else self.lengths[i] * self.normals[k, i]
             if self.full:
                 for j in range(n):  # (39)
-                    length, axis = self.lengths[j] * self.normals[k, j], &self.axes[j, 0]
-                    for i in range(n):
-                        step[i] += length * axis[i]
+                    lengths[j], axes[j] = -self.lengths[j] * self.normals[k, j], &self.axes[j, 0]
+                subtract_rows(step, n, axes.data(), lengths.data(), n)
             for i in range(n):  # (40)
                 self.keys[k, i] = fold(self.mean[i] + self.sigma * self.stretch[i] * step[i])
         return 0
@@ -242,18 +243,18 @@ cdef class Cma(Sampler):
                 weight *= self.n / squared
             self.add_outer_product(self.c_mu * weight, &self.steps[k, 0])
 
-    cdef void add_outer_product(self, double weight, const double *vector) noexcept:
+    cdef void add_outer_product(self, double weight, const double *step) noexcept:
         cdef Py_ssize_t i, j
         cdef double factor
         cdef double *row = &self.covariance[0, 0]
         for i in range(self.n):
-            factor = weight * vector[i]
+            factor = weight * step[i]
             if self.full:
                 for j in range(i + 1):
-                    row[j] += factor * vector[j]
+                    row[j] += factor * step[j]
                 row += self.n
             else:
-                row[i] += factor * vector[i]
+                row[i] += factor * step[i]
 
     cdef int decompose(self) except -1:
         cdef Py_ssize_t i, j

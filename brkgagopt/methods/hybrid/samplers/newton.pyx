@@ -8,11 +8,10 @@ from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
 from brkgagopt.evaluation.scoring cimport Score, better
+from brkgagopt.methods.hybrid.samplers.rows cimport Row, subtract_rows
 from brkgagopt.methods.hybrid.samplers.sampler cimport Sampler
 
 import numpy as np
-
-ctypedef const double *Row
 
 cdef enum:
     MOST_BACKTRACKS = 10
@@ -28,28 +27,6 @@ cdef enum:
 cdef double SHARE_OF_GAP = 0.03
 # The lengths that a wide line search tries, as multiples of the usual one. The likeliest are first.
 cdef double[MOST_LENGTHS] LENGTHS = [1, 0.35, 2.5, 0.1, 0.02, 0.6, 6, 1.6]
-
-
-cdef void subtract_rows(
-    double *target, Py_ssize_t size, const Row *rows, const double *weights, Py_ssize_t count
-) noexcept nogil:
-    """Subtract each row times its weight. Unlike dot products, this vectorises and rounds alike.
-
-    Four rows go at a time, which spares most of the stores.
-    """
-    cdef Py_ssize_t i, k = 0
-    cdef double a, b, c, d
-    cdef Row p, q, r, s
-    while k + 4 <= count:
-        a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-        p, q, r, s = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
-        for i in range(size):
-            target[i] = target[i] - a * p[i] - b * q[i] - c * r[i] - d * s[i]
-        k += 4
-    for k in range(k, count):
-        a, p = weights[k], rows[k]
-        for i in range(size):
-            target[i] -= a * p[i]
 
 
 cdef class QuasiNewton(Sampler):

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from ...problem.arrays import Array
 from ..cube import NO_SCORE, Cube, Found, Score, as_score
-from .descent import MARGIN, Descent, descend
+from ..local.descent import MARGIN, Descent, descend
 
 # A variable that starts within these sizes, or at zero, is taken to be in units that suit it. Any
 # other is measured by its start.
