@@ -1,5 +1,6 @@
 import json
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -104,3 +105,26 @@ def test_a_changing_number_of_residuals_is_named():
     with pytest.raises(ReturnValueError, match="same number at every point") as caught:
         least_squares(lambda x: line(x)[x[0] < T], [(0, 0.5)] * 2, seed=1)
     assert "cut short" in caught.value.brkgagopt_result.stderr_reason
+
+
+@pytest.mark.parametrize("turns", [1e6, 5e10, 7e12])
+def test_a_far_copy_whose_rounding_happens_to_help_is_no_better_fit(turns):
+    t = np.arange(50) * 0.1
+    y = 2 * np.sin(3.7 * t + 0.4) + 0.05 * np.random.default_rng(0).normal(size=50)
+    box = [(0, 5), (3, 5), (None, None)]
+    fit = partial(least_squares, lambda x: x[0] * np.sin(x[1] * t + x[2]) - y, box, seed=1)
+    near = fit(x0=[2, 3.6, 0.3], max_evals=100)
+    points = near.x + np.outer(turns + np.arange(300), [0, 0, 2 * np.pi])
+    sums = [np.sum((a * np.sin(b * t + c) - y) ** 2) for a, b, c in points]
+    assert min(sums) < near.fun * (1 - 1e-9)
+    starts = dict(
+        zip(["x1", "x2", "x3"], np.array([near.x, points[np.argmin(sums)]]).T, strict=True)
+    )
+    assert fit(known=starts, max_evals=2).x == pytest.approx(near.x)
+
+
+def test_a_huge_variable_is_still_found_from_a_small_start():
+    t = np.linspace(0, 1, 50)
+    y = 3 * t + 0.05 * np.random.default_rng(0).normal(size=50)
+    fit = least_squares(lambda x: 1e-20 * x[0] * t - y, [(0, None)], x0=[1], seed=1, max_evals=2000)
+    assert fit.x[0] == pytest.approx(1e20 * (t @ y) / (t @ t))

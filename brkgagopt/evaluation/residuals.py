@@ -15,6 +15,10 @@ from .tally import Tally
 SUSPICIOUS_CALLS, HOPELESS_CALLS = 10, 100
 # Sums of squares are alike within this share, or where both are this share of the first one.
 SAME_SUM, NO_SUM = 1e-9, 1e-26
+# Far out, a variable's own rounding stirs the residuals, and so lowers some sums by luck. That may
+# be so many times its last digit, in units of its old size. But a gain is always taken if it is
+# worth so many residuals' squares, of at least so many.
+LUCK_OF_ROUNDING, MOST_LUCK, FEW_RESIDUALS = 1e5, 4, 40
 SUMMED = (
     "the function returns one number, which is squared; if that is a sum of squares already, "
     "return the residuals themselves, which also gives standard errors"
@@ -77,11 +81,12 @@ class FitTally(Tally):
         """Whether an unbounded variable has leapt outwards, for a gain that is rounding."""
         if self.best["violation"] or not self.has_value() or value <= self.target:
             return False
-        best = self.best["value"]
-        if best - value > SAME_SUM * best + NO_SUM * self.history[0, 1]:
-            return False
         new, old = (np.abs(x)[self.unbounded] for x in (self.scorer.point, self.best_point))
-        return bool((new > old * (1 + SAME_SUM) + 1).any())
+        if not (new > old * (1 + SAME_SUM) + 1).any():
+            return False
+        best, most = self.best["value"], MOST_LUCK / max(self.scorer.residuals, FEW_RESIDUALS)
+        share = np.clip(LUCK_OF_ROUNDING * (np.spacing(new) / (old + 1)).max(), SAME_SUM, most)
+        return bool(best - value <= share * best + NO_SUM * self.history[0, 1])
 
     def _watch_gaps(self, undefined: Mask) -> None:
         always = undefined if self.always is None else undefined & self.always

@@ -2,7 +2,7 @@
 
 from ...methods.cube import NO_SCORE
 from ...methods.hybrid.improvers.restarts import Climbs, Restarts
-from ...methods.hybrid.shares import SHARES
+from ...methods.hybrid.shares import SHARES, Table
 
 # A climb ends with a turn that gains less than this share of its gap.
 SHARE_OF_GAP = 0.01
@@ -24,4 +24,4 @@ class FreshClimbs(Climbs):
 
 
 _ROWS = list(SHARES.items())
-SHARES_2 = dict([*_ROWS[:7], (FreshClimbs, (0.07, 0.05, 0.05, 0.05)), *_ROWS[7:9]])
+SHARES_2: Table = dict([*_ROWS[:7], (FreshClimbs, (0.07, 0.05, 0.05, 0.05)), *_ROWS[7:9]])

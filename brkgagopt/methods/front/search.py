@@ -124,10 +124,11 @@ class FrontSearch:
     def _advance(self) -> None:
         evaluator, archive = self.evaluator, self.archive
         usual = min(max(FEWEST, int(PROPOSAL_SHARE * archive.offered)), MOST)
-        count = evaluator.room or usual
         with np.errstate(all="ignore"):
             front, normalise = self._set_scale(), self._normalise
             for_ends = self.ends.wanted(self.front if len(front) else self.population, self._span)
+        # A descent's line search takes a step for each call, so the steps are short meanwhile.
+        count = evaluator.room or min(usual, 2 * len(for_ends) or usual)
         with OneThread(), np.errstate(all="ignore"):
             corrected = self._correct(count)
             programmed = self._programme(count)

@@ -113,7 +113,7 @@ class Pool:
     def adopt(self, keys: Array, score: Score) -> None:
         """Write a result over the worst individual, unless it has a twin that is as good."""
         population, scores, held = self.population, self.scores, self.keys
-        twins = (np.abs(held - keys) < TWIN).all(axis=1).nonzero()[0]
+        twins = np.nonzero((np.abs(held - keys) < TWIN).all(axis=1))[0]
         if all(list(score) < twin for twin in scores[twins].tolist()):
             scores[twins] = NO_SCORE
             population.rank()

@@ -192,7 +192,7 @@ class Proposals:
                 return points
             place = coordinates.places(points[:1])[0]
             lower, upper = (np.where(is_discrete, place, side) for side in (lower, upper))
-        failures = np.count_nonzero(~calls.works[-1 - calls.idle :])
+        failures = int((~calls.works[-1 - calls.idle :]).sum())
         retreat = RETREAT * max(failures - PATIENCE_AT_EDGE, 0) * math.dist(place, centre)
         if is_discrete.any() or retreat or (move.caution and subproblem.has_limits):
             place = subproblem.solve(place.clip(lower, upper), lower, upper, move.caution, retreat)
