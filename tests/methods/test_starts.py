@@ -66,3 +66,13 @@ def test_a_start_is_moved_onto_the_linear_rows_before_any_gradient():
     total = LinearConstraint([1, 2, 3], 6, 6)
     minimize(spy, [(-INF, INF)] * 3, x0=[9, 9, 9], constraints=total, seed=1, max_evals=2)
     assert spy.points[0].tolist() == [9, 9, 9] and spy.points[1] @ [1, 2, 3] == pytest.approx(6)
+
+
+def test_a_loose_box_does_not_spoil_a_start_under_constraints():
+    on_curve = NonlinearConstraint(lambda x: (1 + x[0] ** 2) ** 2 + x[1] ** 2, 4, 4)
+    for seed in range(5):
+        result = minimize(
+            lambda x: np.log1p(x[0] ** 2) - x[1], [(-40, 50)] * 2, x0=[2, 2], constraints=on_curve,
+            seed=seed, target=1e-4 - 3**0.5, max_evals=70,
+        )  # fmt: skip
+        assert result.success

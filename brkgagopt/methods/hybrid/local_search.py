@@ -89,7 +89,7 @@ class LocalSearch:
         return keys, score
 
     def descend_near(self, start: Found, is_first: bool) -> None:
-        """From the user's start. In a finite box, models and wide line searches come before it."""
+        """For a run with a start. In a finite box, batches and integers have better descents."""
         state, cube = self.state, copy(self.state.scalings[0])
         is_open = (cube.mapping.kinds[cube.free] == Scale.OPEN)[cube.real].any()
         is_plain = is_first and state.batch_size <= 1 and len(cube.real) == cube.size

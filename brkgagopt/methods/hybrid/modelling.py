@@ -21,6 +21,8 @@ MOST_PLAIN_CALLS = 96
 # smooth problem sooner. But they are slow on whole variables, they leave linear equalities, and
 # they cannot follow the edge of the failures.
 PATIENCE, LONG_PATIENCE, LEAST_ROUNDS = 20, 50, 4
+# A start is often better than any point that the models find in a loose box.
+PATIENCE_WITH_START = 6
 # Calls without a gain change the models little. For so many of them, a fit serves one more point.
 IDLE_PER_POINT = 8
 
@@ -54,6 +56,8 @@ class Modelling:
         self._read, size = self.search.read(), evaluator.batch_size or 1
         has_sums = (evaluator.problem.linear.floor == evaluator.problem.linear.ceiling).any()
         patience = LONG_PATIENCE if self.has_steps or has_sums or has_failures else PATIENCE
+        if self.start is not None and not (self.has_steps or has_failures):
+            patience = PATIENCE_WITH_START
         self.is_over = min(self._read.idle, self.calls) >= max(patience, LEAST_ROUNDS * size)
         return not self.is_over
 

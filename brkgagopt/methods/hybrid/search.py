@@ -54,6 +54,8 @@ class HybridSearch:
 
     def follow_up(self) -> None:
         state, self.follows_up = self.state, False
+        if self.start is not None and self.modelling.calls and not state.has_failures:
+            self.local.descend_near((state.scalings[0].best_keys(), state.best), True)
         scaling = state.scalings.likeliest(np.asarray(state.evaluator.tally.best_point))
         cube = state.scalings[scaling]
         self.local.descend(scaling, (cube.best_keys(), state.best), SHORT_STEP)
