@@ -7,6 +7,7 @@ import os
 import random
 import signal
 import sys
+import threading
 import time
 from collections import Counter
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -227,10 +228,11 @@ def test_a_write_fails_at_each_step_of_booking_a_call(folder, monkeypatch, way, 
 
 def test_a_failed_write_waits_for_the_calls_of_its_round(folder, monkeypatch):
     def slow(x):
-        time.sleep(0.03 * next(turns))
+        time.sleep(0.03 * all_begun.wait(timeout=30))  # a call that has not begun is cancelled
         return paid(x)
 
-    turns, paid = itertools.count(), Paid(1, FullDisk(monkeypatch, ["calls.csv"], 1, 10**6).fill)
+    all_begun = threading.Barrier(4)
+    paid = Paid(1, FullDisk(monkeypatch, ["calls.csv"], 1, 10**6).fill)
     with ThreadPoolExecutor(4) as threads, pytest.raises(TableError) as caught:
         run(slow, "plain", workers=threads, batch_size=4)
     assert (caught.value.brkgagopt_result.nfev, len(paid.points)) == (4, 4)
