@@ -421,7 +421,7 @@ def test_points_that_never_come_back_do_not_stall_the_search(instruments):
                     search.tell(x, rosen(x))
         return search.result.fun
 
-    assert np.median([least(seed) for seed in range(10)]) < 1e-4
+    assert np.median([least(seed) for seed in range(30)]) < 1e-4
 
 
 @pytest.mark.parametrize("digits", [17, 7])

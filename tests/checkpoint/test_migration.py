@@ -108,20 +108,19 @@ def test_every_kind_of_run_resumes_from_its_stored_points(folder, version, name)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["grid", "order", "front"])
-def test_version_3_pays_for_none_of_the_points_that_it_kept_as_hashes(folder, monkeypatch, name):
+def test_version_3_pays_for_none_of_the_points_that_it_kept_as_hashes(folder, name):
     run, points = VERSION_3[name], []
 
     def logged(x):
         points.append(repr(x))
         return run.args[0](**x) if isinstance(x, dict) else run.args[0](x)
 
-    # Without the surrogate opening, today's search makes the calls that the stored run made.
-    with monkeypatch.context() as patch:
-        patch.setattr("brkgagopt.methods.hybrid.modelling.MOST_VARIABLES", 0)
+    if name == "front":  # so few calls are still those that the stored run made
         run.func(logged, *run.args[1:], **run.keywords)
-    earlier, points = set(points), []
-    if name == "order":  # its search has changed
-        earlier = set(map(repr, np.loadtxt(FIXTURES / "order-calls-v3.txt", dtype=int)))
+        earlier, points = set(points), []
+    else:
+        kind = int if name == "order" else float
+        earlier = set(map(repr, np.loadtxt(FIXTURES / f"{name}-calls-v3.txt", dtype=kind)))
     unpack(3, name)
     for calls in (1500, 3000):
         run.func(logged, *run.args[1:], **run.keywords | {"max_evals": calls}, checkpoint="saved")
