@@ -19,7 +19,7 @@ from .stopping import Stop
 
 SKIPPING = "This call failed and is skipped. Later ones are only counted."
 # The journal keeps more residuals than this only where the search has asked for them.
-cdef Py_ssize_t FEW_RESIDUALS = 1000
+cdef Py_ssize_t MOST_KEPT_RESIDUALS = 1000
 
 
 cdef class Evaluator:
@@ -377,7 +377,7 @@ cdef class Evaluator:
                 self.watch.see(entry, self.tally)
             if entry.outputs is not None and self.abridges:
                 self.abridge(entry)
-            if entry.need == SCORE and journal.residuals > FEW_RESIDUALS:
+            if entry.need == SCORE and journal.residuals > MOST_KEPT_RESIDUALS:
                 entry.drop_residuals(journal.residuals)
         return 0
 

@@ -16,7 +16,8 @@ MOST_CALLS, MOST_GRID_CALLS, MOST_NUMBERS = 100_000, 500_000, 10**7
 # The latest entries keep their points up to this size, and their residuals, derivatives and named
 # outputs up to twice as much. An older one still has its name and its score.
 KEPT_BYTES = 8 * 10**6
-# Unless the journal `keeps_calls`, only the hybrid's models read points, and none later than these.
+# Unless the journal `keeps_calls`, only the hybrid's models read points. This must exceed their
+# LATEST_START plus MOST_CALLS.
 cdef Py_ssize_t EARLY_CALLS = 1500
 
 cdef uint64_t FAILED_BITS = missing.FAILED_BITS, WITHHELD_BITS = missing.WITHHELD_BITS

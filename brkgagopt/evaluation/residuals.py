@@ -16,8 +16,8 @@ SUSPICIOUS_CALLS, HOPELESS_CALLS = 10, 100
 # Sums of squares are alike within this share, or where both are this share of the first one.
 SAME_SUM, NO_SUM = 1e-9, 1e-26
 # Far out, a variable's own rounding stirs the residuals, and so lowers some sums by luck. That may
-# be so many times its last digit, in units of its old size. But a gain is always taken if it is
-# worth so many residuals' squares, of at least so many.
+# be so many times its last digit, in units of its old size. But a gain is always taken if it
+# exceeds MOST_LUCK mean squares. A fit with few residuals counts as one with FEW_RESIDUALS.
 LUCK_OF_ROUNDING, MOST_LUCK, FEW_RESIDUALS = 1e5, 4, 40
 SUMMED = (
     "the function returns one number, which is squared; if that is a sum of squares already, "

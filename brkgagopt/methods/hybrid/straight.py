@@ -50,7 +50,7 @@ class _StraightDescent(Descent):
             return x if (y == start).all() else cube.keys(point)[cube.real]
 
         def stretch(y: Array) -> Array:
-            return self._widths(keys(y)) / units
+            return self.widths(keys(y)) / units
 
         def straighten(fun: Any, jac: Any, factor: float) -> dict[str, Any]:
             return {
@@ -72,15 +72,12 @@ class _StraightDescent(Descent):
         result.x = keys(result.x)
         return result
 
-    def _widths(self, x: Array) -> Array:
-        return np.asarray(self.cube.mapping.slopes(self.keys_with(x))[self.cube.real])
-
     def _gradient(self, x: Array) -> Array:
         """SLSQP nears curved limits from outside. A call on them is an answer a gradient sooner."""
         gradient, probe, evaluator = super()._gradient(x), self.probe, self.cube.evaluator
         if probe.constrained:
             outputs, limits = probe.values(x)[1:], np.array([evaluator.floor, evaluator.ceiling])
-            misses, widths = outputs.clip(*limits) - outputs, self._widths(x)
+            misses, widths = outputs.clip(*limits) - outputs, self.widths(x)
             if self.cube.problem.tolerance < (violation := abs(misses).max()) < NEARLY_FEASIBLE:
                 is_active = (abs(limits - outputs) <= violation).any(axis=0)
                 slopes = probe.slopes(x)[1:][is_active] / widths * (abs(x - 0.5) < 0.5 - MARGIN)

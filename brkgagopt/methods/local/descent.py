@@ -192,11 +192,14 @@ class Descent:
         keys[self.cube.real] = x
         return keys
 
+    def widths(self, x: Array) -> Array:
+        """How far each real variable moves for a unit of its key."""
+        return np.asarray(self.cube.mapping.slopes(self.keys_with(x))[self.cube.real])
+
     def _linear_slopes(self, x: Array) -> Any:
         """The linear rows' gradients in the real keys, as a sparse matrix."""
         cube = self.cube
-        widths = cube.mapping.slopes(self.keys_with(x))[cube.real]
-        return self.linear.matrix[:, cube.free[cube.real]].multiply(widths).tocsr()
+        return self.linear.matrix[:, cube.free[cube.real]].multiply(self.widths(x)).tocsr()
 
     def _outputs(self, x: Array) -> Array:
         called, cube = self.probe.values(x)[1:], self.cube

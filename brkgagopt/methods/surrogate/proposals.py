@@ -62,6 +62,7 @@ class Proposals:
     ) -> None:
         self.cube, self.coordinates, self.calls, self.rng = cube, coordinates, calls, rng
         self.points: list[Array] = []
+        self.count = 0  # of the points that this round should have
         # The places of this round, and those from which a new point need only differ.
         self.places, self.taken = np.empty((0, coordinates.width)), calls.places
 
