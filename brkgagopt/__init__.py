@@ -25,6 +25,7 @@ _HOMES = {
     "Optimizer": "adapters.optimizer",
     "OutageError": "errors",
     "Permutation": "problem.variables",
+    "Profile": "result",
     "Program": "evaluation.calling.programs.program",
     "ProgramError": "errors",
     "Progress": "monitor",
@@ -41,6 +42,7 @@ _HOMES = {
     "find_roots": "roots",
     "least_squares": "fitting",
     "minimize": "optimize",
+    "profile": "fitting.profiles",
     "repeat": "experiment",
     "scipy_method": "adapters.scipy_interface",
 }
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from .experiment import Experiment as Experiment
     from .experiment import repeat as repeat
     from .fitting import least_squares as least_squares
+    from .fitting.profiles import profile as profile
     from .front import find_front as find_front
     from .methods.brkga import Brkga as Brkga
     from .methods.cgrasp import Cgrasp as Cgrasp
@@ -81,6 +84,7 @@ if TYPE_CHECKING:
     from .result import Fit as Fit
     from .result import Front as Front
     from .result import Improvement as Improvement
+    from .result import Profile as Profile
     from .result import Result as Result
     from .result import Roots as Roots
     from .roots import find_roots as find_roots

@@ -31,6 +31,10 @@ class MissingOutputError(ReturnValueError):
     """The user's function or program did not give an output that the run needs."""
 
 
+class LongerAnswerError(ReturnValueError):
+    """The function returned more numbers than before, so its earlier answers may be broken ones."""
+
+
 class ProgramError(BrkgagoptError):
     """A `Program` ended with a status other than 0."""
 

@@ -15,6 +15,9 @@ BINDING = 1e-5
 GROSS, ROUNDING = 1e-3, 1e-14
 # A gain in the last quarter of a run counts beyond this share of the value, and that of all gains.
 GAIN_OF_VALUE, GAIN_OF_ALL = 1e-5, 1e-12
+# A residual stands out if it is this many deviations beyond the largest of so many normal ones.
+STANDING_OUT, MOST_STANDING_OUT = 1.5, 10
+OPEN_ENDS = ("", "open below", "open above", "open at both ends")
 RUNNING = "still running"
 
 Rows = Sequence[Sequence[str]]
@@ -151,6 +154,59 @@ def _correlations(result: Mapping[str, Any]) -> Rows:
     return [(f"{names[i]}, {names[j]}", f"{table[i, j]:+.3f}") for i, j in pairs[:10]]
 
 
+def _sums(fit: Mapping[str, Any]) -> Rows:
+    residuals, freedom = fit["residuals"], fit["degrees_of_freedom"]
+    terms = "squares" if fit["loss"] == "linear" else f"{fit['loss']} losses"
+    rows = [(f"sum of {len(residuals):,} {terms}", *_with_error(fit["fun"], _noise(fit)))]
+    if freedom > 0 and np.isfinite(fit["fun"]):
+        mean = math.hypot(*residuals) * math.hypot(*residuals) / freedom
+        rows.append(("squares per degree of freedom", spelt(mean, 4), f"({freedom:,} degrees)"))
+    return rows
+
+
+def _noise(result: Mapping[str, Any]) -> float:
+    return math.nan if result["fun_stderr"] is None else float(result["fun_stderr"])
+
+
+def _largest_residuals(fit: Mapping[str, Any]) -> Rows:
+    sizes = np.abs(residuals := fit["residuals"])
+    if fit["degrees_of_freedom"] <= 0 or not np.isfinite(sizes).all():
+        return []
+    median = float(np.median(np.sort(sizes)[-fit["degrees_of_freedom"] :]))
+    deviation = max(1.48 * median, float(fit["absolute_sigma"])) or math.inf
+    least = deviation * (STANDING_OUT + math.sqrt(2 * math.log(len(sizes))))
+    return [
+        (f"residual {k + 1}", spelt(residuals[k], 4), f"{sizes[k] / deviation:.3g} deviations")
+        for k in np.argsort(-sizes, kind="stable")[:MOST_STANDING_OUT]
+        if sizes[k] > least
+    ]
+
+
+def _alternatives(fit: Mapping[str, Any]) -> Rows:
+    columns = [named(point) for point in fit["alternatives"]]
+    return [[name, *(spelt(one[name], 6) for one in columns)] for name in [*columns, {}][0]]
+
+
+def _intervals(found: Mapping[str, Any]) -> Rows:
+    rows = []
+    for (name, value), ends, (lower, upper) in zip(
+        named(found["x"]).items(),
+        named(found["intervals"]).values(),
+        named(found["open_ends"]).values(),
+        strict=True,
+    ):
+        # Enough digits to tell the ends from the value.
+        gap = min(
+            (abs(end - value) for end in ends if math.isfinite(end) and end != value), default=0
+        )
+        digits = 3 + int(math.log10(max(abs(value) / gap, 1))) if 0 < gap < math.inf else 6
+        texts = ["?" if math.isnan(end) else spelt(end, digits + 1) for end in ends]
+        mark = OPEN_ENDS[lower + 2 * upper]
+        interval = "" if np.isnan(ends).all() else " to ".join(texts)
+        rows.append((name, spelt(value, digits + 1), interval, mark))
+    return rows
+
+
 def _trade_offs(front: Mapping[str, Any]) -> Rows:
     """A column for each objective's best point, and one for the knee."""
     names, values = front["objectives"], front["fun"]
@@ -195,6 +251,8 @@ def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, Ro
         yield "Roots", [*map(list, rows[:1]), *(list(map(spelt, row.values())) for row in rows)]
     if "knee" in result and result["knee"] is not None:
         yield "Trade-offs" if sheet.is_feasible else "Least violated point", _trade_offs(result)
+    if "intervals" in result:
+        yield f"{100 * result['level']:g}% intervals by profile", _intervals(result)
     if "history" in result:
         yield from _sections_of_a_point(result, sheet)
     yield "Failed calls", [(f"{count:,}", kind) for kind, count in result["failures"].items()]
@@ -202,13 +260,11 @@ def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, Ro
 
 def _sections_of_a_point(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, Rows]]:
     yield "Variables", _variables(result, sheet)
-    error = math.nan if result["fun_stderr"] is None else result["fun_stderr"]
-    name = (
-        f"sum of {len(result['residuals']):,} squares"
-        if "residuals" in result
-        else sheet.objectives[0]
-    )
-    yield "Objective", [(name, *_with_error(result["fun"], error))]
+    if "residuals" in result:
+        yield "Other fits that are as good, a column each", _alternatives(result)
+        yield "Objective", _sums(result)
+    else:
+        yield "Objective", [(sheet.objectives[0], *_with_error(result["fun"], _noise(result)))]
     rules = list(sheet.requirements)
     if len(rules) > MOST_LINES:
         rules.sort(key=lambda one: -one.excess)
@@ -229,6 +285,7 @@ def _sections_of_a_point(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tu
     outputs = (result["outputs"] or {}).items()
     yield "Other outputs", [(name, spelt(one, 7)) for name, one in outputs if name not in shown]
     if "residuals" in result:
+        yield "Residuals that stand out", _largest_residuals(result)
         yield "Strong correlations", _correlations(result)
         yield "No standard error", [[result["stderr_reason"]]] * bool(result["stderr_reason"])
     yield "Trend", _trend(result)

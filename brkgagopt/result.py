@@ -1,6 +1,6 @@
 """What a run returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -105,7 +105,7 @@ class Roots(Outcome):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit(Result):
-    """What `least_squares` found. `fun` is the sum of the squared `residuals`."""
+    """What `least_squares` found. `fun` is the sum of the `residuals`' squares or losses."""
 
     residuals: Array = field(repr=False)
     stderr: Any
@@ -113,6 +113,29 @@ class Fit(Result):
     stderr_reason: str
     # In the order of the variables. None only in a result that an earlier release has pickled.
     covariance: "Array | None" = field(default=None, repr=False)
+    # Other minima that fit as well, each like `x`.
+    alternatives: Sequence[Any] = ()
+    degrees_of_freedom: int = field(default=0, repr=False)
+    loss: str = field(default="linear", repr=False)
+    f_scale: float = field(default=1.0, repr=False)
+    absolute_sigma: bool = field(default=False, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Profile(Outcome):
+    """What `profile` found. Each field by variable is a dict with names, and else in rows."""
+
+    # The fit that the intervals lie around, and the same point if it beats the one that was given.
+    x: Any
+    better: Any
+    level: float
+    # By variable, the (lower, upper) ends, and whether each is open: not set by the data.
+    intervals: Any
+    open_ends: Any
+    # By variable, rows of a value and its distance from the fit in standard errors. An interval
+    # ends where that reaches `threshold`.
+    curves: Any = field(repr=False)
+    threshold: float = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -28,6 +28,11 @@ from .settings import DEFAULT_GAP, DEFAULT_REPULSION, StopReason, checked
 if TYPE_CHECKING:
     from .methods.roots.search import RootRules, RootSearch
 
+FALSE_ZEROS = (
+    ", but so it is all around there, as after an underflow. To take such points as roots, "
+    "write --tolerance 0 (tolerance=0)"
+)
+
 
 def find_roots(
     fun: Callable[..., Any],
@@ -157,6 +162,7 @@ class RootFinding(Job[Roots]):
         _, worst, residual = search.closest[:3]
         if not found and not np.isnan(residual):
             tally += f"; at the closest point, residual {int(worst) + 1} is {residual:.6g}"
+            tally += FALSE_ZEROS * int(residual == 0)
         return Roots(
             closest=self.problem.shown(search.closest[3:].copy()),
             roots=self.problem.shown_rows(search.roots),

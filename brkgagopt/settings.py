@@ -103,6 +103,9 @@ RANGES = {
     "radius": _POSITIVE,
     "repulsion": _POSITIVE,
     "workers": Range(-1, 4096, whole=True),
+    "f_scale": Range(1e-150, 1e150, exclusive=True),
+    "level": _FRACTION,
+    "profile_evals": _COUNT,
     "runs": Range(1, 10**6, whole=True),
 }
 

@@ -85,6 +85,8 @@ def _describe_names(problem: Problem) -> dict[str, Any]:
         )
     if problem.jac is not None:
         described["use of gradients"] = "with jac"
+    if problem.loss is not None:
+        described["loss"] = str(problem.loss)
     if problem.objectives is not None:
         maximised = problem.objectives.maximised
         described["direction"] = "maximise " + (

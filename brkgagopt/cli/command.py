@@ -17,7 +17,7 @@ from ..evaluation.tally import request_interrupt
 from ..files import is_ordinary, replacing
 from ..result import Outcome
 from ..settings import StopReason
-from .modes import FindRoots, LeastSquares, Minimize, Mode
+from .modes import FindRoots, Minimize, Mode
 from .read.arguments import located
 from .read.module import about_missing_file, passing_imports
 from .read.options import Options, read_command_line
@@ -100,9 +100,11 @@ def _choose_mode(given: Options) -> type[Mode[Any]]:
         from .fronts import FindFront
 
         return FindFront
-    if "--roots" in given:
-        return FindRoots
-    return LeastSquares if "--least-squares" in given else Minimize
+    if "--least-squares" in given:
+        from .fits import LeastSquares
+
+        return LeastSquares
+    return FindRoots if "--roots" in given else Minimize
 
 
 def _with_repeats(request: Request, reporter: Reporter) -> Mode[Any]:
@@ -225,7 +227,7 @@ def _sum_up(
     for remark in mode.remarks(outcome):
         console.tell(remark)
     if mode.shows_report and status != FUNCTION_FAILED:
-        console.say(outcome.report())
+        console.say(mode.report(outcome))
     elif status != DONE or not console.quiet or re.search(_REMARKS, outcome.message):
         console.tell(mode.summary(outcome))
     for note in mode.advice(outcome):
@@ -250,7 +252,7 @@ def _write(flag: str, mode: Mode[Any], outcome: Outcome, may_call: bool = False)
         content = mode.json_content(outcome)
         write_json(path, mode.json_format, content, settings, request.problem.space)
     elif flag in ("--report", "--front"):
-        text = outcome.report() if flag == "--report" else mode.table(outcome)
+        text = mode.report(outcome) if flag == "--report" else mode.table(outcome)
         with replacing(path) as file:
             file.write(text.encode(errors="replace") + b"\n")
     else:

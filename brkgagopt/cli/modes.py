@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from ..errors import TableError
-from ..fitting import least_squares
 from ..optimize import minimize
 from ..result import Fit, Outcome, Result, Roots
 from ..roots import find_roots
@@ -22,6 +21,7 @@ from .show.trace import digits, rounded_away
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 OutcomeT = TypeVar("OutcomeT", bound=Outcome)
 # Contours take further calls, so they are drawn only where those take no longer than this.
@@ -58,6 +58,9 @@ class Mode(Generic[OutcomeT]):
     def plot(self, outcome: OutcomeT, path: str, may_call: bool) -> None:
         """Draw the outcome. Without `may_call`, the user's functions are left alone."""
         raise NotImplementedError
+
+    def report(self, outcome: OutcomeT) -> str:
+        return outcome.report()
 
     def table(self, outcome: OutcomeT) -> str:
         """The file of --front."""
@@ -194,6 +197,9 @@ class Minimize(Mode[Result]):
         return outcome.fun
 
     def plot(self, outcome: Result, path: str, may_call: bool) -> None:
+        save_figure(self.figure(outcome, may_call), path)
+
+    def figure(self, outcome: Result, may_call: bool, rows_below: int = 0) -> "Figure":
         from .. import plots
 
         keywords, plane = self.request.keywords, self.is_plane()
@@ -201,7 +207,8 @@ class Minimize(Mode[Result]):
         tolerance = keywords.get("tolerance", DEFAULT_TOLERANCE)
         target = keywords.get("slack", keywords.get("target"))
         is_fit = isinstance(outcome, Fit)
-        figure, axes = new_figure(self.title(outcome), 1, 1 + constrained + is_fit + plane)
+        columns = 1 + constrained + is_fit + plane
+        figure, axes = new_figure(self.title(outcome), 1, columns, rows_below)
         plots.convergence(outcome, axes[0], target=target, tolerance=tolerance)
         if constrained:
             plots.violation(outcome, axes[1], tolerance=tolerance)
@@ -209,16 +216,7 @@ class Minimize(Mode[Result]):
             plots.residuals(outcome, axes[1 + constrained])
         if plane:
             self.draw_map(outcome, axes[-1], may_call, self._on_axes(self.reporter.path))
-        save_figure(figure, path)
-
-
-class LeastSquares(Minimize):
-    json_format = "fit"
-    solver = staticmethod(least_squares)
-
-    def json_content(self, outcome: Any) -> Mapping[str, Any]:
-        has_errors = not np.isnan(outcome.covariance.diagonal()).all()
-        return outcome if has_errors else {**outcome, "covariance": None}
+        return figure
 
 
 class FindRoots(Mode[Roots]):

@@ -7,6 +7,7 @@ from ..problem.arrays import Array, Mask, listed
 from ..problem.definition import Problem
 from ..settings import Limits
 from .calling.missing import MASKED
+from .evaluator import Evaluator
 from .journal import Entry
 from .needs import Needs
 from .tally import Tally
@@ -19,6 +20,8 @@ SAME_SUM, NO_SUM = 1e-9, 1e-26
 # be so many times its last digit, in units of its old size. But a gain is always taken if it
 # exceeds MOST_LUCK mean squares. A fit with few residuals counts as one with FEW_RESIDUALS.
 LUCK_OF_ROUNDING, MOST_LUCK, FEW_RESIDUALS = 1e5, 4, 40
+# So many calls for each variable, and one more, show which residuals are constant.
+TELLING_CALLS = 3
 SUMMED = (
     "the function returns one number, which is squared; if that is a sum of squares already, "
     "return the residuals themselves, which also gives standard errors"
@@ -105,3 +108,22 @@ class FitTally(Tally):
             f"NaN at every point so far: {listed('residual', self.always)} (counted from 1); "
             "leave out or mask missing data"
         )
+
+
+def about_constants(evaluator: Evaluator, tally: FitTally) -> str:
+    """A lone one of ordinary size passes, such as that of a curve which must begin at zero."""
+    best, entries = tally.best_residuals, evaluator.journal.entries
+    rows = [one.row for one in entries if one.row and not one.is_short and one.value < np.inf]
+    if best is None or len(rows) <= TELLING_CALLS * evaluator.problem.variables:
+        return ""
+    table = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)[:, 1 : 1 + len(best)]
+    is_constant = (table == best).all(axis=0) & (best != MASKED)
+    sizes, count = np.abs(best), int(is_constant.sum())
+    least = sizes[~is_constant].max(initial=0) if count == 1 else 0
+    if not (sizes[is_constant] > least).any():
+        return ""
+    return (
+        f"{count:,} of the {len(best):,} residuals depend{'s' * (count == 1)} on no variable: "
+        f"{listed('residual', is_constant)} (counted from 1). The errors take them for data, so "
+        "leave out any that are not, such as a column of times"
+    )

@@ -53,6 +53,12 @@ class Method(Checked):
     scales_tolerance: ClassVar[bool] = True
     # Its descents may use part of the tolerance in a linear row with integers.
     loosens_rows: ClassVar[bool] = True
+    # It spends calls on roots that rounding may have made or hidden.
+    doubts_rounding: ClassVar[bool] = True
+
+    @property
+    def hastens_polishing(self) -> bool:
+        return self.doubts_rounding and not self.follows_libbrkga
 
     @property
     def draws_steps(self) -> bool:

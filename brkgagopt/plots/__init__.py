@@ -4,7 +4,7 @@ Matplotlib is imported only once there is something to draw.
 """
 
 from .experiments import box_plot, time_to_target
-from .fits import residuals
+from .fits import profiles, residuals
 from .fronts import front
 from .histories import convergence, violation
 from .maps import contour_map, root_coordinates
@@ -14,6 +14,7 @@ __all__ = [
     "contour_map",
     "convergence",
     "front",
+    "profiles",
     "residuals",
     "root_coordinates",
     "time_to_target",

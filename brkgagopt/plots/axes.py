@@ -1,6 +1,7 @@
 """What every picture shares."""
 
 import importlib.util
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+MOST_COLUMNS, PANEL_INCHES = 4, 2.9
 INSTALL = "install brkgagopt with its `plot` extra, or run: pip install matplotlib"
 
 
@@ -19,13 +21,23 @@ def can_draw() -> bool:
 
 
 def given_or_new(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
+    return new_panels(1)[0] if ax is None else ax
+
+
+def new_panels(count: int) -> "list[Axes]":
     if not can_draw():
         raise ImportError(f"plots need Matplotlib; {INSTALL}")
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+    rows, columns = grid_of(count)
+    size = None if count < 2 else (PANEL_INCHES * columns, PANEL_INCHES * rows)
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def grid_of(count: int) -> tuple[int, int]:
+    rows = max(math.ceil(count / MOST_COLUMNS), 1)
+    return rows, max(math.ceil(count / rows), 1)
 
 
 def literally(text: str) -> str:

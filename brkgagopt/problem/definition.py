@@ -52,6 +52,8 @@ class Problem:
     notes: tuple[str, ...] = ()
     # Only a fit may have masked residuals: an equation that is left out is not solved.
     is_fit: bool = False
+    # The `Loss` that a fit sums in place of the squares, if any.
+    loss: Any = None
     # With names, the functions are wrapped to take the search's numbers.
     space: "Space | None" = None
     # Where `log` holds for some variables only, the others.

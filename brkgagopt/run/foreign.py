@@ -21,11 +21,21 @@ _SCIPYS = {
     "maxiter": "write max_generations=",
 }
 _OF_ROOTS = dict.fromkeys(("count", "radius", "repulsion"), "it is for find_roots")
+_OF_FITS = dict.fromkeys(("loss", "f_scale", "absolute_sigma"), "it is for least_squares")
 _CALLING = ("args", "vectorized", "workers", "call_timeout", "on_error", "retries", "argument")
 REASONS = {
     "least_squares": {
         "maximize": "a fit always minimises its sum of squares",
         "slack": "a fit takes its constraints as they are",
+    },
+    "profile": {
+        **dict.fromkeys(("x0", "known", "target"), "each refit starts from the one before"),
+        **dict.fromkeys(("method", "max_generations"), "each refit is one descent"),
+        **dict.fromkeys(
+            ("batch_size", "asynchronous"), "the workers share a descent's differences as it is"
+        ),
+        **dict.fromkeys(("evaluations", "callback", "progress"), "a profile is many short runs"),
+        "noisy": "a profile compares sums that must repeat",
     },
     "find_roots": {
         **dict.fromkeys(("constraints", "require"), "write each equation as a residual instead"),
@@ -50,7 +60,7 @@ REASONS = {
 
 def refuse_foreign(job: str, function: Callable[..., Any], foreign: dict[str, Any]) -> None:
     """One of our own keywords passes where it asks for nothing."""
-    reasons = _OF_ROOTS | REASONS.get(job, {})
+    reasons = _OF_ROOTS | _OF_FITS | REASONS.get(job, {})
     for name, value in foreign.items():
         if name in _SCIPYS:
             raise ForeignArgumentError(name, f"is differential_evolution's; {_SCIPYS[name]}")

@@ -92,7 +92,8 @@ def is_first_release(content: dict[str, Any]) -> bool:
 
 def released_method(method: Method, is_first: bool) -> Method:
     kind = (Hybrid1 if is_first else _Hybrid2) if isinstance(method, Hybrid) else type(method)
-    as_then = {"recalls_points": False, "loosens_rows": False, "scales_tolerance": False}
+    later = "recalls_points", "loosens_rows", "scales_tolerance", "doubts_rounding"
+    as_then = dict.fromkeys(later, False)
     released: Method = type(kind.__name__, (kind,), as_then)(**asdict(method))
     return released
 

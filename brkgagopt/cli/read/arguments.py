@@ -21,6 +21,7 @@ _PLAIN_FLAGS = (
     *("--maximize", "--tolerance", "--radius", "--repulsion"),
     *("--vectorized", "--workers", "--asynchronous", "--checkpoint", "--evaluations", "--known"),
     *("--noisy", "--call-timeout", "--on-error", "--retries", "--objective", "--require"),
+    *("--loss", "--f-scale", "--absolute-sigma"),
 )
 
 

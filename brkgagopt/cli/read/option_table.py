@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 
+from ...evaluation.calling.loss import LOSSES
 from ...methods import METHODS
 from ...settings import DEFAULT_GAP, DEFAULT_REPULSION, DEFAULT_TOLERANCE
 from .value_types import (
@@ -87,8 +88,6 @@ GROUPS = {
         Option("--log", "[I[:J]]...", Several(Variables(), fewest=0),
                "Search these variables, or all, on a logarithmic scale", sets=("log",)),
         Option("--no-log", "", Switch(), "Search every variable on a linear scale"),
-        Option("--least-squares", "", Switch(),
-               "The function returns residuals. Minimise the sum of their squares"),
         Option("--gradient", "[NAME]", Optional(Text()),
                "The function that returns the derivatives. Without a name, -ft returns its value "
                "and its derivatives", sets=("jac",)),
@@ -173,6 +172,20 @@ GROUPS = {
         Option("--final-temperature", "T", Number("final_temperature"), "The lowest temperature"),
         Option("--active-margin", "D", Number("active_margin"),
                "An inequality stays active while it is this near to its limit"),
+    ],
+    "Fits": [
+        Option("--least-squares", "", Switch(),
+               "The function returns residuals. Minimise the sum of their squares"),
+        Option("--loss", "NAME", Choice(LOSSES), "A loss that gives outliers less weight", "linear",
+               sets=("loss",)),
+        Option("--f-scale", "S", Number("f_scale"),
+               "The size from which the loss takes a residual for an outlier", "1"),
+        Option("--absolute-sigma", "", Switch(),
+               "The residuals are divided by known uncertainties", sets=("absolute_sigma",)),
+        Option("--profile", "[LEVEL]", Number("level", fewest=0),
+               "After the fit, find each variable's confidence interval by its profile", "0.95"),
+        Option("--profile-evals", "N", Number("profile_evals"),
+               "Stop the profile after N calls. It has --time-limit anew", "10,000 per variable"),
     ],
     "Roots": [
         Option("--roots", "[N]", Number("count", fewest=0),

@@ -21,6 +21,9 @@ _NEEDS = {
     "--tolerance": (*CONSTRAINT_FLAGS, "--roots"),
     "--keep-feasible": ("--ineq", "--linear"),
     "--require": ("--objective",),
+    **dict.fromkeys(("--loss", "--absolute-sigma", "--profile"), ("--least-squares",)),
+    "--f-scale": ("--loss",),
+    "--profile-evals": ("--profile",),
     "--no-map": ("--plot",),
 }
 
@@ -32,6 +35,8 @@ _CONFLICTS = [
     ("--least-squares", "--roots", "choose the least sum, or the points where it is zero"),
     ("--maximize", "--least-squares", "a fit always minimises its sum of squares"),
     ("--slack", "--least-squares", "a fit takes its constraints as they are"),
+    ("--profile", "--noisy", "a profile compares sums that must repeat"),
+    ("--profile", "--runs", "a profile is of one fit"),
     ("--log", "--no-log", "keep one"),
     *(
         (flag, "--variables", "the dict of variables holds that already")

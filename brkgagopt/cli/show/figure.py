@@ -1,7 +1,7 @@
 """The file of --plot."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...files import replacing
 from ..read.source import InputError, Word
@@ -26,12 +26,17 @@ def check_plot(word: Word) -> None:
         raise InputError(f"--plot needs Matplotlib; {INSTALL}", word)
 
 
-def new_figure(title: str, rows: int, columns: int) -> "tuple[Figure, list[Axes]]":
+def new_figure(
+    title: str, rows: int, columns: int, rows_below: int = 0
+) -> "tuple[Figure, list[Axes]]":
+    """Any rows below are left free, as the last of its `subfigs`."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(5.8 * columns, 4.4 * rows), layout="constrained")
+    heights = 4.4 * rows, 2.9 * rows_below
+    figure = Figure(figsize=(5.8 * columns, sum(heights)), layout="constrained")
     figure.suptitle(title, parse_math=False)
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+    top: Any = figure.subfigures(2, 1, False, height_ratios=heights)[0, 0] if rows_below else figure
+    return figure, list(top.subplots(rows, columns, squeeze=False).flat)
 
 
 def save_figure(figure: "Figure", path: str) -> None:

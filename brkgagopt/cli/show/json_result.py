@@ -2,6 +2,7 @@
 
 import json
 import math
+import platform
 import re
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -60,11 +61,16 @@ def describe_settings(
 
 
 def write_json(path: str, kind: str, content: Mapping[str, Any], settings: Any, space: Any) -> None:
+    from importlib.metadata import version  # which is slow to import, though faster than SciPy
+
     labels = {id(item): label for _, one, _ in space or () for item, label in one.labelled()}
     document = {
         "format": f"brkgagopt-{kind}",
         "version": FORMAT_VERSION,
         "brkgagopt": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": version("scipy"),
         **{name: value for name, value in content.items() if name != "evaluations"},
         "settings": settings,
     }

@@ -9,7 +9,7 @@ cdef class Caller:
     cdef tuple functions
     cdef tuple simulation  # the function and its arguments, where the others pick its outputs
     cdef object returned  # by the simulation, until the next call
-    cdef object derivatives
+    cdef object derivatives, loss
     cdef object guarded  # the problem, if some constraints come before the objective
     cdef bint as_list, is_fit
     cdef object last  # the argument, which serves again unless the function has kept it

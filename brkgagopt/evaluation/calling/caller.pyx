@@ -55,7 +55,7 @@ cdef class Caller:
     def __init__(self, problem):
         self.variables = problem.variables
         self.objective = problem.objective
-        self.args, self.is_fit = problem.args, problem.is_fit
+        self.args, self.is_fit, self.loss = problem.args, problem.is_fit, problem.loss
         self.simulation = problem.simulation
         self.functions = tuple((one.fun, one.args, one.picks_output) for one in problem.functions)
         self.as_list = problem.argument == "list" and not is_jitted(
@@ -133,8 +133,9 @@ cdef class Caller:
         if self.functions and self.call_functions(x, self.objective is None or isnan(value)):
             return self.leave_undefined()
         if self.objective is None:
-            if self.widths[0] == 0:
-                raise unusable(self.functions[0][0], [], "at least one residual")
+            if self.loss is not None:
+                self.row[0] = self.loss.total(np.asarray(self.row)[1:1 + self.widths[0]])
+                return 0
             for i in range(1, 1 + <Py_ssize_t>self.widths[0]):
                 value += self.row[i] * self.row[i]
         self.row[0] = value
@@ -206,6 +207,8 @@ cdef class Caller:
             if may_be_undefined and len(vector) == 1 and isnan(vector[0]):
                 if self.objective is None or not picks_output:
                     return 1
+            if self.objective is None and not vectors and not len(vector):
+                raise unusable(fun, [], "at least one residual")
             may_be_undefined &= self.objective is not None
             vectors.append(vector)
         if self.widths is None:

@@ -38,7 +38,8 @@ class Derivatives:
         if residuals is not None:
             own[residuals == MASKED] = 0
             with np.errstate(all="ignore"):
-                own = np.vstack([2 * residuals @ own, own])
+                pulls = residuals if problem.loss is None else problem.loss.pulls(residuals)
+                own = np.vstack([2 * pulls @ own, own])
         others = [
             self._differences(one, x, here)
             if one.jac is None

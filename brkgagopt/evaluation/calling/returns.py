@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import MissingOutputError, ReturnValueError
+from ...errors import LongerAnswerError, MissingOutputError, ReturnValueError
 from ...problem.arrays import Array, unwrapped
 from ...problem.definition import function_name
 from .missing import MASKED
@@ -105,7 +105,8 @@ def kept_outputs(returned: Any) -> dict[str, Any] | None:
 def require_width(fun: Any, width: int, expected: int) -> None:
     if width != expected:
         first = getattr(fun, "leaves_out", 0)
-        raise ReturnValueError(
+        raise (LongerAnswerError if width > expected else ReturnValueError)(
             f"{function_name(fun)} returned {first + width} {'objectives' if first else 'values'}, "
-            f"but {first + expected} were expected; it must return the same number at every point"
+            f"but {first + expected} were expected; it must return the same number at every point. "
+            "Where a solver fails or stops early, as solve_ivp does without raising, return NaN"
         )

@@ -96,5 +96,6 @@ class Vectorized(Backend):
             # Summed from the left, as the single-point caller does, to give the same bits.
             with np.errstate(over="ignore"):
                 values = np.cumsum(blocks[0] ** 2, axis=1)[:, -1]
+            values = values if problem.loss is None else problem.loss.total(blocks[0])
         self.widths = tuple(block.shape[1] for block in blocks)
         return np.ascontiguousarray(np.column_stack([values, *blocks]))

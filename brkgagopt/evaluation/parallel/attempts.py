@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import SettingError, WorkerError
+from ...errors import LongerAnswerError, SettingError, WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
@@ -45,7 +45,7 @@ class Attempts(Backend):
             rows, outputs = list[Array](), list[Any]()
             try:
                 self.caller.append_rows(np.ascontiguousarray(points), rows, [], outputs)
-            except (BrokenSupervisorError, SettingError, KeyboardInterrupt):
+            except (BrokenSupervisorError, LongerAnswerError, SettingError, KeyboardInterrupt):
                 raise
             except BaseException as error:
                 if (retries := retries - 1) < 0 or self.is_closed:

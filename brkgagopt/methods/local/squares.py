@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...evaluation.calling.loss import Loss
 from ...evaluation.evaluator import Evaluator
 from ...evaluation.scoring import SlackSquares
 from ...problem.arrays import Array
@@ -28,6 +29,10 @@ POOR, GOOD = 0.1, 0.7
 MOST_VARIABLES, MOST_ENTRIES = 500, 2 * 10**7
 # How much steeper than the residuals a violated constraint is made.
 PENALTY = 30.0
+# A step repeats the last one if they differ by less than this share.
+REPEATED = 0.3
+# Under a robust loss, a step is weighted anew until that adds less than this share to its promise.
+MOST_REWEIGHTINGS, LEAST_REFINEMENT = 60, 1e-3
 
 
 @dataclass
@@ -92,8 +97,12 @@ class SquaresDescent:
         self.least, self.unit = math.inf, 1.0
         # A descent is given up where WINDOW steps gain less than this share of its gap to `goal`.
         self.goal, self.share = 0.0, SHARE_OF_GAP
+        self.hastens = False  # whether steps that repeat themselves are made longer
         self._best_residuals: Array = np.empty(0)
         self._users_handling = np.geterr()
+        # It applies to a fit's own residuals, which follow f.
+        self.loss: Loss | None = cube.problem.loss
+        self._own = slice(1, 1 + cube.evaluator.scorer.residuals)
 
     def row_norms(self) -> Array:
         """The length of the gradient of f and of each output, at `keys`."""
@@ -117,7 +126,7 @@ class SquaresDescent:
         if not 0 < first < math.inf:
             return
         self.unit, trail = first, deque[float](maxlen=WINDOW)
-        residuals = self._values(x)
+        residuals, last_step = self._values(x), 0 * x
         for _ in range(MOST_STEPS):
             trail.append(total := self.least)
             gap = max(self.share * (total - self.goal / first / first), 1e-10 * total)
@@ -125,10 +134,10 @@ class SquaresDescent:
                 return
             jacobian = self._slopes(x)
             while self.least == total:
-                matrix = _step_matrix(jacobian, residuals, x, radius)
+                matrix = self._weighted_step_matrix(jacobian, residuals, x, radius)
                 step = (x + matrix @ residuals).clip(0, 1) - x
                 length, expected = math.sqrt(step @ step), residuals + jacobian @ step
-                promised = total - expected @ expected
+                promised = total - self._sum(expected)
                 # A step that the cube has cut short may promise nothing, where a shorter one does.
                 is_cut = np.any((step != 0) & ((x + step <= 0) | (x + step >= 1)))
                 if not length > 1e-17 or (not promised > 1e-13 * total and not is_cut):
@@ -140,14 +149,47 @@ class SquaresDescent:
                     radius = length / 4
                 elif share > GOOD:
                     radius = min(max(radius, 2.5 * length), 2)
-            x, residuals = self.keys[self.cube.real], self._best_residuals
+            step = self.keys[self.cube.real] - x
+            if self.hastens and math.dist(step, last_step) < REPEATED * math.hypot(*step):
+                self._go_on(step)
+            x, residuals, last_step = self.keys[self.cube.real], self._best_residuals, step
+
+    def _go_on(self, step: Array) -> None:
+        """On an exponential or near a flat root, Newton's steps would take hundreds of turns."""
+        before = math.inf
+        while self.least < before / 2:
+            before, step = self.least, 2 * step
+            self._values((self.keys[self.cube.real] + step).clip(0, 1))
+
+    def _sum(self, scaled: Array) -> float:
+        if self.loss is None or not np.abs(scaled).max() < HUGE:
+            return float(scaled @ scaled)
+        others = scaled[self._own.stop :]
+        own = self.loss.total(scaled[self._own] * self.unit) / self.unit / self.unit
+        return float(own + others @ others)
+
+    def _weighted_step_matrix(
+        self, jacobian: Array, residuals: Array, x: Array, radius: float
+    ) -> Array:
+        """Iteratively reweighted least squares on the linear model, which costs no calls."""
+        if self.loss is None:
+            return _step_matrix(jacobian, residuals, x, radius)
+        roots, expected, promised = np.ones(len(residuals)), residuals, 0.0
+        for _ in range(MOST_REWEIGHTINGS):
+            roots[self._own] = np.sqrt(self.loss.weights(expected[self._own] * self.unit))
+            matrix = _step_matrix(jacobian * roots[:, None], residuals * roots, x, radius) * roots
+            expected = residuals + jacobian @ (matrix @ residuals)
+            before, promised = promised, self.least - self._sum(expected)
+            if not promised - before > LEAST_REFINEMENT * abs(promised):
+                break
+        return matrix
 
     def _try(self, x: Array, expected: Array, matrix: Array, length: float, good: float) -> None:
         """Evaluate a step's end, and bend it towards where the residuals were expected."""
         aim, before = matrix @ expected, math.inf
         for _ in range(1 + MOST_CORRECTIONS):
             residuals = self._values(x)
-            total, correction = float(residuals @ residuals), matrix @ residuals - aim
+            total, correction = self._sum(residuals), matrix @ residuals - aim
             size = math.sqrt(correction @ correction)
             if total <= good or not total < 0.9 * before or not 0 < size < length:
                 return
@@ -163,7 +205,7 @@ class SquaresDescent:
     def _values(self, x: Array) -> Array:
         scaled = self._excess(x) / self.unit
         scaled = np.where(np.abs(scaled) < HUGE, scaled, HUGE)
-        if (total := float(scaled @ scaled)) < self.least:
+        if (total := self._sum(scaled)) < self.least:
             self.least, self.keys[self.cube.real] = total, x.clip(0, 1)
             self._best_residuals = scaled
         if total == 0:

@@ -6,6 +6,7 @@ from ...evaluation.evaluator import Evaluator
 from ...problem.arrays import Array
 from ..cube import Cube
 from .polishing import HUGE, residuals_at
+from .rounding import is_false_hill, narrow_reach
 
 # Each variable is moved by this share of its size, or near zero by this share of its range.
 STEP, STEP_AT_ZERO = 1e-6, 1e-11
@@ -84,7 +85,11 @@ def same_root(
     apart = np.abs(first - second)
     if apart.max(initial=0) <= JITTER:
         return True
-    if apart.max() > MOST_ROOT_WIDTH or np.any(apart[cube.integer] > 0):
+    # On a logarithmic scale, a flat root at zero spans many decades.
+    one, other = cube.points(np.array([first, second]))
+    is_close = bool((np.abs(one - other) <= narrow_reach(cube, one)).all())
+    is_close &= cube.evaluator.method.doubts_rounding
+    if (apart.max() > MOST_ROOT_WIDTH and not is_close) or np.any(apart[cube.integer] > 0):
         return False
     between = first + BETWEEN * (second - first)
     residuals = residuals_at(cube, between) * weights
@@ -94,4 +99,6 @@ def same_root(
     # A hill of rounding errors changes over a tiny step, and a real one does not.
     jittered = between + (JITTER + 1e-3 * apart) * rng.uniform(-1, 1, (JITTERS, *between.shape))
     nearby = residuals_at(cube, np.vstack(jittered).clip(0, 1)).reshape(JITTERS, *residuals.shape)
-    return bool(hill <= 8 * np.nan_to_num(np.abs(nearby * weights - residuals), posinf=0).max())
+    if hill <= 8 * np.nan_to_num(np.abs(nearby * weights - residuals), posinf=0).max():
+        return True
+    return is_close and is_false_hill(cube, first, second, hill, weights)

@@ -42,7 +42,7 @@ def polish(cube: Cube, keys: Array, weighs: bool, least_disparity: float = 0) ->
         weights = 1 / np.where(weighs & (norms > 1e-300), norms, sloping.max())
         low = np.append(-np.inf, np.zeros(len(norms)))
         descent.residuals = Residuals(low, -low, np.append(0, weights))
-        descent.share = 0.2
+        descent.share, descent.hastens = 0.2, cube.evaluator.method.hastens_polishing
         descent.solve(1.0)
         keys, gained = descent.keys, descent.least < PROMISING
         if descent.least == 0 or descent.least == math.inf:

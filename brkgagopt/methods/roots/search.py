@@ -17,6 +17,7 @@ from ..cube import Cube
 from ..scalings import Scalings
 from .judging import Neighbourhood, same_root
 from .polishing import polish, polish_unweighted
+from .rounding import UNDERFLOW, are_true_zeros, narrow_reach
 
 SAMPLES = 15
 SEARCH_CALLS_PER_VARIABLE = 30
@@ -225,7 +226,9 @@ class RootSearch:
     def _refine(self, cube: Cube, keys: Array) -> None:
         rules = self.rules
         if rules.polish and not self.as_in_paper:
-            self._consider(polish(cube, keys, self.weighs))
+            point = polish(cube, keys, self.weighs)
+            if not self._consider(point) and self.evaluator.method.doubts_rounding:
+                self._consider_zero_near(cube, point)
             return
         keys = polish_unweighted(cube, keys) if rules.polish else keys
         point = cube.mapping.rounded(cube.point(keys))
@@ -240,6 +243,16 @@ class RootSearch:
         confirms = is_small and np.all(np.abs(again - point) <= 1e-6 * sizes)
         self._consider(again, (point, residuals) if confirms else None)
 
+    def _consider_zero_near(self, cube: Cube, point: Array) -> None:
+        """A descent ends some way from a flat root, and near zero that is far for its size."""
+        problem, reach = cube.problem, narrow_reach(cube, point)
+        is_near = (np.abs(point) < reach) & (problem.lower <= 0) & (problem.upper >= 0)
+        if point[is_near].any():
+            zero = np.where(is_near, 0, point)
+            if (self._residuals(zero) == 0)[self._residuals(point) != 0].any():
+                is_exact = not self._residuals(zero).any()
+                self._consider(zero if is_exact else polish(cube, cube.keys(zero), self.weighs))
+
     def _residuals(self, point: Array) -> Array:
         residuals: Array = self.evaluator.measure(point[None])[1][0, 1:]
         return residuals
@@ -253,6 +266,8 @@ class RootSearch:
         if is_root is None and np.isfinite(residuals).all():
             around = Neighbourhood(self.evaluator, point, residuals)
             is_root, change = around.holds_a_root(), around.change
+            if is_root and self.evaluator.method.doubts_rounding:
+                is_root = are_true_zeros(self.scalings.cubes, point, change < UNDERFLOW)
             if change.any() and (self.weighs or change.max() > DISPARATE * change.min()):
                 weights = 1 / np.where(change > 1e-300, change, change.max().clip(min=1e-300))
         point, residuals = stand_in or (point, residuals)

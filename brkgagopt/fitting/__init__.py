@@ -11,21 +11,22 @@ from typing import Any, cast
 
 import numpy as np
 
-from .evaluation.calling.missing import MASKED
-from .evaluation.evaluator import Evaluator
-from .evaluation.needs import Needs
-from .evaluation.residuals import SUMMED, FitTally
-from .evaluation.stopping import Stop
-from .evaluation.tally import Tally
-from .methods.base import Method
-from .monitor import Monitor, Progress
-from .optimize import Minimization
-from .problem.definition import Argument, OnError
-from .result import Fit
-from .run.assembly import execute
-from .run.ending import Ending
-from .run.foreign import refuse_foreign
-from .run.plan import Plan, make_plan
+from ..evaluation.calling.loss import read_loss
+from ..evaluation.calling.missing import MASKED
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.needs import Needs
+from ..evaluation.residuals import SUMMED, FitTally, about_constants
+from ..evaluation.stopping import Stop
+from ..evaluation.tally import Tally
+from ..methods.base import Method
+from ..monitor import Monitor, Progress
+from ..optimize import Minimization
+from ..problem.definition import Argument, OnError
+from ..result import Fit
+from ..run.assembly import execute
+from ..run.ending import Ending
+from ..run.foreign import refuse_foreign
+from ..run.plan import Plan, make_plan
 
 # The standard errors may take this share of the calls or of the time.
 MOST_SHARE = 0.25
@@ -40,6 +41,10 @@ def least_squares(
     *,
     args: Any = (),
     jac: Callable[..., Any] | bool | str | None = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
+    absolute_sigma: bool = False,
+    stderr: bool = True,
     objective: str | None = None,
     require: Mapping[str, Any] | None = None,
     method: str | Method = "hybrid",
@@ -75,25 +80,39 @@ def least_squares(
     The arguments are those of `minimize`, and `target` is a sum of squares. `objective` names
     the output that holds the residuals. `jac` gives a row of derivatives for each residual.
 
+    Parameters
+    ----------
+    loss, f_scale
+        As in SciPy: "soft_l1", "huber", "cauchy" and "arctan" give less weight to residuals that
+        are larger than `f_scale`. `fun` and `target` are then sums of those losses.
+    absolute_sigma
+        The residuals are divided by known uncertainties, so the errors do not follow their scatter.
+    stderr
+        False leaves out the standard errors, their calls and the alternatives.
+
     Returns
     -------
     Fit
         A `Result` with the `residuals` at `x`, each variable's standard error in `stderr`, and
         their `covariance`. Where those mean nothing they are NaN, and `stderr_reason` says why.
-        They take the run's last 3 to 11 calls per variable, within its limits.
+        They take the run's last 3 to 11 calls per variable, within its limits. `alternatives` has
+        other minima that fit as well.
     """
     refuse_foreign("least_squares", least_squares, foreign)
-    return cast(Fit, execute(Fitting(make_plan(locals(), residuals=True, is_fit=True))))
+    robust, plan = read_loss(loss, f_scale), make_plan(locals(), residuals=True, is_fit=True)
+    plan = replace(plan, problem=replace(plan.problem, loss=robust))
+    return cast(Fit, execute(Fitting(plan, bool(absolute_sigma), bool(stderr))))
 
 
 class Fitting(Minimization):
     tally_type = FitTally
 
-    def __init__(self, plan: Plan) -> None:
-        from .methods.local.standard_errors import MOST_ROUNDS, Errors, estimated
+    def __init__(self, plan: Plan, absolute_sigma: bool, wants_errors: bool) -> None:
+        from .standard_errors import MOST_ROUNDS, Errors, estimated
 
         super().__init__(plan, None)
-        count = len(estimated(self.problem)) * (not self.problem.noisy)
+        self.absolute_sigma, self.wants_errors = absolute_sigma, wants_errors
+        count = len(estimated(self.problem)) * (wants_errors and not self.problem.noisy)
         self.max_calls, self.is_searching = self.limits.max_evals or sys.maxsize, True
         rounds = min(MOST_ROUNDS, int(SPARE_SHARE * self.max_calls / max(count, 1) - 1) // 2)
         self.least_calls, self.last_calls = 3 * count, (1 + 2 * max(rounds, 1)) * count
@@ -112,11 +131,13 @@ class Fitting(Minimization):
         tally.listener.periodic.insert(0, partial(self._set_time_aside, tally))
 
     def _set_time_aside(self, tally: Tally) -> None:
-        if (limit := self.limits.time_limit) is not None and self.is_searching:
+        if (limit := self.limits.time_limit) and self.is_searching and self.wants_errors:
             needed = 0.01 + 2 * self.last_calls * tally.time / tally.calls
             tally.time_limit = limit - min(needed, MOST_SHARE * limit)
 
     def _obstacle(self, tally: FitTally) -> str:
+        if not self.wants_errors:
+            return "they were not asked for"
         if tally.best["value"] == math.inf or tally.best["violation"] > 0:
             return "there is no feasible point with a finite sum"
         if tally.best_residuals is None:
@@ -126,7 +147,7 @@ class Fitting(Minimization):
         return NO_ROOM if tally.calls + self.least_calls > self.max_calls else ""
 
     def wrap_up(self, evaluator: Evaluator) -> None:
-        from .methods.local.standard_errors import estimate_errors
+        from .standard_errors import estimate_errors
 
         tally, self.is_searching = cast(FitTally, evaluator.tally), False
         tally.max_calls, tally.time_limit = self.max_calls, self.limits.time_limit or math.inf
@@ -136,13 +157,20 @@ class Fitting(Minimization):
             tally.listener.warn(SUMMED)
         if not (obstacle := self._obstacle(tally)):
             with suppress(Stop):
-                for errors in estimate_errors(evaluator, tally):
+                for errors in estimate_errors(evaluator, tally, self.absolute_sigma):
                     self.errors = errors
         if self.errors.reason == CUT_SHORT:
             self.errors = self.errors._replace(reason=obstacle or NO_ROOM)
+        if self.wants_errors and (doubt := about_constants(evaluator, tally)):
+            tally.listener.warn(doubt)
 
     def conclude(self, ending: Ending) -> Fit:
-        residuals, (stderr, covariance, cause) = ending.evaluator.tally.best_residuals, self.errors
+        from .alternatives import find_alternatives
+        from .standard_errors import freedom_of
+
+        residuals, loss = ending.evaluator.tally.best_residuals, self.problem.loss
+        stderr, covariance, cause, freedom, *_ = self.errors
+        others = find_alternatives(ending.evaluator, self.errors)
         residuals = np.empty(0) if residuals is None else residuals
         covariance = np.broadcast_to(np.nan, 2 * stderr.shape) if covariance is None else covariance
         if (space := self.problem.space) is not None and not space.is_bare:
@@ -155,4 +183,9 @@ class Fitting(Minimization):
             else dict(zip(space.variables, stderr[space.firsts].tolist(), strict=True)),
             covariance=covariance,
             stderr_reason=cause,
+            alternatives=list(map(self.problem.shown, others)),
+            degrees_of_freedom=freedom_of(self.problem, residuals) if freedom is None else freedom,
+            loss="linear" if loss is None else loss.name,
+            f_scale=1.0 if loss is None else loss.scale,
+            absolute_sigma=self.absolute_sigma,
         )

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...evaluation.calling.missing import MASKED
-from ...evaluation.evaluator import Evaluator
-from ...problem.arrays import Array, Indices, Mask
+from ..evaluation.calling.missing import MASKED
+from ..evaluation.evaluator import Evaluator
+from ..problem.arrays import Array, Indices, Mask
 
 # Of a variable's size, the step that shows how strongly the residuals feel it.
 PROBE = 6e-6
@@ -110,6 +110,7 @@ class Jacobian:
         problem = evaluator.problem
         self.evaluator, self.axes, self.residuals = evaluator, axes, residuals
         self.x, self.count = np.array(evaluator.tally.best_point), len(residuals)
+        self.value = evaluator.tally.best_value
         own, self.lower, self.upper = self.x[axes], problem.lower[axes], problem.upper[axes]
         most = np.where(
             np.isinf(width := self.upper - self.lower), 100 * (np.abs(own) + 1), width / 4
@@ -143,7 +144,7 @@ class Jacobian:
     def is_outdated(self) -> bool:
         """Whether a step has found a better point, so far off that the slopes differ there."""
         moves = np.abs(np.asarray(self.evaluator.tally.best_point) - self.x)[self.axes]
-        gain = 1 - self.evaluator.tally.best_value / max(length(self.residuals) ** 2, 1e-300)
+        gain = 1 - self.evaluator.tally.best_value / max(self.value, 1e-300)
         return gain > 0.5 / self.count and any(
             one.bend > HARMLESS_BEND
             for move, column in zip(moves, self.columns, strict=True)
