@@ -40,7 +40,7 @@ class Refits:
         self.box = np.array([problem.lower, problem.upper])
         self.calls_left = limits.max_evals or default_budget(problem.variables)
         self.deadline = limits.time_limit and time.monotonic() + limits.time_limit
-        keywords = {"seed": fit.seed, "loss": fit.loss, "f_scale": fit.f_scale} | keywords
+        keywords = {"seed": fit.seed, "loss": fit.loss, "f_scale": fit.f_scale, **keywords}
         self.solve: Callable[..., Fit] = partial(least_squares, fun, **keywords)
 
     def located(self, x: Any) -> Array:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def estimated(problem: Problem) -> Indices:
     return np.flatnonzero(~problem.integer & (problem.lower < problem.upper))
 
 
-def freedom_of(problem: Problem, residuals: Array, moves: "Mask | bool" = False) -> int:
+def freedom_of(problem: Problem, residuals: Array, moves: Any = False) -> int:
     """What is masked or weighted by zero is no data."""
     is_data = ((residuals != 0) & (residuals != MASKED)) | moves
     return int(np.count_nonzero(is_data) - np.count_nonzero(problem.lower < problem.upper))

@@ -69,6 +69,6 @@ def profiles(found: Profile, axes: "Sequence[Axes] | None" = None) -> "list[Axes
         ax.axvspan(*span, color="grey", alpha=0.15, lw=0)
         ax.set(xlabel=literally(name), ylim=(0, HEADROOM * found.threshold))
         ax.set_title(OPEN_ENDS[lower + 2 * upper], fontsize="medium")
-        if ax.get_subplotspec() is None or ax.get_subplotspec().is_first_col():
+        if (place := ax.get_subplotspec()) is None or place.is_first_col():
             ax.set_ylabel(f"standard errors (line: {100 * found.level:g}%)")
     return panels

@@ -40,6 +40,10 @@ class Loss:
             losses = np.where(z < np.inf, _FORMULAS[self.name][0](z), z)
             return self.scale**2 * np.cumsum(losses, axis=-1)[..., -1]
 
+    def is_far_off(self, total: float, count: int) -> bool:
+        """Whether it levels off, and has that sum as if all residuals were beyond its scale."""
+        return self.name == "arctan" and total > self.total(np.full(count, self.scale))
+
     def weights(self, residuals: Array) -> Array:
         """How much each residual counts, beside the 1 of a small one."""
         with np.errstate(all="ignore"):

@@ -232,13 +232,18 @@ def descend_on_squares(
     if not len(cube.real) or score[1] == math.inf:
         return keys, score
     evaluator, descent = cube.evaluator, SquaresDescent(cube, keys, score, residuals)
-    probe, descent.goal = descent.probe, cube.best[1] if cube.best[0] == 0 else 0
+    probe, loss = descent.probe, descent.loss
     if evaluator.constrained and evaluator.widths:
         norms, first = descent.row_norms(), 1 + evaluator.widths[0]
         steepness = PENALTY * np.hypot.reduce(norms[1:first])
         residuals.weights[first:] = steepness / np.maximum(
             norms[first:], 1e-100 * steepness + 1e-300
         )
+    # A loss that levels off would hold on to the first few points that a far start meets.
+    if loss is not None and loss.is_far_off(score[1], evaluator.scorer.residuals):
+        descent.loss = Loss("soft_l1", loss.scale)
+        descent.solve(first_step)
+    descent.loss, descent.goal = loss, cube.best[1] if cube.best[0] == 0 else 0
     descent.solve(first_step)
     # Forward differences blur the last digits, which matter only for the best point.
     if probe.score <= cube.best and probe.score < score:

@@ -15,6 +15,8 @@ SAMPLES = 15
 HALVINGS = 30
 # Steps of this share of a residual's size are those of its rounding, even in single precision.
 ROUNDING = 1e-6
+# So many of its widths away, the residuals must be so many times as high as a false hill.
+GROWTH = 100
 # A hill's jump is sought between so many points, in so many rounds that close in on it.
 JUMP_POINTS, JUMP_ROUNDS = 9, 5
 
@@ -40,7 +42,7 @@ def are_true_zeros(cubes: list[Cube], point: Array, is_stuck: Mask) -> bool:
     rng = np.random.default_rng(0)
     others = rng.random((len(cubes), SAMPLES, cube.size))
     sizes = np.nan_to_num(np.abs(np.vstack([*map(residuals_at, cubes, others)])), posinf=0)
-    shown = [k for k in doubtful if sizes[:, k].any()]
+    shown = [int(k) for k in doubtful if sizes[:, k].any()]
     if not shown:
         return len(doubtful) < len(is_stuck)
     if ((sizes > 0) & (sizes < FADED * sizes.max(axis=0)))[:, shown].any():
@@ -85,7 +87,8 @@ def is_false_hill(cube: Cube, first: Array, second: Array, hill: float, weights:
         return residuals_at(cube, (first + shares[:, None] * (second - first)).clip(0, 1)) * weights
 
     # Around a flat root the residuals grow, where a saw's teeth would stay as they are.
-    if not np.abs(at(np.array([-100.0, 100]))).max() > 100 * hill:
+    far = max(GROWTH, NARROW / np.abs(second - first).max())
+    if not np.abs(at(np.array([-far, far]))).max() > GROWTH * hill:
         return False
     ends = np.array([-0.01, 1.01])  # a root may lie on the jump itself
     for _ in range(JUMP_ROUNDS):
