@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.arrays import Array
+from ..problem.bounds import at_a_bound
 
 # The first refit aims at this share of the way, and so shows how the profile bends.
 FIRST_SHARE = 0.5
@@ -39,27 +40,33 @@ class Side:
     ) -> None:
         self.axis, self.box, self.refit = axis, box, refit
         self.inner, self.outer = [Node(centre, 0)], list[Node]()
-        self.end, self.is_open = math.nan, False
+        self.end, self.is_open, self.last = math.nan, False, self.inner[0]
 
     def _distance(self, node: Node) -> float:
         return float(abs(node.x[self.axis] - self.inner[0].x[self.axis]))
+
+    @property
+    def meets_other_bound(self) -> bool:
+        """Whether another variable has reached its bound on the way to an end that is not open."""
+        before, after = (at_a_bound(node.x, *self.box) for node in (self.inner[0], self.last))
+        return not self.is_open and bool(np.delete(after & ~before, self.axis).any())
 
     def follow(self, step: Array, threshold: float) -> None:
         """`step` leads to where the end would be for a linear model."""
         centre, first = self.inner[0].x, abs(step[self.axis])
         sign, bound = np.sign(step[self.axis]), self.box[int(step[self.axis] > 0), self.axis]
-        distance, growth, last = FIRST_SHARE * first, GROWTH, self.inner[0]
+        distance, growth = FIRST_SHARE * first, GROWTH
         for _ in range(MOST_REFITS):
             near = self.inner[-1]
             if near.x[self.axis] == bound or (math.isinf(bound) and distance > FAR * first):
                 self.end, self.is_open = float(bound), True
                 return
             value = self._short_of(bound, centre[self.axis] + sign * distance)
-            node, before = self.refit(self._start(value, step)), last
+            node = self.refit(self._start(value, step))
             is_retry = bool(self.outer) and value == self.outer[-1].x[self.axis]
             self.outer = self.outer[: len(self.outer) - is_retry]
-            (self.inner if node.height < threshold else self.outer).append(last := node)
-            distance = self._secant(before, node, threshold)
+            (self.inner if node.height < threshold else self.outer).append(node)
+            distance, self.last = self._secant(self.last, node, threshold), node
             low = self._distance(self.inner[-1])
             high = self._distance(self.outer[-1]) if self.outer else growth * low
             miss = max(abs(distance / self._distance(node) - 1), abs(node.height / threshold - 1))

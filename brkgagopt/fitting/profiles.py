@@ -186,7 +186,9 @@ class _Profiler:
         count, runs, is_better = self.problem.variables, self.refits.runs, self.best is not self.fit
         ends, is_open = np.full((count, 2), np.nan), np.zeros((count, 2), dtype=bool)
         curves = [set[tuple[float, float]]() for _ in range(count)]
+        is_limited = np.zeros(count, dtype=bool)
         for (axis, sign), side in self.sides.items():
+            is_limited[axis] |= side.meets_other_bound
             ends[axis, int(sign > 0)], is_open[axis, int(sign > 0)] = side.end, side.is_open
             curves[axis] |= {(one.x[axis], one.height) for one in side.inner + side.outer}
         lacking = ~self.problem.integer & (self.problem.lower < self.problem.upper)
@@ -198,6 +200,10 @@ class _Profiler:
             message += (
                 f"; found a better fit, with the sum {self.best.fun:.10g} in place of "
                 f"{self.fit.fun:.10g}, and the intervals lie around that one"
+            )
+        if is_limited.any():
+            message += (
+                f"; another variable's bound narrows that of {self.problem.listed(is_limited)}"
             )
         if len(self.fit.alternatives):
             message += "; the fit's alternatives may lie outside the intervals"

@@ -165,3 +165,63 @@ def test_without_a_root_the_closest_point_is_given(command):
     status, _, err = command(MODEL + "--roots -fe 900 --json r --quiet", module=module)
     assert json.loads(Path("r").read_text())["closest"] == pytest.approx([0.5, 0.25], abs=1e-3)
     assert (status, "residual 2 is 0.125" in err, "the closest point: 0." in err) == (1, True, True)
+
+
+def bells(x):
+    return np.exp(-((x - 3) ** 2) / 2) - np.exp(-((x - 5) ** 2) / 2) / 2
+
+
+@pytest.mark.parametrize(
+    ("fun", "box"),
+    [
+        (lambda x: np.exp(-x), [(0, 1000)]),
+        (lambda x: 1e13 * np.exp(-2e4 / x), [(1, 1000)]),
+        (lambda x: np.exp(-x).astype(np.float32), [(0, None)]),
+        (lambda x: np.tanh(x) - 1, [(0, 100)]),
+        (lambda x: [math.exp(-x[0]), x[1] - 1], [(0, 1e4), (-5, 5)]),
+    ],
+)
+def test_what_underflows_or_is_rounded_to_zero_has_no_root(fun, box):
+    found = find_roots(fun, box, seed=1, max_evals=600)
+    assert (len(found.roots), "tolerance=0" in found.message) == (0, True)
+    assert find_roots(fun, box, count=1, tolerance=0, seed=1).success
+
+
+@pytest.mark.parametrize("settings", [{}, {"batch_size": 8}, {"method": "brkga"}])
+def test_the_crossing_of_two_bells_is_their_only_root(settings):
+    found = find_roots(bells, [(0, 60)], count=1, seed=1, max_evals=20_000, **settings)
+    assert found.roots.ravel() == pytest.approx([4 + math.log(2) / 2] * len(found.roots))
+    assert found.success or "method" in settings
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: [max(0, x[0] - 1), max(0, x @ x - 3), max(0, x[1] - 100)],
+        lambda x: [x[0] - 1, 0],
+        lambda x: [math.floor(x[0]) - 1, x[1]],
+    ],
+)
+def test_a_region_of_zeros_that_is_meant_has_roots(fun):
+    assert find_roots(fun, [(-3, 3)] * 2, count=2, seed=1, max_evals=2000).success
+
+
+@pytest.mark.parametrize("box", [(-0.5, 0.8), (0, 1)])
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: x * np.sin(x) - (1 - np.cos(x)),
+        lambda x: x - np.sin(x),
+        lambda x: np.exp(x) - 1 - x,
+        lambda x: np.sin(x) - x + x**3 / 6,
+        lambda x: x**9,
+    ],
+)
+def test_a_flat_root_at_zero_is_one_root(fun, box):
+    found = find_roots(fun, [box], seed=2, max_evals=1000)
+    assert found.roots.ravel() == pytest.approx([0], abs=1e-3)
+
+
+def test_two_true_roots_stay_apart_however_low_their_hill():
+    found = find_roots(lambda x: x * (x - 1e-8), [(-1, 2)], count=2, seed=1, max_evals=3000)
+    assert np.sort(found.roots.ravel()) == pytest.approx([0, 1e-8], abs=1e-12)

@@ -101,4 +101,4 @@ def same_root(
     nearby = residuals_at(cube, np.vstack(jittered).clip(0, 1)).reshape(JITTERS, *residuals.shape)
     if hill <= 8 * np.nan_to_num(np.abs(nearby * weights - residuals), posinf=0).max():
         return True
-    return is_close and is_false_hill(cube, first, second, hill, weights)
+    return is_close and (one != other).any() and is_false_hill(cube, one, other, weights)

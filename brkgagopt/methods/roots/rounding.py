@@ -80,14 +80,17 @@ def _fades(cube: Cube, zero: Array, other: Array, number: int) -> bool:
     return False
 
 
-def is_false_hill(cube: Cube, first: Array, second: Array, hill: float, weights: Array) -> bool:
+def is_false_hill(cube: Cube, first: Array, second: Array, weights: Array) -> bool:
     """Whether the hill between two close roots is a step in the rounding of a flat one."""
+    problem, way = cube.problem, second - first
 
     def at(shares: Array) -> Array:
-        return residuals_at(cube, (first + shares[:, None] * (second - first)).clip(0, 1)) * weights
+        points = (first + shares[:, None] * way).clip(problem.lower, problem.upper)
+        return cube.evaluator.measure(points)[1][:, 1:] * weights
 
+    hill = np.abs(at(np.linspace(0, 1, JUMP_POINTS))).max()
+    far = max(GROWTH, (narrow_reach(cube, first)[way != 0] / np.abs(way[way != 0])).min())
     # Around a flat root the residuals grow, where a saw's teeth would stay as they are.
-    far = max(GROWTH, NARROW / np.abs(second - first).max())
     if not np.abs(at(np.array([-far, far]))).max() > GROWTH * hill:
         return False
     ends = np.array([-0.01, 1.01])  # a root may lie on the jump itself
