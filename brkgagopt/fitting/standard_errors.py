@@ -26,9 +26,9 @@ SETTLED, DOUBTFUL = 1e-3, 0.04
 HARMLESS = 1.25
 # An equality is a row of the Jacobian that is this much steeper than the residuals.
 RIGID = 1e3
-# A variable of one sign is not determined if its error is so many times its size, because the
-# others can stand in for it and multiply that error by more than the second figure.
-TOO_WIDE, STOOD_IN_FOR = 3, 100
+# Others stand in for a variable if they multiply its error by this. It is then not determined if
+# that error is wider than its bounds, or, if it has one sign, so many times its size.
+STOOD_IN_FOR, TOO_WIDE = 30, 3
 # A descent finds the variables to about this share of their sizes.
 PRECISION = 1e-8
 
@@ -94,7 +94,7 @@ def _within_box(
     has_sign = ((jacobian.lower >= 0) | (jacobian.upper <= 0)) & (x > PRECISION * errors)
     is_replaceable = spreads.errors * lengths(tables[0]) > STOOD_IN_FOR
     undetermined = spreads.flat | (has_sign & is_replaceable & (errors > TOO_WIDE * x))
-    if (is_loose := errors > widths).any():
+    if (is_loose := is_replaceable & (errors > widths)).any():
         stops = np.vstack([stops, np.diag(deviation / widths)[is_loose]])
         spreads = spreads_of(*(np.vstack([one, stops]) for one in tables))
     return spreads, undetermined | is_loose
