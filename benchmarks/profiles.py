@@ -115,8 +115,9 @@ def with_loss(loss: str, path: Path, draw: int) -> tuple[float, float]:
         residuals, problem.answer, bounds=box.T, **robust, **TIGHT
     )
     solve = partial(brkgagopt.least_squares, residuals, box, seed=draw, **robust)
-    wide = solve(target=2 * theirs.cost * (1 + 1e-6), max_evals=2000 * len(box), stderr=False)
-    near = solve(x0=problem.answer, max_generations=1)
+    limits = {"max_evals": 2000 * len(box), "stderr": False}
+    wide = solve(target=2 * theirs.cost * (1 + 1e-6), **limits)
+    near = solve(x0=problem.answer, target=2 * theirs.cost * (1 + 1e-9), **limits)
     gap = np.abs((near.x - theirs.x) / problem.deviations).max()
     is_lower = near.fun < 2 * theirs.cost * (1 - 1e-9)
     return wide.nfev if wide.success else math.inf, 0 if is_lower else float(gap)

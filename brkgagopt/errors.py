@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+SUGGESTION = "; did you mean "
+
 
 class BrkgagoptError(Exception):
     """The base of every error below."""
@@ -36,7 +38,7 @@ class LongerAnswerError(ReturnValueError):
 
 
 class ProgramError(BrkgagoptError):
-    """A `Program` ended with a status other than 0."""
+    """A `Program` ended with a status that means failure, or has changed an output's unit."""
 
 
 class OutageError(BrkgagoptError):
@@ -68,4 +70,4 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     nearest = get_close_matches(word, list(known), n=1)
-    return f"; did you mean {nearest[0]}?" if nearest else ""
+    return f"{SUGGESTION}{nearest[0]}?" if nearest else ""

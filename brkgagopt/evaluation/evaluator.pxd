@@ -21,6 +21,7 @@ cdef class Evaluator:
     cdef readonly Py_ssize_t size
     cdef public object failed_at
     cdef readonly object watch  # over the failures, where those are skipped
+    cdef object units  # the watch over those of a program's outputs
     cdef readonly bint has_function  # or else the user makes the calls
     cdef bint has_warned, abridges, settles_batches
 
@@ -37,6 +38,7 @@ cdef class Evaluator:
     cdef int answer(self, list entries, Score *scores) except -1
     cdef int obtain(self, list entries) except -1
     cdef int call(self, int need) except -1
+    cdef int watch_units(self, Entry entry) except -1
     cdef Entry take_row(self, Entry entry, double seconds)
     cdef int call_batch(self, list entries) except -1
     cdef object as_sent(self, list entries)

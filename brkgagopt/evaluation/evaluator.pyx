@@ -8,6 +8,7 @@ from libcpp.vector cimport vector
 from brkgagopt.evaluation.journal cimport EXTRA, HELD, INDEXED, NUMBERS, SCORE, SLOPES
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -34,6 +35,10 @@ cdef class Evaluator:
         # Any point of a front, and any sample of a noisy function, may be part of the answer.
         self.abridges = problem.objectives is None and not problem.noisy
         self.watch = FailureWatch() if problem.skips_errors else None
+        if problem.has_program:
+            from .calling.programs.units import UnitWatch
+
+            self.units = UnitWatch()
         self.reframe(None, ())
         if not problem.functions:
             self.widths = ()
@@ -161,7 +166,7 @@ cdef class Evaluator:
         cdef list entries = None
         cdef Py_ssize_t i
         cdef bint is_direct = need == SCORE and self.backend is None and self.defer is None
-        is_direct = is_direct and not self.journal.is_read()
+        is_direct = is_direct and not self.journal.is_read() and self.units is None
         if count and not (is_direct and self.score_directly(points, count, scores)):
             entries = []
             for i in range(count):
@@ -305,7 +310,14 @@ cdef class Evaluator:
 
     cdef Entry take_row(self, Entry entry, double seconds):
         entry.answer(&self.caller.row[0], self.scorer.row_size, seconds, self.caller.outputs)
+        self.watch_units(entry)
         return entry
+
+    cdef int watch_units(self, Entry entry) except -1:
+        """A change ends the run once this call is booked."""
+        if self.units is not None and entry.outputs is not None:
+            self.tally.attempt(partial(self.units.see, entry.outputs))
+        return 0
 
     cdef int call_batch(self, list entries) except -1:
         self.journal.announce_open(entries)
@@ -330,6 +342,7 @@ cdef class Evaluator:
         for k in range(rows.shape[0]):
             entry, more = entries[first + k], outputs[k] if outputs else None
             entry.answer(&rows[k, 0], rows.shape[1], seconds[k], more)
+            self.watch_units(entry)
             if entry.call:
                 self.journal.announce(entry)
             if entry.reason and entry.call and not (self.tally.failed_count or self.has_warned):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BrkgagoptError, MissingOutputError, OutageError
+from ..errors import SUGGESTION, BrkgagoptError, MissingOutputError, OutageError
 from .journal import Entry
 from .stopping import Stop
 
@@ -20,12 +20,16 @@ FIRST_STREAK, LONGEST_STREAK = 10, 80
 # A function that has never worked has no such point, and may fail in most of its box. So it gets
 # this many calls, and twice as many in each resume.
 FIRST_FAILURES = 100
+# So many answers without a needed output, before any with it, show a misspelt name. Fewer do where
+# they have one of nearly that name.
+FIRST_UNUSABLE, FIRST_MISSPELT = 8, 2
 # A function that fails by chance should not pass for one that is down.
 CHECKS = 3
 MOST_KINDS, OTHER_KINDS = 20, "other reasons"
 # The numbers that tell calls apart, such as a residual, and the name of a call's folder.
 _PARTICULARS = re.compile(
-    r"(status|Errno|limit of) \S+|(?<![\w.])(?:0x[\da-f]+|-?\d+(?:\.\d+)?(?:[eED][-+]?\d+)?)"
+    r"(status|Errno|limit of) \S+|(?<=brkgagopt-)[\da-f]{16}"
+    r"|(?<![\w.])(?:0x[\da-f]+|-?\d+(?:\.\d+)?(?:[eED][-+]?\d+)?)"
 )
 
 
@@ -63,8 +67,14 @@ class FailureWatch:
             kind, _, cause = entry.reason.partition(": ")
             is_first = not (self.has_answer or tally.has_value() or self.verdict)
             if kind == MissingOutputError.__name__ and is_first:
-                self.verdict = MissingOutputError(f"the first answer is not usable: {cause}")
-            if tally.has_value() or self.verdict:
+                self.streak.append(entry)
+                most = FIRST_MISSPELT if SUGGESTION in cause else FIRST_UNUSABLE
+                if (count := len(self.streak)) >= most:
+                    self.verdict = MissingOutputError(
+                        f"the first {count} answers are not usable: {cause}. If that is "
+                        "so only in part of the box, give a good point with --start (x0=)"
+                    )
+            elif tally.has_value() or self.verdict:
                 self.streak.append(entry)
             elif tally.calls == tally.failed_count >= self.most_first_failures:
                 self.verdict = OutageError(

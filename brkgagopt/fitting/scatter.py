@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..evaluation.calling.loss import Loss
+from ..evaluation.calling.missing import MASKED
 from ..problem.arrays import Array
 from .jacobian import length
 
@@ -44,7 +45,12 @@ class Scatter:
             count = np.count_nonzero(sample < OUTLYING)
             normal = ndtri((count + 0.5 + np.arange(count)) / (2 * count))
             sample[:count] = normal * math.sqrt(count) / length(normal) if count else 0
-        self.pull = length(loss.pulls(sample if absolute_sigma else residuals)) / len(sample) ** 0.5
+        # Outliers on one side pull together, and so bias the fit. All variables share that.
+        wild = loss.pulls(residuals[np.abs(residuals) > OUTLYING * size])
+        variables = max(int(np.count_nonzero(np.abs(residuals) > MASKED)) - freedom, 1)
+        bias = max(float(wild.sum() ** 2 - wild @ wild), 0) / variables
+        total = length(loss.pulls(sample if absolute_sigma else residuals))
+        self.pull = math.hypot(total, math.sqrt(bias)) / math.sqrt(len(sample))
         width = BANDWIDTH * size / len(sample) ** (1 / 3)
         width = math.sqrt(max(width**2 - loss.scale**2, 1e-8 * loss.scale**2))
         slope = float(np.mean(loss.pulls(sample + width) - loss.pulls(sample - width))) / 2 / width

@@ -1,5 +1,6 @@
 """Gives a problem its variables and its outputs by name."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,8 @@ from .objectives import read_objectives
 from .outputs import read_objective, read_requirements
 from .space import Space
 from .variables import Choice, Permutation, Variable
+
+SAMPLE_SHARES = tuple(k * 0.6180339887498949 % 1 for k in range(1, 9))
 
 
 def read_space(bounds: Any, integrality: Any, log: Any, argument: str) -> Space:
@@ -51,23 +54,37 @@ def with_names(problem: Problem, space: Space) -> Problem:
     )
 
 
+def _samples_between(low: float, high: float, is_whole: bool) -> list[Any]:
+    """The bounds, and numbers without short digits near each of them and in between."""
+    first = low if low > -math.inf else min(high, 0) - 10
+    last = high if high < math.inf else max(low, 0) + 10
+    inner = [first + share * (last - first) for share in SAMPLE_SHARES]
+    inner += [min(first + abs(first) * SAMPLE_SHARES[0], last)]
+    if is_whole:
+        return [
+            round(min(max(one, -1e15), 1e15)) for one in (low, *inner, low + (low < high), high)
+        ]
+    return [*inner, low, high]
+
+
 def with_program(problem: Problem, objective: Any, require: Any) -> Problem:
     """The objective is a Program, whose placeholders are checked before any call."""
     if problem.vectorized or problem.args:
         setting = "vectorized" if problem.vectorized else "args"
         raise SettingError(setting, "a Program gets one point in each call, and nothing else")
     space, notes = problem.space, list[str]()
-    # Not a whole number, so that a format for those is refused for a real variable.
-    numbers = [[1] if is_whole else [0.5] for is_whole in problem.integer]
+    sides = problem.lower.tolist(), problem.upper.tolist(), problem.integer.tolist()
+    numbers = list(map(_samples_between, *sides))
     samples: dict[str, Any] = {} if space else {f"x{k}": own for k, own in enumerate(numbers, 1)}
     for name, one, part in space or ():
         if space is not None and space.is_bare:
             samples = {f"x{k}": [item] for k, item in enumerate(one.value(problem.lower), 1)}
         elif isinstance(one, Choice):
             samples[name] = one.options
+        elif isinstance(one, Permutation):
+            samples[name] = [one.value(problem.lower[part])]
         else:
-            first = problem.lower[part].clip(-1e9, 1e9)
-            samples[name] = [one.value(first), one.value(first + 1)] if one.is_whole else [0.5]
+            samples[name] = [one.value(np.array([number])) for number in numbers[part.start]]
     names = [objective] if isinstance(objective, str) else objective or ()
     wanted = [*names, *require] if isinstance(require, Mapping) else list(names)
     program = problem.objective.bound_to_problem(samples, wanted, notes.append)

@@ -4,6 +4,8 @@ from ..evaluation.journal import Entry
 from ..evaluation.scoring import Scorer
 from .layout import Columns, Layout
 
+MOST_LATE_OUTPUTS: int
+
 def row_of(entry: Entry, scorer: Scorer) -> tuple[list[float], float, list[float], float, str]: ...
 def spelt(number: float) -> str: ...
 

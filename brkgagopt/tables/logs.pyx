@@ -6,6 +6,9 @@ import os
 
 import numpy as np
 
+# A log may make up a new name in each call, so only this many get a column after the first ones.
+MOST_LATE_OUTPUTS = 100
+
 
 def row_of(entry, scorer):
     """The point, the value, the constraints' outputs, the violation and the status."""
@@ -39,6 +42,7 @@ cdef class Lines:
     cdef public object layout, columns
     cdef public list further  # the names of the outputs that the search does not need
     cdef public set listed  # and those of all that have a column
+    cdef Py_ssize_t late_outputs
 
     def flush(self):
         cdef Py_ssize_t done = 0
@@ -61,6 +65,9 @@ cdef class Lines:
         point, value, outputs, violation, status = row_of(entry, self.scorer)
         named, seconds = entry.outputs, entry.seconds
         new = [] if named is None else [name for name in named if name not in self.listed]
+        if new and self.further:
+            new = new[:MOST_LATE_OUTPUTS - self.late_outputs]
+            self.late_outputs += len(new)
         if len(outputs) > self.width or self.layout is None or new:
             self.make_room(max(len(outputs), self.width), new)
         layout = self.layout

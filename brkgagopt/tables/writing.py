@@ -24,7 +24,7 @@ from ..files.text import decode, with_visible_zeros, without_zero_tail
 from ..problem.outputs import abridged
 from ..problem.variables import as_array, as_text
 from .layout import CALL, STATUS, Columns, Layout, places_of
-from .logs import Lines, row_of, spelt
+from .logs import MOST_LATE_OUTPUTS, Lines, row_of, spelt
 from .reading import Table, long_cells, read_text
 
 _refusal = partial(TableError, "evaluations")
@@ -62,8 +62,9 @@ def columns_of(entries: list[Entry], scorer: Scorer) -> dict[str, Any]:
     own: Any = points.T if problem.space is None else problem.space.columns(points).values()
     own = [Orders(column) if column.ndim > 1 else column for column in own]
     named = [abridged(entry.outputs or {}) for entry in entries]
-    every = dict.fromkeys(name for one in named for name in one)
-    names = [name for name in every if name not in headings.picked]
+    others = [[name for name in one if name not in headings.picked] for one in named]
+    names = [*dict.fromkeys(name for one in others for name in one)]
+    del names[len(next(filter(None, others), ())) + MOST_LATE_OUTPUTS :]
     further = [as_array(tuple(one.get(name, np.nan) for one in named), True) for name in names]
     calls = np.array([entry.call for entry in entries], dtype=int)
     last = [rest[:, -1], np.array(statuses, dtype=str), np.array([one.seconds for one in entries])]

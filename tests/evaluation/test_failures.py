@@ -116,13 +116,14 @@ def test_a_wide_region_of_crashes_is_no_outage(options, folder):
     assert os.path.getsize("calls") <= 104
 
 
-def test_a_first_answer_that_lacks_an_output_is_never_skipped(folder):
+def test_first_answers_that_lack_an_output_end_the_run_and_do_not_count(folder):
     options = {"objective": "cost", "require": {"late": (0, 1)}, "on_error": "skip", **FILES}
+    box = [(-1, 3)] * 3
     with pytest.raises(MissingOutputError, match="no output 'late' among cost"):
-        minimize(cornered, BOX, x0=[0] * 3, **options)
-    assert (os.path.getsize("calls"), rows()) == (1, [])
+        minimize(cornered, box, x0=[0] * 3, **options)
+    assert (os.path.getsize("calls"), rows()) == (8, [])
     Path("calls").write_text("." * 30)
-    assert minimize(cornered, BOX, x0=[0] * 3, max_evals=5, **options).success
+    assert minimize(cornered, box, x0=[0] * 3, max_evals=5, **options).success
 
 
 @pytest.mark.parametrize("returned", [[1, 2], {"cost": 1}])

@@ -32,13 +32,20 @@ fit_decay = partial(least_squares, decay, BOX, seed=1, max_evals=400)
 
 @pytest.mark.parametrize("loss", ROBUST)
 @pytest.mark.parametrize("jac", [None, slopes])
-def test_each_loss_is_scipys_and_its_errors_are_those_of_the_good_points(loss, jac, caplog):
+def test_each_loss_is_scipys_and_its_errors_cover_noise_and_bias(loss, jac, caplog):
     fit = fit_decay(loss=loss, f_scale=0.06, jac=jac)
     theirs = scipy.optimize.least_squares(decay, [4, 0.7], loss=loss, f_scale=0.06, ftol=1e-14)
     assert fit.x == pytest.approx(theirs.x, rel=1e-5)
     assert fit.fun == pytest.approx(2 * theirs.cost)
     assert fit.residuals.tolist() == decay(fit.x).tolist()
-    assert fit.stderr == pytest.approx(fit_decay(args=(CLEAN,)).stderr, rel=0.55)
+    misses = []
+    for noise in 0.03 * np.random.default_rng(1).normal(size=(40, 36)):
+        data = decay([4, 0.7], CLEAN - SPOILT) + noise
+        again = scipy.optimize.least_squares(decay, fit.x, args=(data,), loss=loss, f_scale=0.06)
+        misses.append(again.x - [4, 0.7])
+    # Every variable's error has a share of the bias, so one that is free of it gets too much.
+    ratios = fit.stderr / np.sqrt(np.square(misses).mean(axis=0))
+    assert 0.75 < min(ratios) <= max(ratios) < 1.5
     assert set(re.findall(r"residual (\d+) .* deviations", fit.report())) == {"5", "18", "26"}
     assert not caplog.text
 

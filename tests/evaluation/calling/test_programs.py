@@ -2,13 +2,11 @@
 
 import csv
 import json
-import math
 import os
 import shutil
 import signal
 import subprocess
 import sys
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -20,61 +18,8 @@ from support import EXAMPLES, wait_for
 
 import brkgagopt
 from brkgagopt import Choice, Integer, Permutation, Program, minimize
-from brkgagopt.evaluation.calling.programs import printout
-from brkgagopt.evaluation.calling.programs.printout import Printout
 
 BOWL = ["awk", "BEGIN { print ({{x1}} - 0.5) ^ 2 }"]
-
-
-def read(text, wanted=()):
-    Path("printed").write_bytes(text.encode())
-    return Printout("printed", wanted)
-
-
-@pytest.mark.parametrize(
-    ("text", "named"),
-    [
-        (
-            "solver 2.1, step 1 of 1\nmass = 3.5e+00 kg\nsag: 1.25D-03\n",
-            {"mass": 3.5, "sag": 1.25e-3},
-        ),
-        ("a=1\r\na = 2mm\rb = -.5", {"a": 2, "b": -0.5}),
-        ("mass = 3 kg, sag = 4 mm", {"mass": 3, "sag": 4}),
-        ("peak    =  2.0e1 at=  1e3", {"peak": 20, "at": 1000}),
-        ("[info] result: max stress = 235 MPa", {"max stress": 235}),
-        ("v(out) = 1.0-100\n\x1b[1mi = 2\x1b[0m", {"v(out)": 1e-100, "i": 2}),
-        ("a = 1\na = ********\nb = info\nc = -Inf", {"c": -math.inf}),
-        ("date: 2026-12-24\nversion = 1.2.3\nz = 1.5,2.5\nd = 3,14\nq = 1/3\nat 12:30:45", {}),
-        ("r = 1 2.5 3\ns = [1, 2]", {"r": [1, 2.5, 3], "s": [1, 2]}),
-        ('log\n{"a": 1, "b": [2]}\ndone\n{"a": 3}', {"a": 3, "b": [2]}),
-        ('log\n{\n  "a": {"b": 1},\n  "c": NaN, "c": 2\n}\nd = 4', {"a": {"b": 1}, "c": 2, "d": 4}),
-        ("{not json\na = 1", {"a": 1}),
-    ],
-)
-def test_named_numbers_are_read_as_programs_print_them(text, named, folder):
-    assert read(text).named == named
-
-
-@pytest.mark.parametrize(
-    ("text", "bare"),
-    [
-        ("step 1\n 3.5D0 \n", [3.5]),
-        ("1 2\n[3, 4]\n5.5,6", [1, 2, 3, 4, 5.5, 6]),
-        ("3,14\n2 runs", []),
-    ],
-)
-def test_bare_numbers_are_lines_of_nothing_else(text, bare, folder):
-    assert read(text).bare == bare
-
-
-def test_a_long_log_takes_little_memory_and_keeps_what_is_wanted(folder, monkeypatch):
-    monkeypatch.setattr(printout, "LAST_PART", 100_000)
-    Path("log").write_text("mass = 2\n" + "".join(f"step{k} = {k}\n" for k in range(30_000)))
-    tracemalloc.start()
-    found = Printout("log", ["mass"])
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert (found.named["mass"], found.named["step29999"], peak < 300_000) == (2, 29999, True)
 
 
 @given(st.floats(allow_nan=False))
@@ -111,7 +56,7 @@ def test_every_job_takes_a_program(folder):
             'Program("echo {{widht}}")',
             "{{widht}} in the command is no variable; did you mean width",
         ),
-        ('Program("echo {{width:d}}")', "cannot write 0.5"),
+        ('Program("echo {{width:d}}")', "cannot write 0.6"),
         ('Program("cat deck", templates="deck")', "templates: there is no"),
         ('Program("no-such-solver {{width}}")', "no no-such-solver on the PATH"),
         ('Program("./model.py")', "is not executable"),

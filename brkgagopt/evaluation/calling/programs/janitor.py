@@ -13,6 +13,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from .... import system
 
@@ -48,7 +49,31 @@ class Call:
         if is_cut_short:
             system.kill_marked(os.fsencode(f"{MARK}={self.mark}"))
         if self.is_temporary:
-            shutil.rmtree(self.folder, ignore_errors=True)
+            _remove(self.folder)
+
+
+def make_writable(folder: str) -> None:
+    """Only root can add to or remove a read-only folder. Links are not followed."""
+    with suppress(OSError):
+        os.chmod(folder, os.stat(folder).st_mode | 0o700)
+        with os.scandir(folder) as entries:
+            inner = [entry.path for entry in entries if entry.is_dir(follow_symlinks=False)]
+        for path in inner:
+            make_writable(path)
+
+
+def _remove(folder: str) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if os.path.isdir(folder) and not os.path.islink(folder):
+        make_writable(folder)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def spawn(words: list[str], **settings: Any) -> "subprocess.Popen[bytes]":
+    """One at a time. Until it has begun its program, a child holds the files that other threads
+    are writing, and a script among those cannot be run."""
+    with _starting:
+        return subprocess.Popen(words, **settings)
 
 
 @contextmanager
@@ -82,7 +107,7 @@ def shelter() -> Iterator[dict[str, str]]:
         os.mkdir(folder, 0o700)
         yield os.environ | {SHELTER: folder}
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        _remove(folder)
         _tell(folder)
 
 

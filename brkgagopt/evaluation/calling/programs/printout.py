@@ -1,122 +1,168 @@
-"""Reads the numbers that a program has printed, line by line and in bounded memory."""
+"""Reads the outputs that a program has printed, line by line. docs/programs.md has the grammar."""
 
 import json
 import os
 import re
-from collections.abc import Collection, Iterator
-from contextlib import suppress
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
-# A longer line or JSON object is passed over.
-MOST_CHARACTERS = 2**22
+from .pairs import is_name, pairs_in
+from .texts import MOST_CHARACTERS, lines_of, opened, quoted
+from .values import NUMBER, read_row, read_value
+
 # Before this last part of a long log, only the lines with a wanted name are read, which is quicker.
 LAST_PART = 10**6
 # A log may make up a new name in each line, so only the latest are kept.
 MOST_NAMES, MOST_NUMBERS = 200, 10**6
-TAIL_BYTES, MOST_QUOTED = 4096, 200
 
-# Fortran writes D for E, and drops the letter before an exponent of three digits.
-_NUMBER = (
-    r"[-+]?(?:(?:\d+\.\d*|\.\d+)[-+]\d{3}|(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?"
-    r"|(?:nan|infinity|inf)\b)"
-)
-# Units may follow, but not the rest of a date, a version, a fraction or a decimal comma.
-_VALUE = re.compile(rf"\s*({_NUMBER})(?!\d|[-+.,:/^*]\d|\.?[edq][-+]?\d)", re.I)
-_ONE = re.compile(_NUMBER, re.I)
-_MARK = re.compile(r"[=:]")
-_BEFORE_NAME = re.compile(r"[,;\]]\s+")
-_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
-_BETWEEN_NUMBERS = re.compile(r"[,;]?\s+|;")
+_BEGINS_OBJECT = re.compile(r'\s*\{\s*(?:"|$)')
+_STRING = re.compile(r'"(?:[^"\\]|\\.?)*"?')
+_NUMERIC = re.compile(r"[\d*]|\b(?:nan|inf)", re.I)
+# A line has numbers alone if it has no other words than these, and is no date and no progress.
+_WORD = re.compile(r"[^\W\d_]+")
+_OF_NUMBERS = re.compile(r"[edqijx]|[qs]?nan[qs]?|inf(?:inity)?|ind|na|null|none", re.I)
+_NO_NUMBERS = re.compile(r"%|^\s*(?:\d{4}-\d\d-\d\d|\[?\d+/\d+)[^.]*$")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
+_UNREAD: Any = object()
 
 
-def _as_float(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return float(re.sub(r"[dDqQ]|(?<=[\d.])(?=[-+])", "e", text))
-
-
-def _only_numbers(text: str, parts_at_commas: bool = False) -> list[float]:
-    text = text.replace(",", " ") if parts_at_commas else text
-    if not _ONE.match(text := text.strip().removeprefix("[").removesuffix("]").strip()):
-        return []
-    words = _BETWEEN_NUMBERS.split(text)
-    return list(map(_as_float, words)) if all(map(_ONE.fullmatch, words)) else []
-
-
-def _lines(path: str) -> Iterator[str]:
-    with open(path, encoding="utf-8-sig", errors="replace") as file:
-        is_whole = True
-        while line := file.readline(MOST_CHARACTERS):
-            was_whole, is_whole = is_whole, len(line) < MOST_CHARACTERS or line.endswith("\n")
-            if was_whole and is_whole:
-                yield _COLOUR.sub("", line) if "\x1b" in line else line
-
-
-def last_line(path: str) -> str:
-    with open(path, "rb") as file:
-        file.seek(max(0, os.path.getsize(path) - TAIL_BYTES))
-        lines = _COLOUR.sub("", file.read().decode(errors="replace")).strip().splitlines()
-    return "".join(lines[-1:]).strip()[:MOST_QUOTED]
+class Reading(NamedTuple):
+    value: Any
+    line: str
+    unit: str = ""
+    # As in a Label. None where two of them have left the name in doubt.
+    qualifier: str | None = ""
 
 
 class Printout:
-    """`named` has the last value of each name, and `bare` the numbers of lines without a name."""
+    """The last reading of each name, and in `bare` the numbers of the lines without one."""
 
-    def __init__(self, path: str, wanted: Collection[str] = ()) -> None:
-        self.wanted, self.named, self.bare = wanted, dict[str, Any](), list[float]()
-        # The lines of a JSON object that has begun, and their length.
-        self._object, self._length = list[str](), 0
-        left = os.path.getsize(path) if wanted else 0
+    def __init__(self, path: str, wanted: Collection[str] = (), start: int = 0) -> None:
+        self.wanted, self.readings, self.bare = (
+            frozenset(wanted),
+            dict[str, Reading](),
+            list[float](),
+        )
+        # A line that may hold bare numbers, but cannot be read.
+        self.unread_line = ""
+        # The lines of a JSON object that has begun, their length, and its open braces.
+        self._object, self._length, self._depth = list[str](), 0, 0
+        # The name of a row that the next line may continue.
+        self._open_row: str | None = None
+        # The shortest line of stars, the widest of numbers, and whether each may be one number.
+        self._stars, self._widest, self._may_be_grouped = "", 0, True
+        self._last_row = ""
+        left = os.path.getsize(path) - start if wanted else 0
         has_wanted = re.compile("|".join(map(re.escape, wanted))).search
-        for line in _lines(path):
-            left -= len(line)
-            if self._object or line.lstrip().startswith("{"):
-                self._add_to_object(line)
-            if left > LAST_PART and not has_wanted(line):
-                continue
-            if "=" in line or ":" in line:
-                self._read_pairs(line)
-            elif not wanted and len(self.bare) <= MOST_NUMBERS:
-                # A single comma may be a decimal one.
-                self.bare += _only_numbers(line, line.count(",") > 1 or "." in line)
+        with opened(path, start) as file:
+            for line, is_whole in lines_of(file):
+                left -= len(line)
+                if not is_whole:
+                    self._pass_over(line)
+                elif self._object or ("{" in line and _BEGINS_OBJECT.match(line)):
+                    self._add_to_object(line)
+                elif left <= LAST_PART or self._open_row or has_wanted(line):
+                    self._read_line(line)
         self._end_object()
+        # Fortran fills a field that is too narrow with stars, and a banner is wider than that.
+        if 0 < len(self._stars) <= self._widest:
+            self.unread_line = self._stars
 
-    def _keep(self, name: str, value: Any) -> None:
-        self.named[name] = value
-        if len(self.named) > MOST_NAMES + len(self.wanted):
-            del self.named[next(one for one in self.named if one not in self.wanted)]
+    @property
+    def named(self) -> dict[str, Any]:
+        return {name: one.value for name, one in self.readings.items() if one.value is not _UNREAD}
+
+    def _keep(self, name: str, reading: Reading) -> None:
+        self.readings[name] = reading
+        if len(self.readings) > MOST_NAMES + len(self.wanted):
+            del self.readings[next(one for one in self.readings if one not in self.wanted)]
+
+    def _doubt(self, name: str, line: str, value: Any = _UNREAD) -> None:
+        """An earlier value must not stand in for a later one that may be this name's."""
+        earlier = self.readings.get(name)
+        if name in self.wanted if earlier is None else earlier.value != value:
+            self._keep(name, Reading(_UNREAD, quoted(line), qualifier=None))
+
+    def _pass_over(self, piece: str) -> None:
+        self._end_object()
+        for name in filter(piece.__contains__, [*self.readings, *self.wanted]):
+            self._doubt(name, piece)
+        if NUMBER.match(piece.lstrip(" \t[")):
+            self.unread_line = quoted(piece)
+
+    def _read_line(self, line: str) -> None:
+        row_name, self._open_row = self._open_row, None
+        if "=" in line or ":" in line:
+            self._read_pairs(line)
+        elif _NUMERIC.search(line) or line.strip() in ("NA", "null", "None"):
+            self._read_bare(line.rstrip(), row_name)
 
     def _read_pairs(self, line: str) -> None:
-        """Behind a number and its unit, only the last word before a mark is a name."""
-        begin, follows_number = 0, False
-        for mark in _MARK.finditer(line):
-            name = _BEFORE_NAME.split(line[begin : mark.start()])[-1].strip()
-            name, begin = name.rpartition(" ")[2] if follows_number else name, mark.end()
-            if follows_number := bool(value := _VALUE.match(line, begin)):
-                begin = value.end()  # type: ignore[union-attr]
-            if not (name[:1].isalpha() or name.startswith("_")):
+        shown = quoted(line)
+        for (name, qualifier, endings), text in pairs_in(line, self.wanted):
+            value, unit = read_value(text) or (_UNREAD, "")
+            for ending in endings:
+                if (ending in self.readings or ending in self.wanted) and _NUMERIC.search(text):
+                    self._doubt(ending, shown, value)
+            if not is_name(name):
                 continue
-            may_be_row = _ONE.search(line, begin) and not _MARK.search(line, begin)
-            if may_be_row and len(row := _only_numbers(line[mark.end() :])) > 1:
-                self._keep(name, row)
-            elif value:
-                self._keep(name, _as_float(value[1]))
+            if qualifier and name in self.readings and self.readings[name].qualifier != qualifier:
+                self._doubt(name, shown, value)
             else:
-                # An earlier value must not stand in for one that has overflowed or failed.
-                self.named.pop(name, None)
+                self._keep(name, Reading(value, shown, unit, qualifier))
+        # The last value of a line may be a row that goes on in the next.
+        is_row = isinstance(value, list) or text.startswith("[") or text.rstrip().endswith(",")
+        if is_row and "]" not in text and name in self.readings:
+            self._open_row = name
+
+    def _read_bare(self, line: str, row_name: str | None) -> None:
+        row, text = read_row(line, True), line.strip()
+        if not row:
+            words = _WORD.findall(line)
+            if not all(map(_OF_NUMBERS.fullmatch, words)) or _NO_NUMBERS.search(line):
+                return
+        # A row goes on in a line that is indented or has several numbers, but not in a banner.
+        goes_on = len(row) != 1 or line != text or text.endswith("]")
+        if row_name and goes_on and (row or len(text) <= len(self.readings[row_name].line)):
+            self._doubt(row_name, self.readings[row_name].line + " " + text)
+            self.unread_line = quoted(line)
+        elif row and not self.wanted and len(self.bare) <= MOST_NUMBERS:
+            self.bare += row
+            self._widest = max(self._widest, len(line))
+            self._may_be_grouped &= bool(_THOUSANDS.fullmatch(text))
+            self._last_row = text
+        elif not text.strip("* "):
+            self._stars = min(self._stars or line, line, key=len)
+        elif not row and (words or re.search(r"\d", line)):
+            self.unread_line = quoted(line)
+
+    @property
+    def doubtful_line(self) -> str:
+        """One for which the bare numbers cannot be trusted."""
+        is_grouped = self.bare and self._may_be_grouped
+        return self.unread_line or (self._last_row if is_grouped else "")
 
     def _add_to_object(self, line: str) -> None:
-        if line.startswith("{"):
+        if line.startswith("{") and self._object and self._object[-1].rstrip()[-1:] not in ",[:":
             self._end_object()
         self._object.append(line)
+        structure = _STRING.sub("", line)
+        self._depth += structure.count("{") - structure.count("}")
         self._length += len(line)
-        is_one_line = len(self._object) == 1 and line.rstrip().endswith("}")
-        if is_one_line or line.startswith("}") or self._length > MOST_CHARACTERS:
+        if self._depth <= 0 or self._length > MOST_CHARACTERS:
             self._end_object()
 
     def _end_object(self) -> None:
-        text, self._object, self._length = "".join(self._object).lstrip(), [], 0
-        with suppress(ValueError, RecursionError):
-            for name, value in json.JSONDecoder().raw_decode(text)[0].items():
-                self._keep(name, value)
+        """What is no JSON is read as any other line."""
+        text = "".join(self._object).lstrip()
+        self._object, self._length, self._depth, self._open_row = [], 0, 0, None
+        try:
+            found, end = json.JSONDecoder().raw_decode(text)
+        except (ValueError, RecursionError):
+            found, end = {}, 0
+        shown = quoted(text[:end])
+        for name, value in found.items():
+            is_no_number = name in self.wanted and isinstance(value, str | dict | None)
+            self._keep(name, Reading(_UNREAD if is_no_number else value, shown))
+        for line in text[end:].splitlines():
+            self._read_line(line)

@@ -2,8 +2,6 @@
 
 import copy
 import os
-import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -13,31 +11,25 @@ from pathlib import Path
 from typing import Any
 
 from ....errors import MissingOutputError, ProgramError, SettingError, suggestion
-from ....problem.outputs import listed_outputs
 from ..user_modules import MODULE_FOLDER
 from . import janitor
-from .printout import MOST_NUMBERS, Printout, last_line
-from .templates import Template, spelt
+from .command import Name, about_shell_script, require_runnable, words_of
+from .formats import check_placeholders
+from .parsing import Parse, Patterns, by_grammar, read_parse, source_of
+from .templates import Template
+from .texts import last_line, opened
 
-Name = str | os.PathLike[str]
 STDOUT, STDERR = "stdout.log", "stderr.log"
-_SHELL_WORDS = re.compile(r"\d?[<>]\S*|\|\|?|&&?|;")
+# A given file that the program is to update gets this date, so that any write to it shows.
+LONG_AGO = 10**9
+MOST_WARNINGS = 10
 
 
-def _words_of(command: "Name | Sequence[Name]") -> list[str]:
-    if isinstance(command, os.PathLike):
-        return [os.fspath(command)]
-    if not isinstance(command, str):
-        return list(map(str, command))
-    try:
-        words, as_typed = shlex.split(command), shlex.split(command, posix=False)
-    except ValueError as error:
-        raise SettingError("command", f"cannot be split into words: {error}") from None
-    for word in filter(_SHELL_WORDS.fullmatch, as_typed):
-        raise SettingError(
-            "command", f"no shell runs it, so {word} has no effect; put that line in a script"
-        )
-    return words
+def _read_statuses(statuses: Any) -> tuple[int, ...]:
+    listed = tuple(statuses) if isinstance(statuses, Iterable) else (statuses,)
+    if not listed or not all(hasattr(one, "__index__") for one in listed):
+        raise SettingError("statuses", f"must be whole numbers, such as (0, 10), not {statuses!r}")
+    return tuple(map(int, listed))
 
 
 def _places(setting: str, names: "Name | Iterable[Name]", base: Path) -> dict[str, Path]:
@@ -58,7 +50,7 @@ class Program:
     """An objective that runs another program, in a fresh folder for each call.
 
     ``{{name}}`` or ``{{name:.4g}}``, in a template or in the command, stands for a variable.
-    Variables without names are x1, x2 and so on. A status other than 0 fails the call.
+    Variables without names are x1, x2 and so on. docs/programs.md says what is read.
 
     Parameters
     ----------
@@ -73,7 +65,17 @@ class Program:
         output: a JSON object, lines of ``name = value`` or ``name: value``, or bare numbers.
     keep
         A folder in which the calls' folders stay. The output `folder` then names each call's.
+    parse
+        Another way to read the outputs. It is a dict of regular expressions, each with one group,
+        whose last match counts. Or it is a function of the text and of the call's folder, which
+        returns what any objective may.
+    statuses
+        The exit statuses of a good call.
     """
+
+    # One that an earlier release has pickled lacks these.
+    _parse: Any = None
+    _statuses: tuple[int, ...] = (0,)
 
     def __init__(
         self,
@@ -82,16 +84,21 @@ class Program:
         files: "Name | Iterable[Name]" = (),
         read: "Name | None" = None,
         keep: "Name | None" = None,
+        parse: Parse = None,
+        statuses: int | Iterable[int] = (0,),
     ) -> None:
+        self._parse, self._statuses = read_parse(parse), _read_statuses(statuses)
         self._base = base = Path(os.environ.get(MODULE_FOLDER, "")).absolute()
         self._files, self._templates = _places("files", files, base), {}
         for place, path in _places("templates", templates, base).items():
             try:
-                text = path.read_bytes().decode(errors="surrogateescape")
+                template = Template.of_file(path.read_bytes(), place)
             except OSError as error:
                 raise SettingError("templates", f"cannot read {path}: {error.strerror}") from None
-            self._templates[place] = Template(text, place), path.stat().st_mode
-        if not (words := _words_of(command)):
+            except UnicodeError as error:
+                raise SettingError("templates", f"cannot read {path}: {error}") from None
+            self._templates[place] = template, path.stat().st_mode
+        if not (words := words_of(command)):
             raise SettingError("command", "is empty")
         self.__name__, words[0] = os.path.basename(words[0]), self._locate(words[0])
         self._words = [Template(word, "the command") for word in words]
@@ -99,7 +106,7 @@ class Program:
             raise SettingError(
                 "read", "must lie in the call's folder, so that calls do not share it"
             )
-        self._read = STDOUT if read is None else os.fspath(read)
+        self._read = STDOUT if read is None else os.path.normpath(read)
         self._keep = None if keep is None else base / Path(keep).expanduser()
         self._kept = 0
         # A run says which outputs it needs, and which variables without names are whole numbers.
@@ -109,7 +116,10 @@ class Program:
     def _locate(self, word: str) -> str:
         """The first word, as it must be given in a call's folder."""
         place = os.path.normpath(word)
-        if "{{" in word or (os.sep not in word and shutil.which(word)):
+        if "{{" in word:
+            return word
+        if os.sep not in word and (found := shutil.which(word)):
+            require_runnable(found)
             return word
         path = self._files.get(place, self._base / Path(word).expanduser())
         if not path.is_file():
@@ -119,6 +129,7 @@ class Program:
             raise SettingError("command", f"there is {where}")
         if not os.access(path, os.X_OK):
             raise SettingError("command", f"{path} is not executable")
+        require_runnable(path)
         is_copied = place in self._files or place in self._templates
         return os.path.join(".", place) if is_copied else str(path)
 
@@ -132,29 +143,16 @@ class Program:
         stamps = [
             (name, path.is_file() and path.stat().st_size) for name, path in self._files.items()
         ]
-        return repr([[one.text for one in self._texts], stamps, self._read])
+        parts = [[one.text for one in self._texts], stamps, self._read]
+        if self._parse is not None or self._statuses != (0,):
+            parts += [source_of(self._parse), self._statuses]
+        return repr(parts)
 
     def input_files(self) -> list[str]:
         """All that each call reads anew: the listed files, and those that the command names."""
         listed = [one for path in self._files.values() for one in (path, *path.rglob("*"))]
         named = [word.text for word in self._words if os.path.isabs(word.text)]
         return [*map(str, listed), *named]
-
-    def _check(self, samples: Mapping[str, Sequence[Any]]) -> None:
-        for text in self._texts:
-            for name, form in text.placeholders:
-                if name not in samples:
-                    hint = suggestion(name, samples) or f"; they are {', '.join([*samples][:20])}"
-                    raise SettingError(
-                        "fun", f"{{{{{name}}}}} in {text.place} is no variable{hint}"
-                    )
-                for value in samples[name]:
-                    try:
-                        spelt(value, form)
-                    except (TypeError, ValueError):
-                        raise SettingError(
-                            "fun", f"{{{{{name}:{form}}}}} in {text.place} cannot write {value!r}"
-                        ) from None
 
     def bound_to_problem(
         self,
@@ -163,7 +161,13 @@ class Program:
         note: Callable[[str], object],
     ) -> "Program":
         """A copy for one run, checked with some values of each variable. It needs these outputs."""
-        self._check(samples)
+        warnings = [one for text in self._texts for one in check_placeholders(text, samples)]
+        for warning in [*dict.fromkeys(warnings)][:MOST_WARNINGS]:
+            note(warning)
+        for name in wanted if isinstance(self._parse, Patterns) else ():
+            if name not in (patterns := self._parse.patterns):
+                hint = suggestion(name, patterns)
+                raise SettingError("fun", f"parse= has no pattern for the output {name!r}{hint}")
         used = {name for text in self._texts for name, _ in text.placeholders}
         if unused := [name for name in samples if name not in used]:
             note(f"neither a template nor the command has {', '.join(unused[:20])} in {{{{ }}}}")
@@ -188,16 +192,19 @@ class Program:
         if not isinstance(given, Mapping):
             numbered = ((f"x{number}", value) for number, value in enumerate(given, 1))
             given = {name: int(value) if name in self._whole else value for name, value in numbered}
-        if self._wanted is None:
-            self._check({name: [value] for name, value in given.items()})
+        for text in self._texts if self._wanted is None else ():
+            check_placeholders(text, {name: [value] for name, value in given.items()})
         folder = self._new_folder()
         with janitor.watched(folder, self._keep is None) as call:
             self._prepare(folder, given)
-            status = self._run([word.filled(given) for word in self._words], call)
+            status = self._run(words := [word.filled(given) for word in self._words], call)
             try:
-                return self._outputs(folder, status)
+                outputs = self._outputs(folder, status)
             except (ProgramError, MissingOutputError) as error:
-                failure = error
+                failure = type(error)(self._account(words, folder, status, str(error)))
+            else:
+                is_named = self._keep is not None and isinstance(outputs, Mapping)
+                return {**outputs, "folder": folder} if is_named else outputs
         # Outside the block, because the call was not cut short.
         said = f" [{os.path.basename(folder)}]" * (self._keep is not None)
         raise type(failure)(f"{str(failure).replace(folder, '.')}{said}")
@@ -222,8 +229,8 @@ class Program:
                 Path(folder, place).parent.mkdir(parents=True, exist_ok=True)
         for place, path in self._files.items():
             if path.is_dir():
-                own = shutil.ignore_patterns(self._keep.name) if self._keep else None
-                shutil.copytree(path, Path(folder, place), ignore=own, dirs_exist_ok=True)
+                shutil.copytree(path, Path(folder, place), ignore=self._kept_in, dirs_exist_ok=True)
+                janitor.make_writable(os.path.join(folder, place))
             else:
                 shutil.copy(path, Path(folder, place))
         # The result of a run by hand must not pass for this call's.
@@ -231,8 +238,16 @@ class Program:
             Path(folder, self._read).unlink(missing_ok=True)
         for place, (template, mode) in self._templates.items():
             (path := Path(folder, place)).unlink(missing_ok=True)
-            path.write_bytes(template.filled(values).encode(errors="surrogateescape"))
+            path.write_bytes(template.encoded(values))
             path.chmod(mode | 0o600)
+        if self._read in self._files or self._read in self._templates:
+            os.utime(Path(folder, self._read), (LONG_AGO, LONG_AGO))
+
+    def _kept_in(self, parent: str, names: list[str]) -> list[str]:
+        """The calls' own folders must not be copied into each call."""
+        if self._keep is None or (name := self._keep.name) not in names:
+            return []
+        return [name] * (Path(parent, name).resolve() == self._keep.resolve())
 
     def _run(self, words: list[str], call: janitor.Call) -> int:
         folder = call.folder
@@ -241,7 +256,7 @@ class Program:
             environment.pop(own, None)
         with open(Path(folder, STDOUT), "wb") as out, open(Path(folder, STDERR), "wb") as err:
             # In a session of its own, Ctrl-C cannot end it in a way that looks like a failure.
-            process = subprocess.Popen(
+            process = janitor.spawn(
                 words, cwd=folder, env=environment, start_new_session=True,
                 stdin=subprocess.DEVNULL, stdout=out, stderr=err,
             )  # fmt: skip
@@ -252,34 +267,32 @@ class Program:
             process.kill()
             process.wait()
 
-    def _outputs(self, folder: str, status: int) -> Any:
-        def account(finding: str = "") -> str:
-            how = f"by {signal.strsignal(-status)}" if status < 0 else f"with status {status}"
-            complaint = last_line(os.path.join(folder, STDERR))
-            return f"{self.__name__} ended {how}{finding}" + (complaint and f": {complaint}")
+    def _account(self, words: list[str], folder: str, status: int, finding: str) -> str:
+        how = f"by {signal.strsignal(-status)}" if status < 0 else f"with status {status}"
+        finding = (finding and f", but {finding}") + about_shell_script(words, folder)
+        complaint = last_line(os.path.join(folder, STDERR))
+        return f"{self.__name__} ended {how}{finding}" + (complaint and f": {complaint}")
 
-        if status:
-            raise ProgramError(account())
-        if not os.path.isfile(path := os.path.join(folder, self._read)):
-            raise MissingOutputError(account(f", but wrote no {self._read}"))
-        found = Printout(path, wanted := self._wanted or ())
-        for name in (one for one in wanted if one not in found.named):
-            hint = suggestion(name, found.named)
-            raise MissingOutputError(
-                account(
-                    f", but there is no output {name!r} among {listed_outputs(found.named)}{hint}"
-                )
-            )
-        if len(found.bare) > MOST_NUMBERS:
-            raise ProgramError(account(f", but printed more than {MOST_NUMBERS:,} bare numbers"))
-        if found.bare and not (found.named and self._wanted is None):
-            return found.bare[0] if len(found.bare) == 1 else found.bare
-        if not found.named:
-            raise MissingOutputError(account(", but printed no number"))
-        # Sentences that end in a number, such as a time taken, are seldom meant as outputs.
-        outputs = {
-            name: value
-            for name, value in found.named.items()
-            if name in wanted or " " not in name or not wanted
-        }
-        return outputs if self._keep is None else outputs | {"folder": folder}
+    def _outputs(self, folder: str, status: int) -> Any:
+        if status not in self._statuses:
+            raise ProgramError("")
+        path = os.path.join(folder, self._read)
+        if not os.path.isfile(path) or os.path.getmtime(path) == LONG_AGO:
+            raise MissingOutputError(f"wrote no {self._read}")
+        if self._parse is None:
+            return by_grammar(path, self._old_bytes(path), self._wanted)
+        if isinstance(self._parse, Patterns):
+            return self._parse(path, self._old_bytes(path))
+        with opened(path) as file:
+            text = file.read()
+        return self._parse(text, Path(folder))
+
+    def _old_bytes(self, path: str) -> int:
+        """Those of a given file that the program has only added to. They may hold an old result."""
+        if self._read not in self._files or self._read in self._templates:
+            return 0
+        with open(self._files[self._read], "rb") as old, open(path, "rb") as new:
+            while block := old.read(2**20):
+                if new.read(len(block)) != block:
+                    return 0
+            return old.tell() if new.read(1) else 0
