@@ -75,6 +75,7 @@ def test_named_numbers_are_read_as_programs_print_them(text, named, folder):
         *(" after 12 iterations", " at step 3", " in 3 s", " of 10", " epoch 3", ", 3 iterations"),
         *(" kg at 3 m", " - 1s/epoch - 5ms/step", " - accuracy: 0.9", " *** converged ***"),
         *(", stage 2 mass = 3", "   induced drag = 7", ": done", " | best: 0.1", " dollars"),
+        *(" l/100km", " per 100 km", " p.u.", " ! 3 runs"),
     ],
 )
 def test_a_unit_or_a_remark_may_follow_a_number(tail, read):
@@ -104,6 +105,7 @@ def test_a_value_that_is_not_whole_is_refused_and_no_earlier_one_stands_in(value
         ("[10:11:12] loss = 0.01", 0.01),
         ("INFO:root:loss=0.01", 0.01),
         ("step=2 loss=0.01", 0.01),
+        ("mass = 2 kg loss = 0.01", 0.01),
         ("status = ok, loss = 0.01", 0.01),
         ("status = ok    loss = 0.01", 0.01),
         ("validation loss = 0.01", 3),
@@ -131,6 +133,7 @@ def test_a_later_line_counts_is_another_names_or_is_refused(line, value, read):
     ("text", "bare"),
     [
         ("step 1\n 3.5D0 \n2 runs\n2026-12-24\n 50%\n3/10\n----\n12:30:45", 3.5),
+        ("x1,x2\n#1\n--- 1 ---\n24.12.2026\n10..20..\n0.5,1", [0.5, 1]),
         ("1 2\n[3, 4]\n5.5,6", [1, 2, 3, 4, 5.5, 6]),
         ("[\n  0.5,\n  1e-05,\n  2\n]", [0.5, 1e-5, 2]),
         ("[[1 2]\n [3 4]]", [1, 2, 3, 4]),

@@ -17,7 +17,7 @@ from dask import annotate, config
 from distributed import Client, LocalCluster, get_task_stream, get_worker
 from support import MODEL, essence, sphere, wait_for
 
-from brkgagopt import Program, WorkerError, minimize
+from brkgagopt import Program, ProgramError, WorkerError, minimize
 from brkgagopt.evaluation.parallel import cluster
 
 BOX = [(-5, 5)] * 3
@@ -319,3 +319,14 @@ def test_a_cancelled_task_costs_no_result_that_came_with_it(monkeypatch, asynchr
     with small_cluster(1, 4) as client, pytest.raises(WorkerError, match="cancelled") as caught:
         minimize(sphere, BOX, workers=client, batch_size=4, asynchronous=asynchronous, seed=1)
     assert caught.value.brkgagopt_result.nfev == 3
+
+
+def test_a_programs_own_parser_and_its_units_reach_the_workers():
+    line = ["sh", "-c", "echo took {{x1}}; exit 10"]
+    parsed = Program(line, parse=lambda text, _: float(text.split()[1]), statuses=[10])
+    timed = Program(["awk", 'BEGIN { print "t =", {{x1}}, ({{x1}} < 0.5 ? "ms" : "s") }'])
+    with small_cluster(1, 2) as client:
+        run = minimize(parsed, [(0, 1)], workers=client, seed=1, max_evals=10)
+        with pytest.raises(ProgramError, match="unit of t has changed"):
+            minimize(timed, [(0, 1)], objective="t", workers=client, seed=1, max_evals=30)
+    assert essence(run) == essence(minimize(parsed, [(0, 1)], seed=1, max_evals=10))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from .units import is_listed_unit
 from .values import NUMBER
 
 LONGEST_NAME = 200
@@ -56,7 +57,8 @@ def _behind_number(rest: str, wanted: frozenset[str]) -> Label | None:
     if not re.search(r"[^\W\d]", name) or name[0].isdigit():
         return None
     before = _BEFORE_NAME.split(phrase.removesuffix(name))[-1].split()
-    qualifier = before[-1] if before and before[-1][-1].isalpha() else ""
+    is_doubtful = before and before[-1][-1].isalpha() and not is_listed_unit(before[-1])
+    qualifier = before[-1] if is_doubtful else ""
     return Label(name, qualifier, _endings(name) if not _PLAIN_WORDS.fullmatch(name) else ())
 
 

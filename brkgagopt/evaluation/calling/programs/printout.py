@@ -18,10 +18,16 @@ MOST_NAMES, MOST_NUMBERS = 200, 10**6
 _BEGINS_OBJECT = re.compile(r'\s*\{\s*(?:"|$)')
 _STRING = re.compile(r'"(?:[^"\\]|\\.?)*"?')
 _NUMERIC = re.compile(r"[\d*]|\b(?:nan|inf)", re.I)
-# A line has numbers alone if it has no other words than these, and is no date and no progress.
+# A line has numbers alone if it has no other words than these. But it may still be a comment, a
+# heading, a date or a sign of progress.
 _WORD = re.compile(r"[^\W\d_]+")
 _OF_NUMBERS = re.compile(r"[edqijx]|[qs]?nan[qs]?|inf(?:inity)?|ind|na|null|none", re.I)
-_NO_NUMBERS = re.compile(r"%|^\s*(?:\d{4}-\d\d-\d\d|\[?\d+/\d+)[^.]*$")
+_NO_NUMBERS = re.compile(
+    r"""^\s*(?:\#(?!\#) | [edqijx](?!nf) | --
+    | (?:\d{4}-\d\d-\d\d | \d\d?\.\d\d?\.\d{4} | \[?\d+/\d+) [^.]*$)
+    | % | \d\.\.""",
+    re.I | re.X,
+)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _UNREAD: Any = object()
 

@@ -11,6 +11,7 @@ UNITS = "\0units"
 _LISTED = re.compile(
     r"[nuµμm]?s(?:ec)?|(?:nano|micro|milli)?second|m(?:in(?:ute)?)?|h(?:r|our)?|d(?:ay)?|week|year"
     r"|[kKMGT]?i?B|byte|k?g|t(?:on(?:ne)?)?|lb|oz|km|ft|feet|mile?|deg(?:ree)?|°|rad|%|pp[mb]|.+/.+"
+    r"|[nuµμmckMG]?(?:m|V|A|W|J|N|Pa|Hz|eV|Ohm|bar|dB)|psi|K|°[CF]"
 )
 _PREFIXES = (
     "",

@@ -21,7 +21,7 @@ _TOUCHING = re.compile(
 _CONTINUATION = re.compile(
     r"""(?:[kKMGTBmuµμnpfijeEdDqQ]|(?i:meg)|bn)(?![^\W\d]|[/^]) # 4.7k, 2i or a broken exponent
     | [xX]\w | [a-zA-Z]+(?![23]\b)\d                            # 0x1F or 1h30
-    | ,?\s*(?:[kunpij]|meg|thousand|[mb]illion|NA|N/A|null|None|(?i:nan|inf))(?![\w/])
+    | ,?\s*(?:[kunpij]|meg|thousand|[mb]illion|NA|N/A|null|None|(?i:nan|inf))(?![\w/]|\.\w)
     | \s*[eEdD][-+ ]*\d                                         # a loose exponent
     | ,?\s*\*+(?!\*|\s*[a-zA-Z]{4})                             # a field that has overflowed
     | \s*failed!                                                # ngspice's echo of a command
@@ -29,10 +29,10 @@ _CONTINUATION = re.compile(
     re.X,
 )
 _POWER_OF_TEN = re.compile(r"(?<!\w)[x×*·] ?10|(?<!\d)10 ?(?:\^|\*\*)")
-# One that is no part of a unit such as m2, m^-3 or 1/s.
-_FURTHER_NUMBER = re.compile(r"(?<![\w^])(?<![\w^][-+])(?<!\w\*\*)(?!1/[^\W\d])\d")
+# One that is no part of a unit such as m2, m^-3, l/100km or 1/s.
+_FURTHER_NUMBER = re.compile(r"(?<![\w^])(?<![^\W\d]/)(?<![\w^][-+])(?<!\w\*\*)(?!1/[^\W\d])\d")
 # A further number is in a remark if it follows one of these, or is followed by what it counts.
-_REMARK = re.compile(r"[(\[#@±]|\+/?-|[,;.|] *[^\W\d]|\b(?:at|in|of|on|by|for)\b")
+_REMARK = re.compile(r"[(\[#!@±]|//|\+/?-|[,;.|] *[^\W\d]|\b(?:at|in|of|on|by|for|per|vs)\b")
 _COUNTED = re.compile(r"(?<=[,;] )\d+ ([a-z]{4,})|(?<= - )\d+(\w+/)")
 _JOINING = ("to", "and", "or", "times", "x")
 _WORD = re.compile(r"[^\W\d]+")
@@ -48,7 +48,7 @@ def _as_float(text: str) -> float:
 
 def read_row(text: str, parts_at_commas: bool = False) -> list[float]:
     """The numbers of a text that has nothing else, or none."""
-    text = text.strip().removesuffix(",").lstrip("[").rstrip("]").strip()
+    text = text.strip().rstrip(",;").lstrip("[").rstrip("]").strip()
     if not NUMBER.match(text):
         return []
     if parts_at_commas:
