@@ -22,7 +22,7 @@ BUILD_INPUTS := pyproject.toml setup.py brkgagopt.pyx \
 	$(shell find brkgagopt -name '*.pyx' -o -name '*.pxd')
 SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
 
-.PHONY: run test test-slow lint docs test-checked test-install test-upgrade bench-env install uninstall clean
+.PHONY: run test test-slow lint docs test-checked test-install test-upgrade test-windows bench-env install uninstall clean
 
 # Solves Booth's function, and checks the trace against the whole output and the paper's numbers.
 run: $(RUN)/ready
@@ -72,6 +72,10 @@ test-upgrade: $(DEV)/ready $(RELEASES:%=$(RELEASED)/%/ready)
 		$(RELEASED)/runs/$$release 200 || exit 1; \
 	done
 	BRKGAGOPT_RELEASED_RUNS="$(CURDIR)/$(RELEASED)/runs" $(PYTEST) tests/checkpoint/test_upgrades.py
+
+# The quick tests under Wine. The top of the script lists the packages that it needs.
+test-windows: $(DEV)/ready
+	tests/windows.sh -q -rfEs -n 2 --dist worksteal -m 'not slow'
 
 bench-env: $(BENCH)/ready
 

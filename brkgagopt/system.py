@@ -1,15 +1,16 @@
-"""All that only Linux or POSIX has, with what stands in for it elsewhere.
+"""All that differs between Linux, other POSIX systems such as macOS, and Windows.
 
-Each use looks for itself whether the system has it, so the tests can hide it.
+Each use of a call that only Linux has looks for itself, so the tests can hide it.
 """
 
 import errno
-import glob
 import os
 import re
 import signal
 import stat
+import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -17,10 +18,28 @@ from typing import Any
 # A shell's status for a command whose reader has gone: 128 and SIGPIPE.
 BROKEN_PIPE_STATUS = 141
 # Those by which a user or a queue asks a run to end.
-ENDING_SIGNALS = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGHUP")]
-_SET_CHILD_SUBREAPER = 36
-# The last argument of a process that cleans up after its parent, and then ends by itself.
-JANITOR = "brkgagopt-janitor"
+_ENDING = "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"
+ENDING_SIGNALS = [one for one in signal.Signals if one.name in _ENDING]
+IS_WINDOWS = sys.platform == "win32"
+# An environment variable, and how its value begins.
+Mark = tuple[str, str]
+_POLL_SECONDS, _MOST_SWEEPS = 0.2, 100
+
+# Linux's numbers for prctl.
+_SET_NAME, _SET_CHILD_SUBREAPER = 15, 36
+_GUARD_NAME, _GUARD_SECONDS = b"brkgagopt-guard", 1.0
+
+# Windows's numbers. The job ends its processes when it closes, and shows no window for a crash.
+_SUSPENDED, _MAY_JOIN_JOB, _EXTENDED_LIMITS, _JOB_FLAGS = 0x4, 0x101, 9, 0x2400
+# A virus scanner or an indexer lets go of a file within these seconds.
+_BUSY_PAUSES = (0.01, 0.03, 0.1, 0)
+_CRASHES = {
+    0xC0000005: "an access violation",
+    0xC0000094: "a division by zero",
+    0xC00000FD: "a stack overflow",
+    0xC0000135: "the lack of a DLL",
+    0xC0000409: "an abort",
+}
 
 
 def open_descriptor(path: str, flags: int, mode: int = 0o666) -> int:
@@ -147,65 +166,208 @@ def _lock_without_flock(marker: str) -> Callable[[], None] | None:
         return None
 
 
-def can_supervise() -> bool:
-    """Whether a call can be ended with every process that it has started."""
-    with suppress(OSError, TypeError):
-        has_tools = hasattr(os, "fork") and hasattr(_c_library(), "prctl")
-        return has_tools and os.path.exists("/proc/self/stat")
+def describe_status(status: int) -> str:
+    """How a process has ended."""
+    if status < 0:
+        return f"by {signal.strsignal(-status)}"
+    if status in _CRASHES:
+        return f"by {_CRASHES[status]}"
+    return f"with status {status:#x}" if status >> 31 else f"with status {status}"
+
+
+def apart() -> dict[str, Any]:
+    """Popen's keywords for a process that Ctrl-C does not reach."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+class Group:
+    """A process with those that it starts: a job object on Windows, and else a process group."""
+
+    def __init__(self, words: list[str], **settings: Any) -> None:
+        settings, self._jobs = settings | apart(), list[Any]()
+        if sys.platform == "win32":
+            settings["creationflags"] |= _SUSPENDED
+        self.process: subprocess.Popen[bytes] = subprocess.Popen(words, **settings)
+        self._has_ended = False
+        try:
+            self._jobs += [_resume_in_job(self.process.pid)] if IS_WINDOWS else []
+        except BaseException:
+            self.end(None)
+            raise
+
+    def end(self, mark: Mark | None) -> None:
+        """With a mark, also those that have left the group. Two threads may do this at once."""
+        if self._has_ended:  # its number may be another's by now
+            return
+        root = self.process.pid if self.process.poll() is None else 0
+        if mark is not None and not IS_WINDOWS and _kill_strays(root, mark):
+            # A guard collects the killed ones first, so that none is left even as a zombie.
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(_GUARD_SECONDS)
+        with suppress(IndexError):
+            _kernel().CloseHandle(self._jobs.pop()) if IS_WINDOWS else _kill_group(self.process.pid)
+        self.process.kill()
+        self.process.wait()
+        self._has_ended = True
+
+
+def _kernel() -> Any:
+    import ctypes
+
+    return ctypes.WinDLL("kernel32", use_last_error=True)  # type: ignore[attr-defined,unused-ignore]
+
+
+def _resume_in_job(number: int) -> Any:
+    """The job's handle. Windows ends its processes when that closes, also with its owner."""
+    import ctypes
+
+    import psutil
+
+    kernel = _kernel()
+    job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+    process = ctypes.c_void_p(kernel.OpenProcess(_MAY_JOIN_JOB, False, number))
+    # JOBOBJECT_EXTENDED_LIMIT_INFORMATION has its flags behind two times of eight bytes.
+    limits = (ctypes.c_uint32 * (36 if sys.maxsize > 2**32 else 28))(0, 0, 0, 0, _JOB_FLAGS)
+    is_set = kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
+    has_joined = is_set and kernel.AssignProcessToJobObject(job, process)
+    kernel.CloseHandle(process)
+    if not has_joined:
+        kernel.CloseHandle(job)
+        raise OSError("Windows refuses to put the process in a job object")
+    psutil.Process(number).resume()
+    return job
+
+
+def _kill_group(leader: int) -> None:
+    if sys.platform != "win32" and leader:
+        with suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def _kill_strays(root: int, mark: Mark | None) -> bool:
+    """The descendants of that process and all with the mark, which may still be forking.
+
+    The root is spared, and the result says whether it is a guard.
+    """
+    import psutil
+
+    def is_marked(process: Any) -> bool:
+        with suppress(psutil.Error, OSError):
+            return mark is not None and process.environ().get(mark[0], "").startswith(mark[1])
+        return False
+
+    killed, is_guard = {root}, False
+    for _ in range(_MOST_SWEEPS):
+        found = list(filter(is_marked, psutil.process_iter())) if mark else []
+        with suppress(psutil.Error):
+            found += psutil.Process(root).children(recursive=True) if root else []
+            is_guard = bool(root) and psutil.Process(root).name() == _GUARD_NAME.decode()
+        if not (new := [process for process in found if process.pid not in killed]):
+            break
+        for process in new:
+            killed.add(process.pid)
+            with suppress(psutil.Error):
+                process.kill()
+    return is_guard
+
+
+def end_abandoned(leader: int, mark: Mark) -> None:
+    """A group whose owner has gone. Windows has ended its job already."""
+    if not IS_WINDOWS:
+        if _kill_strays(leader, mark):
+            time.sleep(_GUARD_SECONDS / 5)
+        _kill_group(leader)
+
+
+def guard_descendants(descriptor: int) -> None:
+    """On Linux, go on in a child. This process stays behind to adopt its orphans and to end them.
+
+    That finds even those which have left both the group and the mark.
+    """
+    try:
+        if _c_library().prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0) or not (child := os.fork()):
+            return
+    except (AttributeError, OSError, TypeError):
+        return
+    _c_library().prctl(_SET_NAME, _GUARD_NAME, 0, 0, 0)
+    os.close(descriptor)
+    while (ended := os.wait())[0] != child:
+        continue
+    with suppress(ChildProcessError):
+        while True:
+            if not os.waitpid(-1, os.WNOHANG)[0]:
+                _kill_strays(os.getpid(), None)
+                os.wait()
+    if (status := os.waitstatus_to_exitcode(ended[1])) < 0:
+        with suppress(OSError):
+            signal.signal(-status, signal.SIG_DFL)
+        os.kill(os.getpid(), -status)
+    os._exit(status)
+
+
+def passing(line: Any) -> dict[str, Any]:
+    """Popen's keywords that hand this end of a multiprocessing Pipe to the child."""
+    if sys.platform == "win32":
+        os.set_handle_inheritable(line.fileno(), True)
+        return {
+            "startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [line.fileno()]})
+        }
+    return {"pass_fds": [line.fileno()]}
+
+
+def passed_line(number: int) -> Any:
+    """That end, in the child."""
+    from multiprocessing import connection
+
+    if sys.platform == "win32":
+        os.set_handle_inheritable(number, False)
+        return connection.PipeConnection(number)
+    os.set_inheritable(number, False)
+    return connection.Connection(number)
+
+
+def wait_for(process: "subprocess.Popen[bytes]") -> int:
+    """Its status. Windows notices Ctrl-C only between two waits."""
+    while True:
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(_POLL_SECONDS if IS_WINDOWS else None)
+
+
+def wait_for_end_of(parent: int) -> None:
+    """Windows gives an orphan no new parent."""
+    if IS_WINDOWS:
+        import psutil
+
+        with suppress(psutil.Error):
+            psutil.Process(parent).wait()
+    while not IS_WINDOWS and os.getppid() == parent:
+        time.sleep(_POLL_SECONDS)
+
+
+def replace_file(new: str, old: str) -> bool:
+    """False where Windows refuses, because another program keeps the old one open."""
+    for pause in _BUSY_PAUSES:
+        try:
+            os.replace(new, old)
+            return True
+        except PermissionError:
+            if not IS_WINDOWS:
+                raise
+            time.sleep(pause)
     return False
 
 
-def fork() -> int:
-    return os.fork()
+def allow_removal(file: str) -> None:
+    """Windows removes no read-only file."""
+    if IS_WINDOWS:
+        os.chmod(file, stat.S_IWRITE)
 
 
-def adopt_orphans() -> None:
-    _c_library().prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-
-
-def can_detach() -> bool:
-    return hasattr(os, "fork")
-
-
-def _of_each_process(name: str) -> dict[int, bytes]:
-    """That file of /proc, by the numbers of the processes whose file may be read."""
-    found = {}
-    for path in glob.glob(f"/proc/[0-9]*/{name}"):
-        with suppress(OSError), open(path, "rb") as file:
-            found[int(path.split("/")[2])] = file.read()
-    return found
-
-
-def kill_group(leader: int) -> None:
-    with suppress(OSError, AttributeError):
-        os.killpg(leader, signal.SIGKILL)
-
-
-def kill_marked(mark: bytes) -> None:
-    """All processes with a NAME=VALUE that begins so. They may still be forking."""
-    killed: set[int] = set()
-    while new := [
-        process
-        for process, environment in _of_each_process("environ").items()
-        if b"\0" + mark in b"\0" + environment and process not in killed
-    ]:
-        killed.update(new)
-        for process in new:
-            with suppress(OSError):
-                os.kill(process, signal.SIGKILL)
-
-
-def kill_descendants() -> None:
-    """After `adopt_orphans`, this reaches even those that have left their group."""
-    while children := [
-        process
-        for process, status in _of_each_process("stat").items()
-        if status and int(status.rpartition(b")")[2].split()[1]) == os.getpid()
-    ]:
-        lines = _of_each_process("cmdline")
-        others = [one for one in children if JANITOR.encode() not in lines.get(one, b"")]
-        for child in others or children:
-            with suppress(OSError):
-                if others:
-                    os.kill(child, signal.SIGKILL)
-                os.waitpid(child, 0)
+def with_extension(path: str) -> str:
+    """The file that Windows runs for this name, by PATHEXT."""
+    extensions = os.environ.get("PATHEXT", "").lower().split(";") if IS_WINDOWS else []
+    has_one = os.path.splitext(path)[1].lower() in extensions and os.path.isfile(path)
+    found = (path + one for one in extensions if one and not has_one)
+    return next(filter(os.path.isfile, found), path)

@@ -28,7 +28,7 @@ LAYERS = [
     ["evaluation"],
     ["evaluation.calling"],
     ["problem"],
-    ["result", "monitor", "files"],
+    ["result", "monitor", "files", "processes"],
     ["settings", "problem.arrays", "report"],
     ["errors", "system"],
     # The core shares these headers with the other methods.

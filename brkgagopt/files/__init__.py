@@ -1,7 +1,7 @@
 """Reading files of any size, and writing them so that a failure loses nothing."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
@@ -101,8 +101,11 @@ def _sync_folder(folder: str) -> None:
 
 
 @contextmanager
-def replacing(path: str) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is whole and on disk."""
+def replacing(path: str, if_open: Callable[[], object] = list) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole and on disk.
+
+    Windows replaces no file that another program has open, so that is overwritten after `if_open`.
+    """
     if not is_ordinary(path):
         stream = stream_behind(path)
         with open(path if stream is None else system.binary_copy(stream), "wb") as device:
@@ -116,7 +119,12 @@ def replacing(path: str) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        if not system.replace_file(draft, path):
+            if_open()
+            with open(draft, "rb") as whole, open(path, "r+b") as file:
+                file.writelines(whole)
+                file.truncate()
+                os.fsync(file.fileno())
         _sync_folder(os.path.dirname(path))
     finally:
         with suppress(OSError):

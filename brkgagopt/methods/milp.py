@@ -3,8 +3,6 @@
 import os
 import pickle
 import re
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -19,25 +17,17 @@ from scipy.sparse import csc_array
 from .. import system
 from ..errors import WorkerError
 from ..problem.arrays import Array
+from ..processes import Tree, python_words
 
 BRIEF_SECONDS = 0.5
 POLL_SECONDS = 0.05
 _AT_A_LIMIT = 1
-# It ends when its parent does.
-_CHILD = """
-import os, pickle, sys, threading, time
-def watch(parent):
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os._exit(1)
-sys.path[:], parent = pickle.load(sys.stdin.buffer)
-threading.Thread(target=watch, args=(parent,), daemon=True).start()
-from scipy.optimize import milp
-answer = os.fdopen(os.dup(1), "wb")
-os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-pickle.dump(milp(**pickle.load(sys.stdin.buffer)).x, answer)
-answer.flush()
-"""
+# HiGHS may print, so the answer goes through a copy of standard output.
+_CHILD = (
+    "import os, pickle; from scipy.optimize import milp; answer = os.fdopen(os.dup(1), 'wb'); "
+    "os.dup2(os.open(os.devnull, os.O_WRONLY), 1); "
+    "pickle.dump(milp(**pickle.load(sys.stdin.buffer)).x, answer); answer.flush()"
+)
 _one_at_a_time = threading.Lock()
 
 
@@ -81,17 +71,13 @@ def solve_milp(
         return cast("Array | None", brief.x)
     programme["options"] = options
     with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as answer:
-        pickle.dump((sys.path, os.getpid()), request)
         pickle.dump(programme, request)
         request.seek(0)
-        line = [sys.executable, "-I", "-c", _CHILD]
-        with subprocess.Popen(line, stdin=request, stdout=answer, start_new_session=True) as child:
-            try:
-                while child.poll() is None:
-                    wait()
-                    time.sleep(POLL_SECONDS)
-            finally:
-                child.kill()
+        with Tree() as tree:
+            child = tree.start(python_words(_CHILD), stdin=request, stdout=answer)
+            while child.poll() is None:
+                wait()
+                time.sleep(POLL_SECONDS)
         if child.returncode:
             raise WorkerError(f"the search for a feasible start died (status {child.returncode})")
         answer.seek(0)

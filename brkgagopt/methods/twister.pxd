@@ -1,4 +1,5 @@
-# MT19937 from the C++ standard library, with the draws that libbrkga makes from it.
+# MT19937, with the draws that libbrkga makes from it. The C++ libraries each print its state in
+# their own way, and offer no other access to that, so theirs would tie a checkpoint to one system.
 
 from libc.stdint cimport uint32_t
 from libcpp.string cimport string
@@ -9,15 +10,38 @@ cdef extern from * nogil:
     #include <cmath>
     #include <cstdint>
     #include <locale>
-    #include <random>
     #include <sstream>
+    #include <stdexcept>
     struct Twister {
-        // std::mt19937's parameters on 32-bit words, where it has 64 and runs slower.
-        std::mersenne_twister_engine<std::uint32_t, 32, 624, 397, 31, 0x9908b0df, 11, 0xffffffff,
-            7, 0x9d2c5680, 15, 0xefc60000, 18, 1812433253> engine;
+        enum { SIZE = 624, SHIFT = 397 };
+        std::uint32_t state[SIZE] = {};
+        unsigned used = SIZE;
 
-        void seed(std::uint32_t value) { engine.seed(value); }
-        std::uint32_t word() { return engine(); }
+        void seed(std::uint32_t value) {
+            for (std::uint32_t i = 0; i < SIZE; i++) {
+                state[i] = value;
+                value = 1812433253u * (value ^ (value >> 30)) + i + 1;
+            }
+            used = SIZE;
+        }
+        void twist(int i, int next, int far) {
+            std::uint32_t joined = (state[i] & 0x80000000u) | (state[next] & 0x7fffffffu);
+            state[i] = state[far] ^ (joined >> 1) ^ (joined & 1 ? 0x9908b0dfu : 0);
+        }
+        void refill() {
+            for (int i = 0; i < SIZE - SHIFT; i++) twist(i, i + 1, i + SHIFT);
+            for (int i = SIZE - SHIFT; i < SIZE - 1; i++) twist(i, i + 1, i + SHIFT - SIZE);
+            twist(SIZE - 1, 0, SHIFT - 1);
+            used = 0;
+        }
+        std::uint32_t word() {
+            if (used >= SIZE) refill();
+            std::uint32_t bits = state[used++];
+            bits ^= bits >> 11;
+            bits ^= (bits << 7) & 0x9d2c5680u;
+            bits ^= (bits << 15) & 0xefc60000u;
+            return bits ^ (bits >> 18);
+        }
         double real() {
             std::uint32_t high = word() >> 5, low = word() >> 6;
             return (high * 67108864.0 + low) / 9007199254740992.0;
@@ -43,13 +67,17 @@ cdef extern from * nogil:
         std::string text() const {
             std::ostringstream stream;
             stream.imbue(std::locale::classic());
-            stream << engine;
+            for (std::uint32_t bits : state) stream << bits << ' ';
+            stream << used;
             return stream.str();
         }
         void read(const std::string &text) {
             std::istringstream stream(text);
             stream.imbue(std::locale::classic());
-            stream >> engine;
+            for (std::uint32_t &bits : state) stream >> bits;
+            if (!stream) throw std::invalid_argument("the generator's state is cut short");
+            // Release 0.4 wrote no count unless GCC had built it. The words are then all used.
+            if (!(stream >> used)) used = SIZE;
         }
     };
     """

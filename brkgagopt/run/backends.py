@@ -36,12 +36,8 @@ def open_backend(plan: Plan, cleanup: ExitStack) -> Backend | None:
 def _on_workers(plan: Plan, warn: Callable[[str], object], cleanup: ExitStack) -> Backend:
     from ..evaluation.parallel import open_workers
     from ..evaluation.parallel.batches import Batches
-    from ..evaluation.parallel.isolated import require_supervision
 
     problem, workers = plan.problem, 1 if plan.workers is None else plan.workers
-    # A cluster's workers may have another system.
-    if isinstance(workers, int):
-        require_supervision(problem)
     pool = cleanup.enter_context(closing(open_workers(workers, warn, plan.asynchronous)))
     can_advise = hasattr(plan.method, "batch_size") and not (
         problem.vectorized or plan.asynchronous

@@ -160,6 +160,7 @@ class Tables:
     def begin(self, resume: Resume) -> None:
         if (file := self.file) is None:
             return
+        file.warn = self.evaluator.tally.listener.warn
         if file.is_cut:
             self._rewrite_lost_rows(file)
         elif file.continues:

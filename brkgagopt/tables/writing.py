@@ -83,6 +83,7 @@ class FileTable(Lines):
         self.name, self.path, self.problem = name, os.path.realpath(name), problem
         own(name, _refusal, cleanup)
         cleanup.callback(self._close)
+        self.warn: Callable[[str], object] = lambda _: None
         self.columns, self.further = Columns(problem), []
         self.listed = set(self.columns.picked)
         self.descriptor, self.width = -1, len(problem.linear) + len(self.columns.required)
@@ -313,7 +314,7 @@ class FileTable(Lines):
 
     def _replace(self, lines: list[str], layout: Layout) -> None:
         with self._failures_named():
-            with replacing(self.path) as draft:
+            with replacing(self.path, self._warn_of_other_program) as draft:
                 text = layout.newline.join([*lines, ""])
                 draft.write(text.encode(layout.encoding, "surrogateescape"))
                 draft.flush()
@@ -321,9 +322,15 @@ class FileTable(Lines):
             self._open()
         self.length = self.checksum = 0
 
+    def _warn_of_other_program(self) -> None:
+        warn, self.warn = self.warn, lambda _: None
+        warn(f"another program has {self.name} open. The run goes on writing it, so do not save it")
+
     def give_up(self, error: OSError) -> NoReturn:
         self.has_failed = True
-        raise _refusal(f"cannot write {self.name}: {error.strerror}") from None
+        is_busy = system.IS_WINDOWS and isinstance(error, PermissionError)
+        hint = "; if a spreadsheet has it open, close it there" * is_busy
+        raise _refusal(f"cannot write {self.name}: {error.strerror}{hint}") from None
 
     def save(self) -> TablePosition:
         """The table is on disk before the checkpoint that refers to it."""

@@ -85,7 +85,7 @@ def open_console(until_exit: bool) -> Iterator[Console]:
     console = Console(Sink("standard output", system.binary_copy(1)))
     os.dup2(2, 1)
     files.standard_output = console.output.descriptor
-    errors = sys.stderr or open(2, "w", errors="replace", closefd=False)  # noqa: SIM115
+    errors = sys.stderr or open(2, "w", -1, "utf-8", "replace", closefd=False)  # noqa: SIM115
     sys.stdout, sys.stderr = _Forgiving(errors, console.progress.clear), _Forgiving(errors)
     try:
         yield console

@@ -78,7 +78,9 @@ def _needs_gil(function: Any) -> bool:
 
 
 def _from_low_level(fun: Any) -> Compiled:
-    if fun.signature not in _SIGNATURES:
+    # Where the two have one size, as on Windows, ctypes calls an int a long.
+    is_alike = ctypes.sizeof(ctypes.c_long) == ctypes.sizeof(ctypes.c_int)
+    if fun.signature.replace("(long,", "(int," if is_alike else "(long,") not in _SIGNATURES:
         raise _wrong_signature(fun, f"it is {fun.signature}")
     capsule = tuple.__getitem__(fun, 0)
     get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

@@ -20,7 +20,7 @@ def _recorded(folder: Path) -> frozenset[str]:
     names: set[str] = set()
     for record in folder.glob("*.dist-info/RECORD"):
         with suppress(OSError):
-            lines = record.read_text(errors="replace").splitlines()
+            lines = record.read_text("utf-8", "replace").splitlines()
             names.update(line.partition("/")[0].partition(",")[0] for line in lines)
     return frozenset(names)
 

@@ -12,7 +12,7 @@ from ...problem.definition import Problem
 from ..calling.backend import Backend, Part
 from ..calling.missing import FAILED, Failure
 from ..calling.tracebacks import user_traceback
-from .isolated import BrokenSupervisorError, Isolated, make_caller
+from .isolated import Isolated, NoRunnerError, make_caller
 
 MOST_REASON = 400
 NO_DASK_WORKER = (
@@ -22,11 +22,9 @@ NO_DASK_WORKER = (
 
 
 class Attempts(Backend):
-    def __init__(self, problem: Problem, stream: int = 0, is_on_worker: bool = False) -> None:
+    def __init__(self, problem: Problem, stream: int = 0) -> None:
         self.problem, self.gains_from_batches = problem, problem.vectorized
-        self.caller = (
-            Isolated(problem, stream, is_on_worker) if problem.is_isolated else make_caller(problem)
-        )
+        self.caller = Isolated(problem, stream) if problem.is_isolated else make_caller(problem)
         self.is_closed = False
 
     @property
@@ -45,7 +43,7 @@ class Attempts(Backend):
             rows, outputs = list[Array](), list[Any]()
             try:
                 self.caller.append_rows(np.ascontiguousarray(points), rows, [], outputs)
-            except (BrokenSupervisorError, LongerAnswerError, SettingError, KeyboardInterrupt):
+            except (NoRunnerError, LongerAnswerError, SettingError, KeyboardInterrupt):
                 raise
             except BaseException as error:
                 if (retries := retries - 1) < 0 or self.is_closed:

@@ -14,8 +14,8 @@ import numpy as np
 from ...errors import WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
+from ...processes import end_tree_of
 from ..calling.backend import Backend, Part
-from ..calling.programs.janitor import end_call_of
 from .attempts import Attempts
 from .dispatch import Dispatcher, GivenUp, dispatch
 from .idleness import Idleness
@@ -44,16 +44,14 @@ class _Job:
     def __init__(self, problem: Problem) -> None:
         self.name = uuid.uuid4().hex
         stream = int(self.name, 16) * problem.noisy
-        self.caller = (
-            Attempts(problem, stream, True) if problem.is_guarded else make_caller(problem)
-        )
+        self.caller = Attempts(problem, stream) if problem.is_guarded else make_caller(problem)
         self.thread: int | None = None  # while it is in a call
 
     def close(self) -> None:
         if isinstance(self.caller, Attempts):
             self.caller.close()
         if (thread := self.thread) is not None:
-            end_call_of(thread)
+            end_tree_of(thread)
 
     def __call__(self, points: Array) -> _Answer:
         began, raised = time.perf_counter(), None

@@ -1,34 +1,35 @@
 """Makes the calls in a process of their own, for `call_timeout` and `on_error="skip"`."""
 
+import os
 import subprocess
 import sys
 import weakref
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
-from multiprocessing.connection import Connection, Pipe
+from multiprocessing.connection import Pipe
 from typing import Any
 
 from ... import system
-from ...errors import SettingError, WorkerError
+from ...errors import CallTimeoutError, SettingError, WorkerError
 from ...problem.arrays import Array
 from ...problem.definition import Problem
+from ...processes import Tree, python_words
 from ..calling.caller import Caller
 from ..calling.interrupts import interruptibly
-from ..calling.programs.janitor import shelter
 from ..calling.vectorized import Vectorized
 from .pickling import pack
 
-_START = """
-import sys
-from multiprocessing.connection import Connection
-parent = Connection(int(sys.argv[1]))
-sys.path[:] = parent.recv()
-from brkgagopt.evaluation.parallel.supervisor import serve
-serve(parent)
-"""
+POLL_SECONDS = 0.1
+# A runner that has closed its line gets so long to end, so that its own status can be told.
+LAST_SECONDS = 2
+# The guard forks before anything can start a thread.
+_START = (
+    "from brkgagopt import system; system.guard_descendants({0}); "
+    "from brkgagopt.evaluation.parallel.runner import serve; serve(system.passed_line({0}))"
+)
 
 
-class BrokenSupervisorError(WorkerError):
+class NoRunnerError(WorkerError):
     """No further call can be made, so this one is neither skipped nor made again."""
 
 
@@ -40,69 +41,97 @@ def _setting(problem: Problem) -> str:
     return "on_error" if problem.skips_errors else "call_timeout"
 
 
-def require_supervision(problem: Problem) -> None:
-    if problem.is_isolated and not system.can_supervise():
-        raise SettingError(
-            _setting(problem),
-            "needs Linux; elsewhere, let the function catch the failure and return NaN",
-        )
-
-
 def can_travel(problem: Problem) -> bool:
     with suppress(SettingError):
         return bool(pack(problem))
     return False
 
 
-def _end(line: Connection, process: "subprocess.Popen[bytes]", cleanup: ExitStack) -> None:
+def _end(line: Any, tree: Tree) -> None:
+    tree.end()
     line.close()
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(2)
-    process.kill()
-    process.wait()
-    cleanup.close()
+
+
+class _Runner:
+    """One process for the calls, until it hangs or dies."""
+
+    def __init__(self, **settings: Any) -> None:
+        self.line, theirs = Pipe()
+        self.end = weakref.finalize(self, _end, self.line, tree := Tree())
+        with theirs:
+            words = python_words(_START.format(theirs.fileno()))
+            settings |= system.passing(theirs)
+            self.process = tree.start(words, stdin=subprocess.DEVNULL, **settings)
+
+    def ask(self, request: Any, timeout: float | None) -> Any:
+        """Raises WorkerError without an answer. Time counts only while this process runs."""
+        left = timeout or float("inf")
+        with suppress(EOFError, OSError):
+            self.line.send(request)
+            while not interruptibly(self.line.poll, min(left, POLL_SECONDS)):
+                # The line stays open if the runner has left a child behind.
+                if self.process.poll() is not None and not self.line.poll():
+                    raise EOFError
+                if (left := left - POLL_SECONDS) <= 0:
+                    break
+            else:
+                return self.line.recv()
+        if left <= 0:
+            raise CallTimeoutError(f"the call took longer than its limit of {timeout:g} s")
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(LAST_SECONDS)
+        self.end()
+        raise WorkerError(
+            f"the call ended its process, {system.describe_status(self.process.wait())}"
+        )
 
 
 class Isolated:
-    def __init__(self, problem: Problem, stream: int = 0, is_on_worker: bool = False) -> None:
+    def __init__(self, problem: Problem, stream: int = 0) -> None:
         """With `stream` 0, the first process draws what the user's generators would draw here."""
         self.widths: tuple[int, ...] | None = None
-        require_supervision(problem)
-        packed = pack(partial(make_caller, problem), _setting(problem))
-        cleanup = ExitStack()
-        environment = cleanup.enter_context(shelter()) if is_on_worker else None
-        self.line, theirs = Pipe()
-        with theirs:
-            # Ctrl-C is the parent's business, and closing the line ends all that it has started.
-            process = subprocess.Popen(
-                [sys.executable, "-I", "-c", _START, str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
-                env=environment,
-                start_new_session=True,
-            )
-        self.close = weakref.finalize(self, _end, self.line, process, cleanup)
+        self.timeout, self.stream = problem.call_timeout, stream
+        self._packed = pack(partial(make_caller, problem), _setting(problem))
+        self._settings = {"cwd": os.getcwd(), "env": dict(os.environ)}
+        self._restarts, self._draws_nothing, self._is_closed = 0, False, False
+        self._runner: _Runner | None = self._start()
+
+    def _start(self) -> _Runner:
+        """A new runner gets a new stream, or it would repeat the draws that ended the last one.
+
+        Generators that the calls leave alone, such as one that each call copies, stay as they are.
+        """
+        self._runner = runner = _Runner(**self._settings)
+        stream = self.stream + self._restarts * (not self._draws_nothing)
         try:
-            self.line.send(sys.path)
-            self.line.send((packed, problem.call_timeout, stream))
-            cause = self.line.recv()
-        except (EOFError, OSError):
-            raise WorkerError("the process for the calls did not start") from None
+            cause = runner.ask((sys.path, self._packed, stream), None)
+        except WorkerError as error:
+            cause = str(error).replace("the call", "that")
         if cause is not None:
-            raise WorkerError(f"the process that makes the calls cannot load the function: {cause}")
+            runner.end()
+            raise NoRunnerError(
+                f"the process that makes the calls cannot load the function: {cause}"
+            )
+        return runner
+
+    def close(self) -> None:
+        self._is_closed = True
+        if (runner := self._runner) is not None:
+            runner.end()
 
     def append_rows(
         self, points: Array, rows: list[Array], seconds: list[float], outputs: list[Any]
     ) -> None:
         """One call, which is not timed here."""
+        if self._is_closed:
+            raise NoRunnerError("the run has ended")
+        runner = self._runner or self._start()
         try:
-            self.line.send(points)
-            interruptibly(self.line.poll, None)
-            answer = self.line.recv()
-        except (EOFError, OSError):
-            raise BrokenSupervisorError("the process that supervises the calls has died") from None
-        if isinstance(answer, WorkerError):
-            raise answer
-        tables, widths, raised, more = answer
+            tables, widths, raised, more, self._draws_nothing = runner.ask(points, self.timeout)
+        except BaseException:
+            self._runner, self._restarts = None, self._restarts + 1
+            runner.end()
+            raise
         if raised is not None:
             raise raised.error
         self.widths = widths

@@ -1,6 +1,6 @@
 """Local worker processes, on loky."""
 
-import gc
+import math
 import os
 import sys
 import threading
@@ -52,13 +52,13 @@ def _serve(parent: int, folder: str) -> None:
     system.leave_ctrl_c_to_parent()
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        system.wait_for_end_of(parent)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-    # loky collects garbage every second, and need not search the imported modules for it.
-    gc.freeze()
+    # loky takes a worker that grows for one that leaks, and would have it load its data again and
+    # again. It has no public setting for that.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
 
 class LocalPool(ExecutorWorkers):

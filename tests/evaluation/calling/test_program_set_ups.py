@@ -22,7 +22,7 @@ from brkgagopt import (
     least_squares,
     minimize,
 )
-from brkgagopt.evaluation.calling.programs import janitor
+from brkgagopt.processes import MARK
 
 SPACE = {"x": (0, 1)}
 solve = partial(minimize, bounds=SPACE, objective="cost", seed=1, max_evals=12)
@@ -220,7 +220,7 @@ def test_read_only_folders_are_filled_and_removed_by_any_user(monkeypatch):
             os.chmod(place, 0o555)
         lines = "cat case/deep/deck; mkdir -p own/inner; chmod 0 own"
         program = shell(lines, files="case", templates="case/deep/deck")
-        monkeypatch.setenv(janitor.SHELTER, home)
+        monkeypatch.setenv(MARK, home)
         assert program([1.5]) == 1.5  # which also starts the janitor
         user = os.getuid()
         os.setresuid(user or 65534, user or 65534, user)

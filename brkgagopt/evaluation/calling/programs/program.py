@@ -3,17 +3,17 @@
 import copy
 import os
 import shutil
-import signal
 import subprocess
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .... import system
 from ....errors import MissingOutputError, ProgramError, SettingError, suggestion
+from ....processes import Tree, make_private, make_writable
 from ..user_modules import MODULE_FOLDER
-from . import janitor
-from .command import Name, about_shell_script, require_runnable, words_of
+from .command import Name, about_shell_script, require_runnable, require_text, runnable_in, words_of
 from .formats import check_placeholders
 from .parsing import Parse, Patterns, by_grammar, read_parse, source_of
 from .templates import Template
@@ -115,17 +115,17 @@ class Program:
 
     def _locate(self, word: str) -> str:
         """The first word, as it must be given in a call's folder."""
-        place = os.path.normpath(word)
+        place, is_bare = os.path.normpath(word), not os.path.dirname(word)
         if "{{" in word:
             return word
-        if os.sep not in word and (found := shutil.which(word)):
+        # Windows would look in the working folder too, which is not that of a call.
+        if is_bare and (found := shutil.which(word)) and os.path.dirname(found) not in ("", "."):
             require_runnable(found)
             return word
-        path = self._files.get(place, self._base / Path(word).expanduser())
+        listed = self._files.get(place, self._base / Path(word).expanduser())
+        place += (path := Path(system.with_extension(str(listed)))).name[len(listed.name) :]
         if not path.is_file():
-            where = (
-                f"no file {path}" if os.sep in word else f"no {word} on the PATH or in {self._base}"
-            )
+            where = f"no {word} on the PATH or in {self._base}" if is_bare else f"no file {path}"
             raise SettingError("command", f"there is {where}")
         if not os.access(path, os.X_OK):
             raise SettingError("command", f"{path} is not executable")
@@ -164,6 +164,10 @@ class Program:
         warnings = [one for text in self._texts for one in check_placeholders(text, samples)]
         for warning in [*dict.fromkeys(warnings)][:MOST_WARNINGS]:
             note(warning)
+        for name, options in samples.items():
+            for option in options if isinstance(options[0], str) else ():
+                point = {one: own[0] for one, own in samples.items()} | {name: option}
+                require_text(self._words, [word.filled(point) for word in self._words])
         for name in wanted if isinstance(self._parse, Patterns) else ():
             if name not in (patterns := self._parse.patterns):
                 hint = suggestion(name, patterns)
@@ -194,10 +198,12 @@ class Program:
             given = {name: int(value) if name in self._whole else value for name, value in numbered}
         for text in self._texts if self._wanted is None else ():
             check_placeholders(text, {name: [value] for name, value in given.items()})
-        folder = self._new_folder()
-        with janitor.watched(folder, self._keep is None) as call:
+        words = [word.filled(given) for word in self._words]
+        require_text(self._words, words)
+        with Tree() as tree:
+            folder = tree.folder if self._keep is None else self._kept_folder(self._keep)
             self._prepare(folder, given)
-            status = self._run(words := [word.filled(given) for word in self._words], call)
+            status = self._run(words, folder, tree)
             try:
                 outputs = self._outputs(folder, status)
             except (ProgramError, MissingOutputError) as error:
@@ -209,28 +215,26 @@ class Program:
         said = f" [{os.path.basename(folder)}]" * (self._keep is not None)
         raise type(failure)(f"{str(failure).replace(folder, '.')}{said}")
 
-    def _new_folder(self) -> str:
-        if self._keep is None:
-            return janitor.temporary_name()
+    def _kept_folder(self, keep: Path) -> str:
         if not self._kept:
-            self._keep.mkdir(parents=True, exist_ok=True)
-            self._kept = max(map(int, filter(str.isdecimal, os.listdir(self._keep))), default=0)
+            keep.mkdir(parents=True, exist_ok=True)
+            self._kept = max(map(int, filter(str.isdecimal, os.listdir(keep))), default=0)
         while True:
             self._kept = number = self._kept + 1
             with suppress(FileExistsError):  # another worker has taken it
-                (folder := self._keep / f"{number:06}").mkdir()
+                (folder := keep / f"{number:06}").mkdir()
                 return str(folder)
 
     def _prepare(self, folder: str, values: Mapping[str, Any]) -> None:
         if self._keep is None:
-            os.mkdir(folder, 0o700)
+            make_private(folder)
         for place in (*self._files, *self._templates):
             if os.sep in place:
                 Path(folder, place).parent.mkdir(parents=True, exist_ok=True)
         for place, path in self._files.items():
             if path.is_dir():
                 shutil.copytree(path, Path(folder, place), ignore=self._kept_in, dirs_exist_ok=True)
-                janitor.make_writable(os.path.join(folder, place))
+                make_writable(os.path.join(folder, place))
             else:
                 shutil.copy(path, Path(folder, place))
         # The result of a run by hand must not pass for this call's.
@@ -249,26 +253,18 @@ class Program:
             return []
         return [name] * (Path(parent, name).resolve() == self._keep.resolve())
 
-    def _run(self, words: list[str], call: janitor.Call) -> int:
-        folder = call.folder
-        environment = os.environ | {janitor.MARK: call.mark, "PWD": folder}
-        for own in (MODULE_FOLDER, janitor.SHELTER):
-            environment.pop(own, None)
+    def _run(self, words: list[str], folder: str, tree: Tree) -> int:
+        environment = os.environ | {"PWD": folder}
+        environment.pop(MODULE_FOLDER, None)
         with open(Path(folder, STDOUT), "wb") as out, open(Path(folder, STDERR), "wb") as err:
-            # In a session of its own, Ctrl-C cannot end it in a way that looks like a failure.
-            process = janitor.spawn(
-                words, cwd=folder, env=environment, start_new_session=True,
+            process = tree.start(
+                [runnable_in(folder, words[0]), *words[1:]], environment, cwd=folder,
                 stdin=subprocess.DEVNULL, stdout=out, stderr=err,
             )  # fmt: skip
-        try:
-            call.begin(process.pid)
-            return process.wait()
-        finally:
-            process.kill()
-            process.wait()
+        return system.wait_for(process)
 
     def _account(self, words: list[str], folder: str, status: int, finding: str) -> str:
-        how = f"by {signal.strsignal(-status)}" if status < 0 else f"with status {status}"
+        how = system.describe_status(status)
         finding = (finding and f", but {finding}") + about_shell_script(words, folder)
         complaint = last_line(os.path.join(folder, STDERR))
         return f"{self.__name__} ended {how}{finding}" + (complaint and f": {complaint}")
