@@ -22,7 +22,8 @@ BUILD_INPUTS := pyproject.toml setup.py brkgagopt.pyx \
 	$(shell find brkgagopt -name '*.pyx' -o -name '*.pxd')
 SOURCES := $(BUILD_INPUTS) $(shell find brkgagopt -name '*.py')
 
-.PHONY: run test test-slow lint docs test-checked test-install test-upgrade test-windows bench-env install uninstall clean
+.PHONY: run test test-slow lint docs test-checked test-install test-upgrade test-windows \
+	test-clang test-wheel bench-env install uninstall clean
 
 # Solves Booth's function, and checks the trace against the whole output and the paper's numbers.
 run: $(RUN)/ready
@@ -76,6 +77,12 @@ test-upgrade: $(DEV)/ready $(RELEASES:%=$(RELEASED)/%/ready)
 # The quick tests under Wine. The top of the script lists the packages that it needs.
 test-windows: $(DEV)/ready
 	tests/windows.sh -q -rfEs -n 2 --dist worksteal -m 'not slow'
+
+test-clang: $(DEV)/ready
+	tests/clang.sh
+
+test-wheel:
+	tests/wheel.sh $(PYTHON)
 
 bench-env: $(BENCH)/ready
 

@@ -17,13 +17,7 @@ for python in "$@"; do
     { cat "$scratch/log"; exit 1; }
   for source in "$scratch"/dist/*.whl "$scratch"/dist/*.tar.gz "git+file://$scratch/clone"; do
     "${pip[@]}" install "$source"
-    for run in booth:270002 ackley:270001; do
-      example=$scratch/clone/examples/${run%:*}
-      folder=$(mktemp -d "$scratch/job.XXXX")
-      cp "$example/input" "$example/${run%:*}.py" "$folder"
-      (cd "$folder" && "$scratch/env/bin/brkgagopt" input --quiet \
-        --compare "$example/paper-${run#*:}.txt" >/dev/null)
-    done
+    "$scratch/env/bin/python" "$scratch/clone/tests/paper_jobs.py"
     "${pip[@]}" uninstall --yes brkgagopt
     echo "ok: $("$python" --version), ${source##*/}"
   done

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import brkgagopt
 from brkgagopt.methods import METHODS
@@ -22,6 +23,26 @@ COMMAND = [sys.executable, "-m", "brkgagopt"]
 BOOTH = (EXAMPLES / "booth" / "booth.py").read_text()
 SMALL = "-md booth -ft g -ds 2 -dm -10 10 -sd 7 -it 5 -mp 0 --no-time\n"
 MODEL = "-md model -ft f -ds 2 -dm -1 1 -sd 1 --no-time "
+# The one program that every system has. Without its site packages it starts quickly.
+PYTHON = [getattr(sys, "_base_executable", sys.executable), "-I", "-S", "-c"]
+IS_WINDOWS = sys.platform == "win32"
+
+
+def not_on_windows(which):
+    return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows {which}")
+
+
+no_links = not_on_windows("lets only an administrator make a symbolic link")
+
+
+def python(code, *words, **settings):
+    """A Program that runs this code."""
+    return brkgagopt.Program([*PYTHON, f"import os, sys\n{code}", *words], **settings)
+
+
+def cat(*paths, **settings):
+    code = f"for path in {paths}: sys.stdout.buffer.write(open(path, 'rb').read())"
+    return python(code, **settings)
 
 
 def example(path):

@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import EXAMPLES, ROOT
+from support import EXAMPLES, IS_WINDOWS, ROOT
 
 from brkgagopt.cli.show.help import reference_page
 
@@ -36,6 +36,8 @@ def run(line):
 
 @pytest.mark.parametrize(("language", "code"), BLOCKS)
 def test_example(folder, capsys, language, code):
+    if IS_WINDOWS and language == "console":
+        pytest.skip("Windows has no bash")
     shutil.copytree(EXAMPLES, "examples")
     if language == "python":
         Path("script.py").write_text(code)

@@ -14,9 +14,8 @@ import brkgagopt
 HIDING = """
 import ctypes, os, signal, sys
 sys.modules["fcntl"] = None
-for name in ("fork", "fchown", "fchmod", "register_at_fork"):
-    delattr(os, name)
-del signal.pthread_sigmask, signal.SIGPIPE
+for name in ("fork", "fchown", "fchmod", "register_at_fork", "pthread_sigmask", "SIGPIPE"):
+    vars(os).pop(name, vars(signal).pop(name, None))
 load, exists = ctypes.CDLL.__init__, os.path.exists
 def load_by_name(self, name, *rest, **more):
     if name is None:
@@ -51,13 +50,11 @@ def test_a_second_run_is_still_kept_from_a_checkpoint(folder):
     assert "saved is in use by another run" in done.stderr
 
 
-def test_a_time_limit_on_calls_is_refused_by_name(folder):
-    done = run("-m", "brkgagopt", *f"{BOOTH} -fe 9 --call-timeout 5".split())
-    assert done.returncode == 2 and "--call-timeout: needs Linux" in done.stderr
-
-
 def test_only_one_module_names_it():
-    special = re.compile(r"prctl|/proc|fcntl|os\.fork|pthread_sigmask|fchown|SIGPIPE|CDLL\(")
+    special = re.compile(
+        r"prctl|/proc|fcntl|os\.fork|pthread_sigmask|fchown|SIGPIPE|SIGKILL|killpg|pass_fds|DLL\("
+        r"|start_new_session|creationflags|sys\.platform|msvcrt"
+    )
     package = Path(brkgagopt.__file__).parent
     sources = [*package.rglob("*.py"), *package.rglob("*.pyx")]
-    assert [one.name for one in sources if special.search(one.read_text())] == ["system.py"]
+    assert [one.name for one in sources if special.search(one.read_text("utf-8"))] == ["system.py"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from scipy.optimize import NonlinearConstraint
-from support import QUICK_METHODS, essence, rastrigin, sphere
+from support import QUICK_METHODS, essence, not_on_windows, rastrigin, sphere
 
 from brkgagopt import (
     BrkgagoptError,
@@ -173,9 +173,9 @@ def test_a_told_value_counts_at_once_and_a_masked_one_is_none():
     assert search.result.evaluations["status"].tolist() == ["ok", "undefined", "ok"]
 
 
-def test_threads_may_tell_and_a_forked_child_is_refused():
-    settings = {"seed": 1, "max_evals": 2000, "batch_size": 8}
-    with Optimizer(BOX, **settings) as search, ThreadPoolExecutor(8) as threads:
+@not_on_windows("has no fork")
+def test_a_forked_child_is_refused():
+    with Optimizer(BOX, seed=1) as search:
 
         def in_child():
             with pytest.raises(BrkgagoptError, match="forked"), search:
@@ -184,6 +184,12 @@ def test_threads_may_tell_and_a_forked_child_is_refused():
         (child := multiprocessing.get_context("fork").Process(target=in_child)).start()
         child.join(30)
         assert child.exitcode == 0
+        assert len(search.ask()) == 1
+
+
+def test_threads_may_tell():
+    settings = {"seed": 1, "max_evals": 2000, "batch_size": 8}
+    with Optimizer(BOX, **settings) as search, ThreadPoolExecutor(8) as threads:
         while len(points := search.ask()):
             list(threads.map(lambda x: search.tell(x, rastrigin(x)), points))
     assert essence(search.result) == essence(minimize(rastrigin, BOX, **settings))

@@ -10,8 +10,9 @@ import time
 from pathlib import Path
 
 import pytest
-from support import EXAMPLES, FIXTURES, MODEL, ROOT
+from support import EXAMPLES, FIXTURES, MODEL, ROOT, not_on_windows
 
+pytestmark = not_on_windows("is no POSIX system, which the C library needs")
 installer = runpy.run_path(str(ROOT / "capi/install.py"))
 SOURCES = ["Makefile", "README.md", "pyproject.toml", "setup.py", "brkgagopt.pyx"]
 

@@ -23,6 +23,8 @@ from support import (
     QUICK_METHODS,
     Spy,
     essence,
+    no_links,
+    not_on_windows,
     rastrigin,
     sphere,
     wait_for,
@@ -252,7 +254,7 @@ def test_a_damaged_file_is_refused_and_nothing_is_touched(command, spoil):
 
 
 def test_a_later_version_is_named(folder):
-    Path("saved").write_text("brkgagopt-checkpoint 99\n")
+    Path("saved").write_bytes(b"brkgagopt-checkpoint 99\n")
     with pytest.raises(CheckpointError, match="version 99"):
         minimize(sphere, BOX, checkpoint="saved")
 
@@ -309,10 +311,12 @@ def test_a_second_run_is_refused_and_a_killed_one_leaves_no_lock(command, spawn)
     assert [path.name for path in Path().glob("saved*")] == ["saved"]
 
 
-def test_a_second_run_in_the_same_process_is_refused(folder):
-    os.symlink("saved", "link")
+@pytest.mark.parametrize("name", ["./saved", pytest.param("link", marks=no_links)])
+def test_a_second_run_in_the_same_process_is_refused(folder, name):
+    if name == "link":
+        os.symlink("saved", name)
     with pytest.raises(CheckpointError, match="in use"):
-        minimize(lambda x: minimize(sum, BOX, checkpoint="link").fun, BOX, checkpoint="saved")
+        minimize(lambda x: minimize(sum, BOX, checkpoint=name).fun, BOX, checkpoint="saved")
 
 
 @pytest.mark.parametrize("shape", [0, 10**12])
@@ -360,6 +364,7 @@ def test_a_changed_box_points_to_known_results(folder):
         minimize(sphere, [(-6, 6)] * 3, checkpoint="saved")
 
 
+@not_on_windows("has no fork")
 def test_the_lock_outlasts_a_copy_of_its_folder_but_not_the_run_in_a_fork(folder):
     def is_locked():
         code = "import brkgagopt; brkgagopt.minimize(sum, [(0, 1)], max_evals=1, checkpoint='s')"
@@ -398,6 +403,7 @@ def test_the_last_write_is_tried_after_one_that_failed(folder, monkeypatch):
     assert len(spy.points) <= calls + CHECKS
 
 
+@no_links
 def test_a_path_through_a_link_names_one_file(folder):
     os.makedirs("far/away")
     os.symlink("far/away", "link")

@@ -2,13 +2,12 @@
 
 import json
 import os
-import pty
 import signal
 import subprocess
 from pathlib import Path
 
 import pytest
-from support import COMMAND, EXAMPLES, MODEL, wait_for
+from support import COMMAND, EXAMPLES, MODEL, not_on_windows, wait_for
 
 PRINTED = "-p 100 -pe 30 -pm 20 -rho 0.7 -hs 0.5 -he 0.0001 -mp 100 "
 BOWL = "def f(x): return x[0] ** 2 + x[1] ** 2\n"
@@ -99,12 +98,13 @@ def test_a_second_run_leaves_the_firsts_files_alone(command, spawn):
     assert not list(Path().glob("*lock"))
 
 
+@not_on_windows("has no SIGHUP")
 def test_a_closed_terminal_ends_the_run_with_its_files_whole(folder):
     Path("model.py").write_text(
         "import time\ndef f(x): return time.sleep(0.01) or print(x) or x[0]"
     )
     Path("input").write_text(MODEL + "-fe 1e6 -of out --json result")
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
     with subprocess.Popen([*COMMAND, "input"], **streams) as process:
         os.close(theirs)
@@ -130,6 +130,7 @@ def f(x):
     assert json.loads(Path("result").read_text())["nfev"] == 4
 
 
+@not_on_windows("has no bash to close a stream")
 @pytest.mark.parametrize("closing", ["2>&-", "2>/dev/full", "2>&9"])
 def test_a_run_needs_no_standard_error_and_keeps_prints_out_of_the_trace(command, closing):
     module = """import atexit, sys

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import re
 import signal
 import subprocess
@@ -11,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import FIXTURES, MODEL, SMALL, wait_for
+from support import FIXTURES, IS_WINDOWS, MODEL, SMALL, not_on_windows, wait_for
 
 import brkgagopt
 from brkgagopt.cli.read.option_table import OPTIONS
@@ -127,6 +126,7 @@ def test_ctrl_c_on_call_50(command):
     assert "interrupted; 49 calls" in err
 
 
+@not_on_windows("cannot send these signals to another process")
 @pytest.mark.parametrize("swallowed", ["OSError", "BaseException"])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signals_end_the_run_with_its_closing_lines(spawn, number, swallowed):
@@ -150,7 +150,7 @@ def test_records_stream_and_a_closed_pipe_ends_the_run_quietly(spawn):
     assert "optimum:" in Path("out").read_text()
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/full")
 @pytest.mark.parametrize("flag", ["-of", "--json"])
 def test_a_full_disk_gets_one_line_and_the_result_is_still_printed(command, flag):
     status, out, err = command(SMALL, flag, "/dev/full", "--quiet")
@@ -161,9 +161,10 @@ def test_a_full_disk_gets_one_line_and_the_result_is_still_printed(command, flag
     assert "optimum:" in out
 
 
+@not_on_windows("has no openpty")
 def test_progress_shows_on_a_terminal_and_never_inside_a_record(spawn):
     Path("model.py").write_text("import time\ndef f(x):\n time.sleep(0.001)\n return -time.time()")
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     subprocess.run(["stty", "cols", "100", "rows", "24"], stdin=theirs, check=True)
     spawn(MODEL + "--time-limit 1.5 -of out -mp 0 -p 10", stdout=theirs, stderr=theirs)
     os.close(theirs)
@@ -226,7 +227,7 @@ def test_a_paper_run_loads_no_heavy_library(spawn):
     assert not re.search(r"\| +(scipy|matplotlib|tqdm|loky|numba)\b", err)
 
 
-@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "log"])
+@pytest.mark.parametrize("name", [*["/dev/stdout", "/dev/fd/1"] * (not IS_WINDOWS), "log"])
 def test_json_joins_the_stream_that_it_names(spawn, name):
     Path("log").write_text("earlier\n")
     with open("log", "a") as log:
@@ -237,6 +238,7 @@ def test_json_joins_the_stream_that_it_names(spawn, name):
     assert (trace.count("optimum:"), json.loads(brace + rest)["nit"]) == (1, 5)
 
 
+@not_on_windows("has no modes, and cannot sync a folder")
 def test_a_replaced_file_keeps_its_mode_and_its_folder_is_synced(command, folder, monkeypatch):
     synced = []
     monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))

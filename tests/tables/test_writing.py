@@ -3,7 +3,6 @@ import errno
 import itertools
 import math
 import os
-import resource
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -115,6 +114,7 @@ def test_rows_that_the_checkpoint_lacks_are_not_written_twice(folder, solver, ea
 
 
 def test_a_full_disk_is_named_and_loses_no_result(spawn):
+    resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
     Path("model.py").write_text("def f(x): return x[0]")
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (3000, 3000))
     process = spawn(MODEL + "-fe 900 --evaluations calls.csv", preexec_fn=limit)

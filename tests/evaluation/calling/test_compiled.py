@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numba import types
 from scipy import LowLevelCallable
-from support import EXAMPLES, MODEL, essence
+from support import EXAMPLES, IS_WINDOWS, MODEL, essence
 
 from brkgagopt import SettingError, minimize
 
@@ -34,6 +34,8 @@ def bowl(x):
 
 @pytest.fixture
 def library(folder):
+    if IS_WINDOWS:
+        pytest.skip("Windows comes with no C compiler")
     Path("bowl.c").write_text(C_SOURCE)
     subprocess.run(
         ["cc", "-shared", "-fPIC", "-ffp-contract=off", "bowl.c", "-o", "bowl.so"], check=True
@@ -50,6 +52,14 @@ def test_every_kind_gives_the_run_of_the_python_function(library):
     cfunc = numba.cfunc(C_SIGNATURE)(lambda n, x: x[0] * x[0] + x[1] * x[1])
     for fun in (numba.njit(bowl), cfunc, library.bowl, LowLevelCallable(library.bowl)):
         assert essence(minimize(fun, BOX, **SETTINGS)) == expected
+
+
+def test_a_pointer_from_ctypes_is_taken_whatever_the_size_of_long():
+    """Where long and int are one type, SciPy writes the first in the signature."""
+    kind = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double))
+    pointer = kind(lambda n, x: x[0] * x[0] + x[n - 1] * x[n - 1])
+    for fun in pointer, LowLevelCallable(pointer):
+        assert essence(minimize(fun, BOX, **SETTINGS)) == essence(minimize(bowl, BOX, **SETTINGS))
 
 
 def test_no_python_runs_for_a_call():

@@ -15,9 +15,9 @@ import psutil
 import pytest
 from dask import annotate, config
 from distributed import Client, LocalCluster, get_task_stream, get_worker
-from support import MODEL, essence, sphere, wait_for
+from support import MODEL, cat, essence, python, sphere, wait_for
 
-from brkgagopt import Program, ProgramError, WorkerError, minimize
+from brkgagopt import ProgramError, WorkerError, minimize
 from brkgagopt.evaluation.parallel import cluster
 
 BOX = [(-5, 5)] * 3
@@ -277,7 +277,7 @@ def test_an_asynchronous_run_follows_a_cluster_that_grows_and_shrinks(monkeypatc
 @pytest.mark.slow
 def test_a_program_takes_its_templates_to_the_workers(folder):
     Path("deck").write_text("cost = {{x1}}\n")
-    program = Program("cat deck", "deck")
+    program = cat("deck", templates="deck")
     Path("deck").unlink()
     with small_cluster(1, 2) as client:
         result = minimize(program, [(1, 2)], objective="cost", workers=client, max_evals=30, seed=1)
@@ -322,9 +322,9 @@ def test_a_cancelled_task_costs_no_result_that_came_with_it(monkeypatch, asynchr
 
 
 def test_a_programs_own_parser_and_its_units_reach_the_workers():
-    line = ["sh", "-c", "echo took {{x1}}; exit 10"]
-    parsed = Program(line, parse=lambda text, _: float(text.split()[1]), statuses=[10])
-    timed = Program(["awk", 'BEGIN { print "t =", {{x1}}, ({{x1}} < 0.5 ? "ms" : "s") }'])
+    code = "print('took', {{x1}}), sys.exit(10)"
+    parsed = python(code, parse=lambda text, _: float(text.split()[1]), statuses=[10])
+    timed = python("print('t =', {{x1}}, 'ms' if {{x1}} < 0.5 else 's')")
     with small_cluster(1, 2) as client:
         run = minimize(parsed, [(0, 1)], workers=client, seed=1, max_evals=10)
         with pytest.raises(ProgramError, match="unit of t has changed"):

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 from scipy.optimize import NonlinearConstraint
-from support import EXAMPLES, MODEL, essence, wait_for
+from support import EXAMPLES, MODEL, PYTHON, essence, wait_for
 
 from brkgagopt import CallTimeoutError, SettingError, minimize
 
@@ -45,11 +45,11 @@ def test_a_skipped_call_ranks_as_nan_would(folder, caplog, method, workers):
 
 
 def test_a_hanging_call_ends_with_what_it_has_started(folder):
+    nap = [*PYTHON, "import time; time.sleep(99)"]
+
     def hangs(x):
         if x.tolist() != [0.25, 0]:
-            Path("child").write_text(
-                str(subprocess.Popen(["sleep", "99"], start_new_session=True).pid)
-            )
+            Path("child").write_text(str(subprocess.Popen(nap, start_new_session=True).pid))
             time.sleep(99)
         return 1
 

@@ -165,8 +165,9 @@ def test_a_point_that_kills_every_worker_is_named():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_no_process_outlives_the_command(spawn, number):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_no_process_outlives_the_command(spawn, name):
+    number = getattr(signal, name)
     module = "import pathlib, time\ndef f(x):\n pathlib.Path('called').touch()\n time.sleep(99)"
     Path("model.py").write_text(module)
     process = spawn(MODEL + "-fe 99 --workers 2", start_new_session=True)
