@@ -30,6 +30,7 @@ _HOMES = {
     "ProgramError": "errors",
     "Progress": "monitor",
     "Real": "problem.variables",
+    "Seed": "problem.variables",
     "Record": "monitor",
     "Result": "result",
     "ReturnValueError": "errors",
@@ -81,6 +82,7 @@ if TYPE_CHECKING:
     from .problem.variables import Integer as Integer
     from .problem.variables import Permutation as Permutation
     from .problem.variables import Real as Real
+    from .problem.variables import Seed as Seed
     from .result import Fit as Fit
     from .result import Front as Front
     from .result import Improvement as Improvement

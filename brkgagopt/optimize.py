@@ -92,7 +92,7 @@ def minimize(
         outside them. The default method also takes inf or None for no limit.
         To name the variables, give a dict whose values are pairs, `Real`, `Integer`, `Choice` or
         `Permutation`. `fun` then gets keywords or one dict, and every point is a dict.
-        To search an order alone, give one `Permutation`.
+        To search an order alone, give one `Permutation`. A `Seed` in the dict is set by the search.
     objective, require
         If `fun` returns a dict, `objective` names the output to minimise. `require` is a dict with
         a ``(lower, upper)`` pair for each output that has limits.
@@ -151,7 +151,7 @@ def minimize(
         called again, and the search goes on from the good ones. A row without a value is
         evaluated first.
     noisy
-        The same point gives different values. `fun` of the result is then a mean of many samples.
+        The same point gives different values. `fun` of the result is then a mean of fresh samples.
     call_timeout
         Seconds after which a call is ended, with the processes that it has started.
     on_error
@@ -251,8 +251,14 @@ class Minimization(Job[Result]):
         if (tally.calls or tally.improvements) and tally.best["value"] == math.inf:
             gaps = tally.describe_gaps() if isinstance(tally, FitTally) else ""
             return " without finding a finite value" + (gaps and f"; {gaps}")
+        rules = requirements(evaluator, tally.best_constraints)
+        if tally.best_violation <= self.problem.tolerance and self.problem.noisy:
+            for rule in filter(lambda rule: rule.is_unsure, rules):
+                return f" without evidence that {rule.name}, at {rule.spelt}, is {rule.limits()}"
+            if len(rules) > len(self.problem.linear) and math.isnan(tally.best_stderr):
+                return " before any mean was measured against its limits"
         if tally.best_violation > self.problem.tolerance or 0 < tally.best["violation"] < math.inf:
-            cause = worst_requirement(requirements(evaluator, tally.best_constraints))
+            cause = worst_requirement(rules)
             return f" without a feasible point (violation {tally.best_violation:.3g}){cause}"
         if not (tally.calls or tally.improvements):
             awaited = "finding a feasible start" if self.problem.constrained else "the first value"

@@ -17,6 +17,8 @@ GROSS, ROUNDING = 1e-3, 1e-14
 GAIN_OF_VALUE, GAIN_OF_ALL = 1e-5, 1e-12
 # A residual stands out if it is this many deviations beyond the largest of so many normal ones.
 STANDING_OUT, MOST_STANDING_OUT = 1.5, 10
+# A limit on a mean holds where that is so many standard errors inside it, which is 95% sure.
+EVIDENCE = 1.65
 OPEN_ENDS = ("", "open below", "open above", "open at both ends")
 RUNNING = "still running"
 
@@ -33,11 +35,21 @@ class Requirement(NamedTuple):
     tolerance: float = 0
     # The size of its limits, or where those are zero the largest that its values have had.
     size: float = 0
+    # The standard error of a mean.
+    error: float = 0
 
     @property
     def excess(self) -> float:
         excess = max(self.lower - self.value, self.value - self.upper)
         return math.inf if math.isnan(self.value) else 0 if math.isnan(excess) else excess
+
+    @property
+    def is_unsure(self) -> bool:
+        return self.excess <= self.tolerance < self.excess + EVIDENCE * self.error
+
+    @property
+    def spelt(self) -> str:
+        return " ".join(_with_error(self.value, self.error)) if self.error else spelt(self.value, 7)
 
     def limits(self) -> str:
         if self.lower == self.upper:
@@ -62,6 +74,8 @@ class Requirement(NamedTuple):
     def verdict(self, tolerance: float) -> str:
         if self.excess > (tolerance := self.tolerance or tolerance):
             return f"BROKEN by {self.excess:.3g}"
+        if self.is_unsure:
+            return "NOT SURE"
         return "binds" if -self.excess <= max(tolerance, BINDING * abs(self.value)) else ""
 
 
@@ -273,7 +287,7 @@ def _sections_of_a_point(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tu
         [
             (
                 one.name,
-                spelt(one.value, 7),
+                one.spelt,
                 one.limits(),
                 one.verdict(sheet.tolerance),
                 one.margin(),

@@ -56,6 +56,11 @@ def binary_copy(descriptor: int) -> int:
     return copy
 
 
+def is_broken_pipe(error: OSError) -> bool:
+    """Windows calls a write to a closed pipe an invalid argument."""
+    return isinstance(error, BrokenPipeError) or (IS_WINDOWS and error.errno == errno.EINVAL)
+
+
 def holds_descriptors(folder: str) -> bool:
     """Whether the names in this real path are the numbers of this process's open files."""
     return bool(re.fullmatch(rf"/proc/{os.getpid()}(/task/\d+)?/fd|/dev/fd", folder))

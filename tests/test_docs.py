@@ -23,7 +23,7 @@ BLOCKS = [
     pytest.param(language, code, id=f"{page.relative_to(ROOT)}-{number}")
     for page in PAGES
     for number, (language, code) in enumerate(
-        re.findall(r"^```(python|console)\n(.*?)^```", page.read_text(), re.M | re.S), 1
+        re.findall(r"^```(python|console)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S), 1
     )
 ]
 
@@ -36,11 +36,11 @@ def run(line):
 
 @pytest.mark.parametrize(("language", "code"), BLOCKS)
 def test_example(folder, capsys, language, code):
-    if IS_WINDOWS and language == "console":
-        pytest.skip("Windows has no bash")
+    if IS_WINDOWS and (language == "console" or '"awk"' in code):
+        pytest.skip("Windows has neither bash nor awk")
     shutil.copytree(EXAMPLES, "examples")
     if language == "python":
-        Path("script.py").write_text(code)
+        Path("script.py").write_text(code, "utf-8")
         runpy.run_path("script.py", run_name="__main__")
         expected = re.findall(r"print\(.*\)  # (.*)", code)
         assert not expected or capsys.readouterr().out.splitlines() == expected
@@ -56,14 +56,14 @@ def test_example(folder, capsys, language, code):
 
 
 def test_the_options_page_is_the_option_table():
-    assert (ROOT / "docs/options.md").read_text() == reference_page() + "\n", "run `make docs`"
+    assert (ROOT / "docs/options.md").read_text("utf-8") == reference_page() + "\n", "run `make docs`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
         target = page.parent / (name or page.name)
         assert target.exists(), name
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings]

@@ -52,7 +52,7 @@ def imports(name, path):
     pattern = (
         r"^\s*(?:from (\.[\w.]*|brkgagopt[\w.]*) c?import \(?\s*(\w+)|c?import (brkgagopt\S*))"
     )
-    for source, first, plain in re.findall(pattern, path.read_text(), re.M):
+    for source, first, plain in re.findall(pattern, path.read_text("utf-8"), re.M):
         yield plain or f"{importlib.util.resolve_name(source, package)}.{first}"
 
 

@@ -48,6 +48,8 @@ export -f compile && export python site package
 
 # The package stands where an installed one would. Windows has no use for Linux's PATH.
 printf 'Z:%s\n' "$site" "$package" | tr / '\\' >"$python/Lib/site-packages/brkgagopt.pth"
+# Windows's clock ticks 64 times a second. On Wine's finer one, Dask would calibrate for ever.
+echo 'import time; time.time = lambda now=time.time: now() * 64 // 1 / 64' >"$python/Lib/site-packages/clock.pth"
 export MPLBACKEND=Agg OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 PYTHONSAFEPATH=1
 export WINEPATH=Z:${python//\//\\}
 # Wine's Python refuses some of Linux's kinds of standard stream, but takes pipes.

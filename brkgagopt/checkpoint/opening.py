@@ -33,6 +33,8 @@ def open_checkpoint(name: str, job: Starter, seed: int | None, backend: Backend 
         _require_identity(name, content["identity"], identity, driver.evaluator)
         resume = Resume(snapshots=Snapshots(driver), ends=ends * legacy.is_current(content))
         stored = legacy.migrate(name, content, job, resume)
+        for tally in stored.cache.tally, stored.summary.tally:
+            tally.setdefault("best_errors", None)  # which release 0.4 did not have
         _restore(name, stored, job.limits, resume)
     except SettingError:
         raise

@@ -172,7 +172,7 @@ def _carry_out(mode: Mode[Any], console: Console, signals: Signals) -> Ending:
         # A closed terminal is both a signal and a failed write.
         if sink is None or sink.failure is None or (signals.received and sink is console.output):
             status = _sum_up(mode, outcome, status, console, isinstance(error, OutageError))
-        elif isinstance(sink.failure, BrokenPipeError):
+        elif system.is_broken_pipe(sink.failure):
             status = system.BROKEN_PIPE_STATUS
         else:
             console.tell(f"error: cannot write {sink.name}: {sink.failure.strerror}")

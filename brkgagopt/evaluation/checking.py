@@ -66,7 +66,7 @@ class FunctionCheck:
 
     def __init__(self, evaluator: Evaluator, rounding: Callable[[Array], Array]) -> None:
         self.evaluator, self.rounding = evaluator, rounding
-        self.is_noisy = evaluator.problem.noisy
+        self.is_noisy = not evaluator.problem.repeats
         # By name, the last call at each point.
         self.entries: dict[int, Entry] = {}
 

@@ -140,10 +140,23 @@ cdef class Evaluator:
         for i in range(points.shape[0]):
             self.load(&points[i, 0])
             entries.append(entry := self.request(NUMBERS))
-            entry.place = HELD if self.problem.noisy else INDEXED
+            entry.place = INDEXED if self.problem.repeats else HELD
         self.answer(entries, <Score *>&scores[0, 0])
         self.settle()
         return entries
+
+    def check_for_noise(self, others):
+        """Call the best point again, beside these others."""
+        cdef Entry entry = None
+        cdef double[::1] point
+        cdef double[:, ::1] scores = np.empty((len(others) + 1, 2))
+        entries = []
+        for point in *others, self.tally.best_point:
+            self.load(&point[0])
+            entries.append(entry := self.request(SCORE))
+        entry.is_check = self.tally.has_checked_noise = True
+        self.answer(entries, <Score *>&scores[0, 0])
+        self.settle()
 
     def play(self, list entries):
         """Answer the entries that tasks have deferred, and return their scores."""

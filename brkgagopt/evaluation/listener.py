@@ -54,7 +54,7 @@ class Listener:
     def progress(self) -> Progress:
         tally = self.tally
         return Progress(
-            x=self.problem.shown(np.array(tally.best_point[: self.problem.variables])),
+            x=self.problem.as_answer(np.array(tally.best_point[: self.problem.variables])),
             fun=tally.best_value,
             violation=tally.best_violation,
             nfev=tally.calls,
@@ -79,6 +79,7 @@ class Listener:
         point = np.array(tally.best_point)
         if (keys := self.chromosome()) is None:
             keys = mapping.encode(point)
+            keys = np.delete(keys, self.problem.seed_columns) if self.problem.noisy else keys
         else:
             # libbrkga prints the decoded keys, which may be a rounding away from the point.
             point = mapping.decode(keys)

@@ -33,7 +33,7 @@ cdef class Tally:
     cdef public Score best
     cdef public double best_value, best_violation, best_stderr
     cdef public double[::1] best_point
-    cdef public list best_constraints
+    cdef public list best_constraints, best_errors  # those of a noisy run are means
     cdef public dict best_outputs
     cdef double[:, ::1] history_rows
     cdef Py_ssize_t history_length

@@ -42,6 +42,7 @@ class Tally:
     history: Array
     best_score: tuple[float, float]
     best_constraints: list[float] | None
+    best_errors: list[float] | None
     best_outputs: dict[str, Any] | None
     best_residuals: Array | None  # only a fit's has them
     decades: int

@@ -59,6 +59,7 @@ cdef class Tally:
         "improvements", "reported", "progress_at_call", "improved_at_generation", "history",
         "best", "best_point", "best_value", "best_violation", "best_stderr", "best_constraints",
         "best_outputs", "decades", "saw_noise", "has_checked_noise", "slope_checks",
+        "best_errors",
     )
 
     def __init__(self, problem, limits, needs):

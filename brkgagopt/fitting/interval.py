@@ -20,6 +20,8 @@ FIRST_SHARE = 0.5
 GROWTH, HASTE = 2.5, 1.5
 # An end is found within this share of its distance from the fit.
 TOLERANCE = 0.01
+# For a leap near zero it is a share of the end's own size, but of no less than this much distance.
+LEAST_SIZE = 0.05
 # Without a bound, an end is open beyond this multiple of the first distance.
 FAR = 1e8
 MOST_REFITS = 40
@@ -75,7 +77,8 @@ class Side:
                     np.clip(centre[self.axis] + sign * distance, *self.box[:, self.axis])
                 )
                 return
-            if self.outer and high - low < TOLERANCE * high:
+            size = np.clip(abs(near.x[self.axis]), LEAST_SIZE * high, high)
+            if self.outer and high - low < TOLERANCE * size:
                 # The profile leaps, unless that refit had too poor a start.
                 if is_retry:
                     self.end, self.is_open = float(near.x[self.axis]), node.height == math.inf

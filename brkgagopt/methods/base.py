@@ -91,10 +91,10 @@ class Method(Checked):
     def needs(self, problem: Problem, merit: type[Merit] | None = None) -> Needs:
         """Those of its search, which may be made to rank by that kind of merit."""
         grid_size = 0 if problem.noisy else self.grid_size(problem, merit)
-        looks_up = not problem.noisy and (self.recalls_points or grid_size > 0)
+        looks_up = problem.repeats and (self.recalls_points or grid_size > 0)
         return Needs(
             looks_up_points=looks_up,
-            keeps_calls=looks_up and bool(self.reads_calls(problem) or merit or problem.jac),
+            keeps_calls=self.reads_calls(problem) or (looks_up and bool(merit or problem.jac)),
             grid_size=grid_size,
             settles_batches=not self.follows_libbrkga,
             has_merit=merit is not None,

@@ -74,11 +74,11 @@ class Driver:
         distinct = {start.tobytes(): start for start in starts}
         self.starts = np.reshape([*distinct.values()], (-1, problem.variables))
         results, calls = ([one for one in each if one.row] for each in (given, calls))
-        for entry in () if problem.noisy else calls:
+        for entry in calls if problem.repeats else ():
             entry.place = Place.INDEXED
         journal.load(journal.entries, journal.waiting)
         for entry in results:
-            entry.place = Place.HELD if problem.noisy else Place.INDEXED
+            entry.place = Place.INDEXED if problem.repeats else Place.HELD
             found = journal.named(entry.name)
             if found is None or found.is_short > entry.is_short:
                 journal.append(entry)

@@ -31,6 +31,7 @@ MOST_BOUNDARIES = 100
 def can_map(problem: Problem) -> bool:
     space, widths = problem.space, problem.upper - problem.lower
     has_axes = space is None or not space.each(lambda one: one.is_nominal).any()
+    has_axes = has_axes and not problem.seed_columns
     return problem.variables == 2 and has_axes and all(0 < one < math.inf for one in widths)
 
 

@@ -99,12 +99,15 @@ def make_problem(
         has_default_tolerance=tolerance is None,
         argument=argument,
         vectorized=bool(vectorized),
-        noisy=bool(noisy),
+        noisy=bool(noisy or (space and space.seeds)),
         call_timeout=None if call_timeout is None else checked("call_timeout", call_timeout),
         skips_errors=on_error == "skip",
         retries=checked("retries", retries),
         space=space,
     )
+    if problem.seed_columns and (front or (lower < upper).sum() < 2):
+        cause = "a front takes no Seed" if front else "needs a variable to search beside the Seed"
+        raise SettingError("bounds", cause)
     if is_program(fun):
         from .named import with_program
 

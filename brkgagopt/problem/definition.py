@@ -70,6 +70,13 @@ class Problem:
         """The point as the user sees it."""
         return point if self.space is None else self.space.shown(point)
 
+    def as_answer(self, point: Array) -> Any:
+        """The same without a seed."""
+        shown = self.shown(point)
+        for name in self.space.seeds if self.space else ():
+            del shown[name]
+        return shown
+
     def shown_rows(self, points: Array) -> Any:
         return points if self.space is None else self.space.shown_rows(points)
 
@@ -100,6 +107,16 @@ class Problem:
             terms = abs(self.linear.matrix) @ extents
             sizes[-count:] = np.where(sizes[-count:] > 1e-9 * terms, sizes[-count:], terms)
         return sizes
+
+    @property
+    def seed_columns(self) -> list[int]:
+        """The place of the `Seed` among a point's numbers, if there is one."""
+        return [*self.space.seeds.values()] if self.space else []
+
+    @property
+    def repeats(self) -> bool:
+        """Whether another call at the same point, with the same seed, would tell nothing new."""
+        return not self.noisy or bool(self.seed_columns)
 
     @property
     def has_orders(self) -> bool:
@@ -148,6 +165,8 @@ class Problem:
         """The problem with its objective read as a function that returns residuals."""
         if is_c_function(self.objective):
             raise SettingError("fun", "a C function returns one value, and cannot give residuals")
+        if self.seed_columns:
+            raise SettingError("bounds", "a Seed is for minimize; residuals need one fixed seed")
         if self.keeps_feasible:
             raise SettingError(
                 "constraints",

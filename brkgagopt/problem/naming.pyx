@@ -5,7 +5,7 @@ from libc.math cimport fabs
 
 import numpy as np
 
-from .variables import Choice, Integer, Permutation
+from .variables import Choice, Integer, Permutation, Seed
 
 cnp.import_array()
 
@@ -41,6 +41,8 @@ cdef class Named:
                 kind, options = CHOICE, one.options
             elif isinstance(one, Permutation):
                 kind, options = WHOLE_ORDER if one.array.dtype == np.int64 else OTHER, one.array
+            elif isinstance(one, Seed):
+                kind = WHOLE_STEPS
             elif not one.is_whole:
                 kind = REAL
             elif max(one.grid) < EXACT and not one.overshoots:

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import SettingError, suggestion
 from .arrays import Array, Mask
 from .constraints import LinearRows, can_take, passes_all_on, signature_of
-from .variables import Choice, Permutation, Real, Variable
+from .variables import Choice, Permutation, Real, Seed, Variable
 
 
 def _variable(name: Any, given: Any) -> Variable:
@@ -62,6 +62,9 @@ class Space:
         self.sizes = [one.size for one in self.variables.values()]
         self.firsts = np.cumsum([0, *self.sizes[:-1]]).tolist()
         self.orders = [(part, one) for _, one, part in self if isinstance(one, Permutation)]
+        self.seeds = {name: part.start for name, one, part in self if isinstance(one, Seed)}
+        if len(self.seeds) > 1:
+            raise SettingError("bounds", "takes one Seed; derive the other streams from that")
 
     def __iter__(self) -> Iterator[tuple[str, Variable, slice]]:
         for (name, one), first in zip(self.variables.items(), self.firsts, strict=True):
@@ -97,7 +100,7 @@ class Space:
 
     def traced(self, point: Array) -> Array:
         if np.isnan(point).any():
-            return point
+            return np.delete(point, [*self.seeds.values()])
         return np.hstack([one.traced(point[part]) for _, one, part in self]).astype(float)
 
     def locate(self, given: Any, setting: str) -> Array:
@@ -111,10 +114,11 @@ class Space:
             raise SettingError(setting, f"there is no variable {name!r} among {names}{hint}")
         point = np.empty(sum(self.sizes))
         for name, one, part in self:
-            if name not in values:
+            # A start or an answer stands for all seeds.
+            if name not in values and not (name in self.seeds and setting in ("x0", "x")):
                 raise SettingError(setting, f"{name} is missing; a point needs {names}")
             try:
-                point[part] = one.locate(values[name])
+                point[part] = one.locate(values[name]) if name in values else 1
             except ValueError as error:
                 raise SettingError(setting, f"{name}: " * (not self.is_bare) + str(error)) from None
         return point

@@ -25,6 +25,8 @@ MOST_SUGGESTED = 100
 
 # A float counts whole numbers exactly up to here.
 MOST_STEPS = 2**53
+# Some generators take no higher seed, and some fail on 0.
+LAST_SEED = 2**31 - 2
 # The cells that pandas reads as missing.
 _NOTHING = re.compile(r"|[-+]?nan|#?n/?a|#N/A N/A|<na>|null|none|-?1\.#(ind|qnan)", re.IGNORECASE)
 
@@ -229,6 +231,32 @@ class Integer(Real):
 
     def value(self, own: Array) -> Any:
         return self.grid[0] + int(own[0]) * self.grid[1]
+
+
+@dataclass(frozen=True)
+class Seed(Variable):
+    """An `int` for the simulation's random numbers, which the search sets but does not optimise.
+
+    The goal is then the mean over all seeds. Points that are compared get the same seeds.
+    """
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 1, LAST_SEED
+
+    def value(self, own: Array) -> Any:
+        return int(own[0])
+
+    def locate(self, value: Any) -> Any:
+        if not is_number(value) or value % 1 or not 1 <= value <= LAST_SEED:
+            raise ValueError(f"needs a whole number from 1 to {LAST_SEED}, not {value!r}")
+        return int(value)
+
+    def traced(self, own: Array) -> Any:
+        return own[:0]
+
+    def describe(self) -> Any:
+        return "Seed"
 
 
 class Choice(Variable):

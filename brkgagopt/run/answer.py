@@ -38,14 +38,15 @@ def requirements(evaluator: Evaluator, values: list[float] | None) -> list[Requi
         numbers[:, -len(problem.linear) :] += problem.linear.offset
     scorer = evaluator.scorer
     sizes = np.where(scorer.sizes > 0, scorer.sizes, scorer.largest)
-    more = scorer.tolerances[first:].tolist(), sizes[first:].tolist()
+    errors = evaluator.tally.best_errors or [0] * len(values)
+    more = scorer.tolerances[first:].tolist(), sizes[first:].tolist(), errors
     rules = map(Requirement, _constraint_names(evaluator), *numbers.tolist(), *more)
     return [one for one in rules if one.lower > -np.inf or one.upper < np.inf]
 
 
 def worst_requirement(rules: list[Requirement]) -> str:
     worst = max(rules, key=lambda one: one.excess / (one.tolerance or 1), default=None)
-    return f": {worst.name} is {worst.value:.7g}, but must be {worst.limits()}" if worst else ""
+    return f": {worst.name} is {worst.spelt}, but must be {worst.limits()}" if worst else ""
 
 
 def best_outputs(evaluator: Evaluator) -> dict[str, Any] | None:
@@ -77,9 +78,10 @@ def _texts_and_marks(problem: Problem, x: Array) -> dict[str, Any]:
     marks[problem.lower == problem.upper] = 2
     words, texts = ("at its lower bound", "at its upper bound", "fixed"), {}
     if (space := problem.space) is not None:
-        at_bound = (at_bound & ~space.each(lambda one: one.is_nominal))[space.firsts]
-        marks = marks[space.firsts]
-        texts = {k: one.text(x[part]) for k, (_, one, part) in enumerate(space) if one.is_whole}
+        shown = [(one, part) for name, one, part in space if name not in space.seeds]
+        firsts = [part.start for _, part in shown]
+        at_bound, marks = (at_bound & ~space.each(lambda one: one.is_nominal))[firsts], marks[firsts]
+        texts = {k: one.text(x[part]) for k, (one, part) in enumerate(shown) if one.is_whole}
     return {
         "texts": texts,
         "marks": {k: words[marks[k]] for k in np.flatnonzero(at_bound)[:1000].tolist()},

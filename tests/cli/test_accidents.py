@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import COMMAND, EXAMPLES, MODEL, not_on_windows, wait_for
+from support import COMMAND, EXAMPLES, IS_WINDOWS, MODEL, not_on_windows, wait_for
 
 PRINTED = "-p 100 -pe 30 -pm 20 -rho 0.7 -hs 0.5 -he 0.0001 -mp 100 "
 BOWL = "def f(x): return x[0] ** 2 + x[1] ** 2\n"
@@ -70,17 +70,19 @@ def test_a_resume_with_nothing_left_to_call_says_so(command):
 @pytest.mark.parametrize("flag", ["-of", "--json", "--report"])
 @pytest.mark.parametrize("name", ["helper.py", "late.py", "data.txt", "deck", "lib/table", "run"])
 def test_no_output_may_overwrite_what_the_module_needs(command, flag, name):
-    module = """import helper, brkgagopt
+    program = "run.bat" if IS_WINDOWS else "run"
+    name = program if name == "run" else name
+    module = f"""import helper, brkgagopt
 shift = open("data.txt").read()
-program = brkgagopt.Program("./run", templates="deck", files="lib")
+program = brkgagopt.Program("./{program}", templates="deck", files="lib")
 def f(x):
     import late
     return x[0]
 """
     os.mkdir("lib")
-    for each in ("helper.py", "late.py", "data.txt", "deck", "lib/table", "run"):
+    for each in ("helper.py", "late.py", "data.txt", "deck", "lib/table", program):
         Path(each).write_text("# mine")
-    os.chmod("run", 0o755)
+    os.chmod(program, 0o755)
     status, _, err = command(MODEL + "-fe 3", flag, name, module=module)
     assert (status, f"{flag} would overwrite" in err, Path(name).read_text()) == (2, True, "# mine")
     assert command(None, flag, "other").status == command(None, flag, "other").status == 0
@@ -161,7 +163,10 @@ def f(x):
 )
 def test_what_would_fill_the_memory_is_refused_by_name(command, options, start, cause):
     Path("huge").write_bytes(start)
-    os.truncate("huge", 10**11)
+    if "huge" in options:
+        if IS_WINDOWS:
+            pytest.skip("Windows would write all the zeros of this file of 100 GB")
+        os.truncate("huge", 10**11)
     status, _, err = command(MODEL + "-fe 9 " + options, module=BOWL)
     os.remove("huge")
     assert (status, cause in err) == (2, True)

@@ -188,6 +188,7 @@ def test_json_holds_the_exact_point_and_repeats_the_run(command):
     assert command(result["settings"]["input"], "--no-time").out == out
 
 
+@not_on_windows("has a pow that rounds a few squares in the stored history the other way")
 def test_a_version_1_result_still_describes_its_run(command):
     stored = strict_json(FIXTURES / "result-v1.json")
     assert command(stored["settings"]["input"], "--json", "r").status == 0

@@ -114,7 +114,7 @@ def test_a_far_copy_whose_rounding_happens_to_help_is_no_better_fit(turns):
     box = [(0, 5), (3, 5), (None, None)]
     fit = partial(least_squares, lambda x: x[0] * np.sin(x[1] * t + x[2]) - y, box, seed=1)
     near = fit(x0=[2, 3.6, 0.3], max_evals=100)
-    points = near.x + np.outer(turns * np.linspace(1, 2, 300) // 1, [0, 0, 2 * np.pi])
+    points = near.x + np.outer(turns * np.geomspace(1, 30, 300) // 1, [0, 0, 2 * np.pi])
     sums = [np.sum((a * np.sin(b * t + c) - y) ** 2) for a, b, c in points]
     assert min(sums) < near.fun * (1 - 1e-9)
     starts = dict(

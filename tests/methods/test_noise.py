@@ -1,6 +1,6 @@
 import math
+import os
 import random
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -49,9 +49,9 @@ def test_workers_draw_from_streams_of_their_own(folder, isolation):
     ]
 
     def noise(x):
-        with open("draws", "a") as file:
+        with open(f"draws-{os.getpid()}", "a") as file:
             file.write("".join(f"{draw()}\n" for draw in draws))
         return x[0]
 
     minimize(noise, [(0, 1)], noisy=True, max_evals=200, workers=2, batch_size=8, **isolation)
-    assert len(set(Path("draws").read_text().split())) == 600
+    assert len({one for file in folder.glob("draws-*") for one in file.read_text().split()}) == 600

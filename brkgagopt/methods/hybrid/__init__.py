@@ -57,7 +57,7 @@ class Hybrid(PopulationParameters):
                 raise SettingError(
                     "constraints",
                     "keep_feasible holds for a linear equality only within finite bounds, for up "
-                    f"to {MOST_DIMENSIONS} variables, and without noise, gradients or orders",
+                    f"to {MOST_DIMENSIONS} variables, and without gradients or orders",
                 ) from None
         if (self.batch_size or 0) * problem.variables > MOST_KEYS:
             raise SettingError(
@@ -67,7 +67,7 @@ class Hybrid(PopulationParameters):
             )
 
     def reads_calls(self, problem: Problem) -> bool:
-        return _keeps_an_equality(problem)
+        return _keeps_an_equality(problem) or (problem.noisy and self.models)
 
     def grid_size(self, problem: Problem, merit: type[Merit] | None) -> float:
         is_usual = not (problem.has_orders or _keeps_an_equality(problem))
@@ -83,21 +83,17 @@ class Hybrid(PopulationParameters):
         # The differences of a descent would leave the equality.
         if _keeps_an_equality(problem):
             return Surrogate().start(evaluator, seed, start)
-        if problem.has_orders and not problem.noisy:
+        if problem.noisy:
+            return self._start_noisy(evaluator, seed, start, problem)
+        if problem.has_orders:
             from ..orders.search import OrderSearch
 
             return OrderSearch(evaluator, problem, seed, start)
         from ..orders.plateaus import may_be_decoder
         from ..scalings import Scalings
         from .decoders import KeysOrUsual
-        from .noisy.asynchronous import AsynchronousNoisySearch
-        from .noisy.search import NoisySearch
         from .search import HybridSearch
         from .state import SharedState
-
-        if problem.noisy:
-            search = NoisySearch if evaluator.rounds is None else AsynchronousNoisySearch
-            return search(Scalings(evaluator, problem), seed, start)
 
         def start_usual(boxed: Problem) -> HybridSearch:
             scalings = Scalings(evaluator, boxed)
@@ -107,3 +103,17 @@ class Hybrid(PopulationParameters):
         if may_be_decoder(evaluator, problem):
             return KeysOrUsual(problem, start_usual)
         return start_usual(problem)
+
+    def _start_noisy(
+        self, evaluator: Evaluator, seed: int, start: "Array | None", problem: Problem
+    ) -> Search:
+        from ..noisy.asynchronous import AsynchronousNoisySearch
+        from ..noisy.search import NoisySearch
+        from ..noisy.seeds import without_seed
+        from ..scalings import Scalings
+        from .modelling import suits_models
+
+        search = NoisySearch if evaluator.rounds is None else AsynchronousNoisySearch
+        problem = without_seed(problem)
+        models = self.models and not problem.has_orders and suits_models(evaluator, problem)
+        return search(Scalings(evaluator, problem), seed, start, models)

@@ -34,7 +34,7 @@ class Modelling:
         self, evaluator: Evaluator, problem: Problem, seed: int, start: "Array | None"
     ) -> None:
         self.evaluator, self.start, self.rng = evaluator, start, np.random.default_rng([seed, 1])
-        self.problem, self.calls, self.is_over = problem, 0, not _is_suitable(evaluator, problem)
+        self.problem, self.calls, self.is_over = problem, 0, not suits_models(evaluator, problem)
         self.search: Any = None
         self.has_steps = bool((problem.integer & (problem.lower < problem.upper)).any())
 
@@ -68,7 +68,7 @@ class Modelling:
         self.search.play_round(self._read, count)
 
 
-def _is_suitable(evaluator: Evaluator, problem: Problem) -> bool:
+def suits_models(evaluator: Evaluator, problem: Problem) -> bool:
     """Gradients and residuals say more than the models do, and a merit is no smooth output."""
     knows_more = problem.jac is not None or problem.objective is None
     if knows_more or evaluator.merit or problem.keeps_feasible:

@@ -30,6 +30,7 @@ class Surrogate(Method):
 
     name: ClassVar[str] = "surrogate"
     keeps_linear_equalities: ClassVar[bool] = True
+    handles_noise: ClassVar[bool] = True
 
     batch_size: int | None = None
 
@@ -52,4 +53,9 @@ class Surrogate(Method):
 
         if evaluator.merit is not None:
             raise SettingError("slack", "surrogate models each constraint, and takes no slacks")
+        if evaluator.problem.noisy:
+            from ..noisy.models import ModelSearch
+            from ..noisy.seeds import without_seed
+
+            return ModelSearch(evaluator, without_seed(evaluator.problem), seed, start)
         return SurrogateSearch(Cube(evaluator), np.random.default_rng(seed), start)

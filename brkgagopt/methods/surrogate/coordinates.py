@@ -22,7 +22,8 @@ LABEL_DISTANCE = 0.15
 class Coordinates:
     """A positive variable is placed by its logarithm, since most laws of design are powers."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, least_ratio: float = 0) -> None:
+        """Unless the user has asked for decades, bounds of a lower ratio leave it linear."""
         self.problem, space = problem, problem.space
         is_free = problem.lower < problem.upper
         is_label = is_free & (space is not None and space.unordered)
@@ -44,7 +45,8 @@ class Coordinates:
         if problem.log is not None:
             least = np.where(problem.log[self.ordered] & (least == 0), DEPTH * most, least)
         self.bends = np.full(self.size, STRAIGHT)
-        positive = least > 0
+        asked = False if problem.log is None else problem.log[self.ordered]
+        positive = (least > 0) & (asked | (most >= least_ratio * least))
         ratios = np.log(most[positive]) - np.log(least[positive])
         self.bends[positive] = ratios.clip(STRAIGHT, STEEPEST)
         self.stretches = np.expm1(self.bends)

@@ -63,6 +63,7 @@ class Proposals:
         self.cube, self.coordinates, self.calls, self.rng = cube, coordinates, calls, rng
         self.points: list[Array] = []
         self.count = 0  # of the points that this round should have
+        self.miss = 0.0  # of this round's model
         # The places of this round, and those from which a new point need only differ.
         self.places, self.taken = np.empty((0, coordinates.width)), calls.places
 
@@ -106,6 +107,7 @@ class Proposals:
         if not calls.works[near].all():
             edge = failure_edge(coordinates, calls.places[near], ~calls.works[near])
         model = Model(coordinates, calls.places[nodes], calls.outputs[nodes])
+        self.miss = model.miss
         return Subproblem(coordinates, model, calls.limits, edge)
 
     def _new(self, points: Array, in_round: float = APART_IN_ROUND) -> tuple[Array, Array]:

@@ -13,6 +13,10 @@ from .calls import Calls
 from .coordinates import Coordinates
 from .proposals import Proposals
 
+# After so many calls without a gain, a model that misses by this share of the values' spread may be
+# following noise. A grid of up to so many points is searched without any repeat.
+NOISY_IDLE, NOISY_MISS, SMALL_GRID = 8, 0.25, 1000
+
 
 class SurrogateSearch:
     saved: ClassVar[tuple[str, ...]] = ("rng",)
@@ -39,8 +43,15 @@ class SurrogateSearch:
                 variables = evaluator.problem.variables
                 proposals.mind(*(points_of(one, variables) for one in rounds.under_way_and_overdue))
             points = proposals.choose(count, self.start)
-        if points:
+        if points and self._suspects_noise(calls, proposals):
+            evaluator.check_for_noise(np.array(points[:-1]))
+        elif points:
             evaluator.scores(np.array(points))
         else:
             try_unseen(self.cube, count, self.rng)
         self.evaluator.end_generation()
+
+    def _suspects_noise(self, calls: Calls, proposals: Proposals) -> bool:
+        tally, grid_size = self.evaluator.tally, self.evaluator.journal.grid_size
+        is_open = tally.has_value() and not (tally.has_checked_noise or 0 < grid_size <= SMALL_GRID)
+        return is_open and calls.idle >= NOISY_IDLE and proposals.miss > NOISY_MISS

@@ -15,7 +15,7 @@ import psutil
 import pytest
 from dask import annotate, config
 from distributed import Client, LocalCluster, get_task_stream, get_worker
-from support import MODEL, cat, essence, python, sphere, wait_for
+from support import IS_WINDOWS, MODEL, cat, essence, python, sphere, wait_for
 
 from brkgagopt import ProgramError, WorkerError, minimize
 from brkgagopt.evaluation.parallel import cluster
@@ -41,7 +41,9 @@ def small_cluster(workers, threads, **settings):
         Client(own, set_as_default=False) as client,
     ):
         sockets = psutil.Process().net_connections()
-        assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+        # Wine lists no sockets.
+        hosts = {own.scheduler.ip, *(one.ip for one in own.workers.values())} if IS_WINDOWS else set()
+        assert hosts | {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
         yield client
 
 

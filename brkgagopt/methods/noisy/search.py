@@ -5,13 +5,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....problem.arrays import Array
-from ...scalings import Scalings
-from ..samplers.cma import Cma
-from ..samplers.sampler import MOST_KEYS
+from ...problem.arrays import Array
+from ..scalings import Scalings
+from ..hybrid.samplers.cma import Cma
+from ..hybrid.samplers.sampler import MOST_KEYS
 from .estimates import LEAST_SAMPLES, Samples, is_usable, robust_spread, whole_rounds
-from .refinement import VISIBLE, Refinement
+from .models import ModelSearch
+from .refinement import VISIBLE, WIDEST, Refinement
+from .seeds import sample
 
+# Each output needs a model of its own. These bound the seconds that a cheap function loses.
+MODEL_CALLS, MOST_MODELLED_OUTPUTS = 1200, 10
 # The answer is measured whenever the calls have grown by this factor, with this share of them.
 GROWTH, SAMPLE_SHARE = 1.5, 0.06
 # With a batch size, so many rounds at least lie between two measurements.
@@ -40,10 +44,10 @@ def _most_isolated(ranked: Array) -> Array:
 class NoisySearch:
     saved: ClassVar[tuple[str, ...]] = (
         *("rng", "scaling", "cma", "contenders", "leading", "start", "runs"),
-        *("medians", "noise", "first_step", "explored", "trial_at", "due", "deposed"),
+        *("medians", "noise", "first_step", "explored", "trial_at", "due", "deposed", "models"),
     )
 
-    def __init__(self, scalings: Scalings, seed: int, start: "Array | None") -> None:
+    def __init__(self, scalings: Scalings, seed: int, start: "Array | None", models: bool) -> None:
         self.evaluator, self.scalings, self.start = scalings[0].evaluator, scalings, start
         self.rng, self.size = np.random.default_rng(seed), self.scalings[0].size
         self.cma = Cma(self.scalings[0], int(self.rng.integers(2**32)))
@@ -57,6 +61,7 @@ class NoisySearch:
         self.medians: list[float] = []
         self.noise = self.first_step = 0.0
         self.offspring = 2 * math.ceil(5 + 2.25 * math.log(self.size))
+        self.models = ModelSearch(self.evaluator, scalings[0].problem, seed, start) if models else None
 
     @property
     def scaling(self) -> int:
@@ -77,6 +82,8 @@ class NoisySearch:
 
     def step(self) -> None:
         evaluator, calls = self.evaluator, self.evaluator.tally.calls
+        if models := self._models_if_due():
+            return models.step()
         if self.start is not None or not self.runs:
             self._restart()
         if self._has_explored_enough:
@@ -86,6 +93,29 @@ class NoisySearch:
             self.explored += evaluator.tally.calls - calls
         self._measure_if_due()
         evaluator.end_generation()
+
+    def _models_if_due(self) -> ModelSearch | None:
+        """They make the first calls, and all of them where a limit is on a noisy output."""
+        models, tally = self.models, self.evaluator.tally
+        if models is None or self.runs or self.leading is not None:
+            return None
+        is_due = tally.calls < MODEL_CALLS or any(tally.best_errors or ())
+        if is_due and sum(self.evaluator.widths or ()) <= MOST_MODELLED_OUTPUTS:
+            return models
+        if models.best is not None and not math.isnan(tally.best_stderr):
+            self._take_over(models)
+        return None
+
+    def _take_over(self, models: ModelSearch) -> None:
+        """The leader begins where the models have ended, as if it had made their calls."""
+        point, calls = np.array(self.evaluator.tally.best_point), self.evaluator.tally.calls
+        cube = self.scalings[scaling := self.scalings.likeliest(point)]
+        keys, (lower, upper) = cube.keys(point), cube.keys(models.region)
+        widths = (np.abs(upper - lower) / 2).clip(1e-9, WIDEST)
+        self.leading, self.start, self.noise, self.due = 0, None, models.noise, models.due
+        self.leader.begin(scaling, keys, np.diag(widths), models.noise)
+        self.leader.settle_in(calls)
+        self.explored = int(EXPLORING_SHARE * calls)
 
     @property
     def _has_explored_enough(self) -> bool:
@@ -102,6 +132,8 @@ class NoisySearch:
     def learn(self, points: Array, scores: Array) -> None:
         """A run begins at the best one, unless the answer may well be as good."""
         evaluator, luck = self.evaluator, LUCK * self.leader.noise
+        if self.models is not None:
+            self.models.learn(points, scores)
         if not self.runs and not math.isnan(evaluator.tally.best_stderr):
             self.start = np.array(evaluator.tally.best_point)
         elif len(points) and (not self.runs or scores[0, 1] < evaluator.tally.best["value"] - luck):
@@ -115,7 +147,7 @@ class NoisySearch:
         if self.trial_at is None and self.cma.finished:
             self._restart()
         if self.trial_at is None:
-            self._rank(self.evaluator.scores(self.cma.ask()))
+            self._rank(sample(self.evaluator, self.cma.ask(), self.rng))
         else:
             self._refine(self.challenger)
         self._try_challenger_if_due()
@@ -132,12 +164,13 @@ class NoisySearch:
         if self.start is not None:
             keys, step = cube.keys(self.start), 0.02 if self.runs else 0.2
             if math.isnan(self.evaluator.tally.best_stderr):
-                (samples := Samples(self.evaluator, self.start)).grow_to(LEAST_SAMPLES)
+                (samples := Samples(self.evaluator, self.rng, self.start)).grow_to(LEAST_SAMPLES)
                 samples.report()
         elif cycle % 4:
             count = min(SCREENED_PER_VARIABLE * cube.size, 200, max(8, MOST_KEYS // cube.size))
             tried = self.rng.random((whole_rounds(self.evaluator, count), cube.size))
-            best = tried[np.lexsort(cube.scores(tried).T[::-1])[: count // 4]]
+            scores = sample(self.evaluator, cube.points(tried), self.rng)
+            best = tried[np.lexsort(scores.T[::-1])[: count // 4]]
             keys = _most_isolated(np.vstack([cube.best_keys(), best]))
             step = 0.1 * 10 ** -self.rng.random()
         elif cycle:
@@ -186,7 +219,7 @@ class NoisySearch:
             self.leading, self.trial_at = 1, None
             return
         violation, value = self.scalings[0].best
-        samples, count = Samples(evaluator, challenger.centre, challenger.noise), 4
+        samples, count = Samples(evaluator, self.rng, challenger.centre, challenger.noise), 4
         found = samples.grow_to(count)
         while count < self._sample_count and found.score < (violation, value - found.stderr):
             found = samples.grow_to(count := min(2 * count, self._sample_count))
@@ -216,9 +249,9 @@ class NoisySearch:
         evaluator, leader, cube = self.evaluator, self.leader, self.scalings[self.scaling]
         if self.leading is None:
             keys = self.cma.found[0] if evaluator.constrained else self.cma.centre
-            samples = Samples(evaluator, cube.point(keys))
+            samples = Samples(evaluator, self.rng, cube.point(keys))
         else:
-            samples = Samples(evaluator, leader.centre, leader.noise)
+            samples = Samples(evaluator, self.rng, leader.centre, leader.noise)
         found = samples.grow_to(self._sample_count)
         self.noise = found.noise
         if self.leading is not None:
@@ -234,7 +267,7 @@ class NoisySearch:
         # Within its own width, the newer point has more samples behind it.
         doubt *= 1 if is_apart else 2
         if found.score > (cube.best[0], cube.best[1] + doubt):
-            earlier = Samples(evaluator, point, samples.nearby_noise)
+            earlier = Samples(evaluator, self.rng, point, samples.nearby)
             if earlier.grow_to(self._sample_count).score < (found.score[0], found.score[1] - doubt):
                 samples = earlier
                 if is_apart:

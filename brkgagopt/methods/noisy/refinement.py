@@ -11,10 +11,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ....problem.arrays import Array
-from ...blas import OneThread
-from ...scalings import Scalings
+from ...problem.arrays import Array
+from ..blas import OneThread
+from ..scalings import Scalings
 from .estimates import is_usable, robust_spread
+from .seeds import sample
 
 # The share of the samples so far that the Gaussian remembers, and how many it does at first.
 REMEMBERED, LEAST_MEMORY_PER_VARIABLE = 0.2, 12
@@ -67,6 +68,10 @@ class Refinement:
         self._jumps += 1
         self.widen_to(noise)
 
+    def settle_in(self, calls: int) -> None:
+        """Its beginning is known from so many calls."""
+        self.calls, self.memory, self.is_widening = calls, self.memory + REMEMBERED * calls, False
+
     def widen_to(self, noise: float) -> None:
         self.noise = self.expected_noise = noise
         self.memory, self.is_widening = LEAST_MEMORY_PER_VARIABLE * (self.size + 2.0), True
@@ -106,7 +111,9 @@ class Refinement:
         normals = self.rng.standard_normal(((count + 1) // 2, self.size))
         normals = np.vstack([normals, -normals])[:count]
         keys = (self.mean + self._steps(normals)).clip(0, 1)
-        jumps, scores = self._jumps, cube.scores(keys)
+        # Opposite steps share a seed, so their difference is free of most noise.
+        jumps, pairs = self._jumps, (count + 1) // 2
+        scores = sample(cube.evaluator, cube.points(keys), self.rng, pairs)
         self.calls += count
         if jumps != self._jumps:
             return
@@ -127,7 +134,8 @@ class Refinement:
         level = np.median(values[usable])
         reach = OUTLYING * max(self.noise, robust_spread(values[usable]))
         if len(wild := np.flatnonzero(usable & (values > level + reach))):
-            usable[wild] = cube.scores(keys[wild])[:, 1] < (level + values[wild]) / 2
+            again = sample(cube.evaluator, cube.points(keys[wild]), self.rng, len(wild))
+            usable[wild] = again[:, 1] < (level + values[wild]) / 2
         deviations = values[usable] - values[usable].mean()
         self._remember(count, float(deviations.std(ddof=1)))
         if self.noise > 0 and not self.is_widening:

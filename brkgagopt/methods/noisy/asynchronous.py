@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from ....evaluation.asynchronous import AsynchronousRounds
-from ....evaluation.rounds import Task
-from ....problem.arrays import Array
-from ...scalings import Scalings
+from ...evaluation.asynchronous import AsynchronousRounds
+from ...evaluation.rounds import Task
+from ...problem.arrays import Array
+from ..scalings import Scalings
 from .refinement import Refinement
 from .search import NoisySearch
+from .seeds import sample
 
 
 class AsynchronousNoisySearch(NoisySearch):
-    def __init__(self, scalings: Scalings, seed: int, start: "Array | None") -> None:
-        super().__init__(scalings, seed, start)
+    def __init__(self, scalings: Scalings, seed: int, start: "Array | None", models: bool) -> None:
+        super().__init__(scalings, seed, start, models)
         self._decider: Task | None = None
         # By the run's number: the places and scores that wait for a generation to be full.
         self._ranked: dict[int, list[tuple[Array, Array]]] = {}
 
     def fill(self, rounds: AsynchronousRounds) -> None:
+        if models := self._models_if_due():
+            rounds.fill_with(models.step)
+            return
         if rounds.room and self._decider not in rounds.tasks:
             self._decider = rounds.start(self._decide)
         rounds.fill_with(self._sample)
@@ -50,7 +54,7 @@ class AsynchronousNoisySearch(NoisySearch):
         """A generation is the next so many results, whichever generation has drawn their points."""
         cma, run = self.cma, self.runs
         point, place = cma.draw_one()
-        score = self.evaluator.scores(point)[0]
+        score = sample(self.evaluator, point, self.rng)[0]
         if run != self.runs or cma.finished:
             return
         self._ranked = {run: [*self._ranked.get(run, ()), (place, score)]}
