@@ -89,9 +89,13 @@ def tpe(problem: Simulation, calls: int, seed: int, sample: Sample) -> Any:
         return value
 
     rule = (lambda trial: [trial.user_attrs["excess"]]) if problem.limit < math.inf else None
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, constraints_func=rule))
+    study = optuna.create_study(
+        sampler=optuna.samplers.TPESampler(seed=seed, constraints_func=rule)
+    )
     study.optimize(cost, n_trials=calls)
-    return [*min(study.trials, key=lambda one: (one.user_attrs["excess"], one.value)).params.values()]
+    return [
+        *min(study.trials, key=lambda one: (one.user_attrs["excess"], one.value)).params.values()
+    ]
 
 
 OURS = {"Seed()": with_seeds, "noisy=True": partial(minimise, noisy=True)}
@@ -124,7 +128,10 @@ def main() -> None:
     parser.add_argument("--peers", nargs="*", default=[*PEERS], choices=PEERS)
     parser.add_argument("--reuse-peers", action="store_true")
     options = parser.parse_args()
-    names, seeds = TUNING if options.tuning else REPORTED, range(options.seeds[0], options.seeds[1] + 1)
+    names, seeds = (
+        TUNING if options.tuning else REPORTED,
+        range(options.seeds[0], options.seeds[1] + 1),
+    )
     solvers = [*options.peers, *OURS]
     jobs = [*itertools.product(solvers, names, [options.calls], seeds)]
     ends = json.loads(KEPT.read_text()) if options.reuse_peers and KEPT.exists() else {}
@@ -142,7 +149,9 @@ def main() -> None:
         return "breaks the limit" if middle > 1e8 else f"{middle:.4g}"
 
     def chances(own: str) -> list[str]:
-        each = ([chance(costs(own, one), costs(peer, one)) for one in names] for peer in options.peers)
+        each = (
+            [chance(costs(own, one), costs(peer, one)) for one in names] for peer in options.peers
+        )
         longest = max(max(costs(own, name, 1)) for name in names)
         return [own, *(f"{statistics.mean(one):.2f}" for one in each), f"{longest:.1f}"]
 

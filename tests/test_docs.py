@@ -56,7 +56,9 @@ def test_example(folder, capsys, language, code):
 
 
 def test_the_options_page_is_the_option_table():
-    assert (ROOT / "docs/options.md").read_text("utf-8") == reference_page() + "\n", "run `make docs`"
+    assert (ROOT / "docs/options.md").read_text("utf-8") == reference_page() + "\n", (
+        "run `make docs`"
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -80,7 +80,10 @@ def _texts_and_marks(problem: Problem, x: Array) -> dict[str, Any]:
     if (space := problem.space) is not None:
         shown = [(one, part) for name, one, part in space if name not in space.seeds]
         firsts = [part.start for _, part in shown]
-        at_bound, marks = (at_bound & ~space.each(lambda one: one.is_nominal))[firsts], marks[firsts]
+        at_bound, marks = (
+            (at_bound & ~space.each(lambda one: one.is_nominal))[firsts],
+            marks[firsts],
+        )
         texts = {k: one.text(x[part]) for k, (one, part) in enumerate(shown) if one.is_whole}
     return {
         "texts": texts,

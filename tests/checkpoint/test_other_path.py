@@ -14,9 +14,9 @@ from brkgagopt import Hybrid, Optimizer, find_roots, least_squares, minimize
 from brkgagopt.checkpoint.frames import read_file, whole_file
 from brkgagopt.evaluation import journal
 from brkgagopt.methods.front.search import FrontSearch
-from brkgagopt.methods.noisy.search import NoisySearch
 from brkgagopt.methods.hybrid.search import HybridSearch
 from brkgagopt.methods.local import model
+from brkgagopt.methods.noisy.search import NoisySearch
 from brkgagopt.methods.orders.search import OrderSearch
 from brkgagopt.methods.roots.search import RootSearch
 

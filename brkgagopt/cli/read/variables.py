@@ -22,7 +22,8 @@ def read_variables(given: Options, user: UserModule) -> tuple[Any, Any]:
     if "--start" not in given:
         return found, None
     space, words = Space(found), given.entries["--start"].words
-    space = Space({k: one for k, one in space.variables.items() if k not in space.seeds}) if space.seeds else space
+    if space.seeds:
+        space = Space({name: one for name, one, _ in space if name not in space.seeds})
     if len(words) != sum(space.sizes):
         cause = f"--start needs {sum(space.sizes)} values, for {', '.join(space.variables)} in turn"
         raise given.error("--start", cause)

@@ -115,5 +115,8 @@ class Samples:
             if isinstance(tally, FitTally):
                 tally.best_residuals = found.outputs[:first]
             tally.best_constraints = found.outputs[first:].tolist()
-            tally.best_errors, tally.best_outputs = found.errors[first:].tolist(), _means(self.outputs)
+            tally.best_errors, tally.best_outputs = (
+                found.errors[first:].tolist(),
+                _means(self.outputs),
+            )
             tally.settle()

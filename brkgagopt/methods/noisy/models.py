@@ -14,63 +14,90 @@ from ..cube import Cube, checksums
 from ..surrogate.coordinates import Coordinates
 from .estimates import Samples, whole_rounds
 from .outlook import Outlook
-from .process import P, first_guess
+from .process import first_guess
 from .seeds import FIRST_FOR_MEASURING, draw_seeds
 from .sites import Sites
 
-CANDIDATES = P("c", 120)
+# A variable is placed by its logarithm where its bounds have this ratio.
+LEAST_RATIO = 5
+# The first points fill this middle part of the box, since cliffs often lie at its faces.
+FIRST_WIDTH, MOST_FIRST_POINTS = 0.6, 20
+# A round has this share of the calls so far, and so many points at most. A point gets one more
+# call for every so many in the run. The models are tuned when the calls have grown by that factor.
+ROUND_SHARE, MOST_POINTS, CALLS_PER_REPLICATE, TUNING_GROWTH = 0.04, 32, 100, 1.15
+# A seed serves so many points, and so many more for each variable. More would fit its own noise.
+SEED_USES, SEED_USES_PER_VARIABLE = 4, 0.75
+# Random places are tried within these multiples of the spreads: for the best one, and for calls.
+CANDIDATES, BEST_REACHES, CALL_REACH = 120, (1, 0.4, 0.15), 0.8
+# The mean of so many of the best ones is tried too.
+RECOMBINED = 8
+# The spreads move by this share of the way in each round.
+SPREAD_RATE, LEAST_SPREAD, MOST_SPREAD = 0.3, 1e-6, 0.25
+# The answer is measured whenever the calls have grown by this share, with that share of them.
+GROWTH, SAMPLE_SHARE, LEAST_SAMPLES, FIRST_DUE = 0.2, 0.04, 4, 14
 
 
 class ModelSearch:
-    saved: ClassVar[tuple[str, ...]] = ("rng", "best", "spreads", "logs", "noise", "tuned_at", "due")
+    saved: ClassVar[tuple[str, ...]] = ("rng", "best", "spreads", "logs", "noise", "tuned", "due")
 
     def __init__(
         self, evaluator: Evaluator, problem: Problem, seed: int, start: "Array | None"
     ) -> None:
         self.cube, self.evaluator, self.start = Cube(evaluator, None, problem), evaluator, start
-        self.rng, self.coordinates = np.random.default_rng([seed, 1]), Coordinates(problem, P("ratio", 5))
+        self.rng = np.random.default_rng([seed, 1])
+        self.coordinates = Coordinates(problem, LEAST_RATIO)
         # The place with the best mean by the models, and how far the good places lie from it.
-        self.best: Array | None = None
-        self.spreads = np.full(self.coordinates.width, P("mx", 0.25))
+        self.best: Array = np.empty(0)
+        self.spreads = np.full(self.coordinates.width, MOST_SPREAD)
         # The models' parameters, and the deviation of one value at the best place.
         self.logs, self.noise = np.empty((0, 0)), 0.0
-        self.tuned_at, self.due = 0, P("due", 14) + 2 * self.cube.size
-
-    @property
-    def region(self) -> Array:
-        """Two opposite corners of the box that holds the good points."""
-        return self.coordinates.points(self.best + np.outer([-1, 1], self.spreads))
+        # The calls at the last tuning, and at the next measurement.
+        self.tuned, self.due = 0, FIRST_DUE + 2 * self.cube.size
 
     def learn(self, points: Array, scores: Array) -> None:
         """They are in the journal, and may be far from the best place so far."""
-        self.best, self.tuned_at = None, 0
+        self.best, self.tuned = np.empty(0), 0
 
     @property
-    def sample_count(self) -> int:
-        return max(P("m", 4), int(P("share", 0.04) * self.due))
+    def _sample_count(self) -> int:
+        return whole_rounds(self.evaluator, max(LEAST_SAMPLES, int(SAMPLE_SHARE * self.due)))
 
     def step(self) -> None:
-        evaluator = self.evaluator
+        evaluator, made, outlook = self.evaluator, self.evaluator.tally.calls, None
         with OneThread(), np.errstate(all="ignore"):
             sites = Sites(evaluator, self.coordinates)
-            replicates = 1 + sites.calls // P("rep", 150)
-            calls = evaluator.room or replicates * (1 + sites.calls // P("round", 25) // replicates)
-            replicates = max(replicates, calls // 32)
-            seeds, outlook = self._seeds(sites, replicates), None
-            count = math.ceil(calls / replicates)
-            if sites.works.sum() > min(P("i0", 2) + P("id", 2) * self.cube.size, 20):
-                outlook = self._look(sites, seeds)
-                points = self._telling(outlook, count)
+            calls = evaluator.room or 1 + int(ROUND_SHARE * made)
+            replicates = 1 + max(made // CALLS_PER_REPLICATE, calls // MOST_POINTS)
+            seeds, count = self._seeds(sites, replicates), math.ceil(calls / replicates)
+            if self._has_enough(sites):
+                outlook, under_way = self._look(sites, seeds), self._under_way()
+                places = np.vstack([under_way, self.best, self._around_best(sites, CALL_REACH)])
+                places = outlook.most_telling(places, len(under_way), count, self.rng)
+                points = self.coordinates.points(places)
             else:
-                points = self._spread(sites, count)
-        if outlook is not None and evaluator.tally.calls >= self.due:
+                points = self._spread_out(sites, count)
+        if outlook is not None and made >= self.due:
             self._measure(outlook)
         else:
-            total = count * replicates
-            if evaluator.rounds is None and evaluator.batch_size:
-                total = whole_rounds(evaluator, replicates)
-            self._call(np.resize(points.repeat(replicates, axis=0), (total, points.shape[1])), seeds)
+            is_batch = evaluator.rounds is None and evaluator.batch_size
+            total = whole_rounds(evaluator, replicates) if is_batch else count * replicates
+            self._call(points[np.arange(total) // replicates % len(points)], seeds)
         evaluator.end_generation()
+
+    def _has_enough(self, sites: Sites) -> bool:
+        """A small grid has few sites, however many calls there are."""
+        least = min(2 * self.cube.size + 2, MOST_FIRST_POINTS)
+        return bool(sites.works.sum() > least or sites.counts[sites.works].sum() > 2 * least)
+
+    def _seeds(self, sites: Sites, count: int) -> Array:
+        """The latest ones, as long as few calls have had them."""
+        if not self.evaluator.problem.seed_columns:
+            return -1 - np.arange(count, dtype=float)
+        used = sites.seeds[sites.seeds < FIRST_FOR_MEASURING]
+        latest = np.unique(used[-count:])
+        uses = (used[:, None] == latest).sum(axis=0)
+        kept = latest[uses < SEED_USES + SEED_USES_PER_VARIABLE * self.cube.size]
+        return np.append(kept, draw_seeds(self.rng, count - len(kept)))
 
     def _call(self, points: Array, seeds: Array) -> None:
         """A point that has had one of these seeds gets a new one."""
@@ -82,31 +109,22 @@ class ModelSearch:
                 seen.add(point.tobytes())
         self.evaluator.scores(points)
 
-    def _seeds(self, sites: Sites, count: int) -> Array:
-        """The latest ones, as long as few calls have had them."""
-        if not self.evaluator.problem.seed_columns:
-            return -1.0 - np.arange(count)
-        used = sites.seeds[sites.seeds < FIRST_FOR_MEASURING]
-        latest = np.unique(used[-count:])
-        uses = (used[:, None] == latest).sum(axis=0)
-        kept = latest[uses < P("u0", 4) + P("ud", 0.75) * self.cube.size]
-        return np.append(kept, draw_seeds(self.rng, count - len(kept)))
-
     def _under_way(self) -> Array:
         rounds = self.evaluator.rounds
         entries = [] if rounds is None else rounds.under_way_and_overdue[0]
         points = points_of(entries, self.evaluator.problem.variables)
-        return np.unique(self.coordinates.places(points), axis=0)
+        return np.unique(self.coordinates.places(points), axis=0)[: 2 * MOST_POINTS]
 
-    def _spread(self, sites: Sites, count: int) -> Array:
-        """The start or the centre, and then points that keep apart."""
+    def _spread_out(self, sites: Sites, count: int) -> Array:
+        """The start or the centre, and points that keep apart. Failures send them farther out."""
         coordinates, chosen = self.coordinates, []
         taken = np.vstack([sites.places, self._under_way()])
+        width = FIRST_WIDTH if sites.works.all() else 1
         for _ in range(count):
-            places = 0.5 + P("box", 0.6) * (self.rng.random((5, coordinates.width)) - 0.5)
+            places = 0.5 + width * (self.rng.random((5, coordinates.width)) - 0.5)
             if len(taken) == 1 and self.start is None:
                 places[:, : coordinates.size] = 0.5
-            points = coordinates.points(places)
+            points = coordinates.points(places, self.rng.uniform(-1, 1, (5, coordinates.size)))
             self.cube.mend(points, self.rng)
             if not len(taken) and self.start is not None:
                 points = self.start[None]
@@ -117,71 +135,55 @@ class ModelSearch:
         return np.array(chosen)
 
     def _look(self, sites: Sites, seeds: Array) -> Outlook:
-        evaluator, width = self.evaluator, sites.means.shape[1]
-        limits = np.array([[-np.inf, *evaluator.floor], [np.inf, *evaluator.ceiling]])[:, :width]
-        if self.best is None:
-            excess = np.maximum(limits[0] - sites.means, sites.means - limits[1]).clip(0).sum(axis=1)
-            self.best = sites.places[np.lexsort((sites.means[:, 0], excess, ~sites.works))[0]]
-            self.logs = np.tile(first_guess(len(self.best)), (width, 1))
-        outlook = Outlook(sites, self.best, self.spreads, seeds, self.logs, limits)
-        if sites.calls >= P("tg", 1.15) * self.tuned_at:
+        """Fit the models, and move the best place and the spreads by them."""
+        if not len(self.best):
+            self.best = sites.places[sites.best]
+            self.logs = np.tile(first_guess(len(self.best)), (sites.means.shape[1], 1))
+        outlook = Outlook(sites, self.best, self.spreads, seeds, self.logs)
+        if (total := self.evaluator.journal.total) >= TUNING_GROWTH * self.tuned:
             for process in outlook.processes:
                 process.tune()
-            self.logs = np.array([one.logs for one in outlook.processes])
-            self.tuned_at = sites.calls
-        outlook.expect_measurement(self.sample_count)
-        places = sites.places[outlook.near]
-        for reach in P("reaches", [1, 0.4, 0.15]):
-            places = np.vstack([self.best, places, self._around_best(outlook, reach)])
-            places = places[np.argsort(outlook.merits(places), kind="stable")[:8]]
-            self.best = places[0]
-            places = self._allowed(outlook, places.mean(axis=0)[None])
-        self.spreads = self.spreads * (outlook.good_spreads(self.best) / self.spreads) ** P('rate', 0.3)
-        self.noise = outlook.processes[0].noise
-        if math.isnan(evaluator.tally.best_stderr):
-            self._offer_best_call(outlook)
+            self.logs, self.tuned = np.array([one.logs for one in outlook.processes]), total
+        outlook.expect_measurement(self._sample_count)
+        places, self.noise = sites.places[outlook.near], outlook.noises[0]
+        if math.isnan(self.evaluator.tally.best_stderr):
+            sites.offer(outlook.near[outlook.ranked(places)[0]])
+        for reach in BEST_REACHES:
+            places = self._allowed(sites, np.vstack([self.best, places]))
+            places = np.vstack([places, self._around_best(sites, reach)])
+            if len(places):
+                places = places[outlook.ranked(places)[:RECOMBINED]]
+                self.best, places = places[0], places.mean(axis=0)
+        ratios = outlook.good_spreads(self.best).clip(LEAST_SPREAD, MOST_SPREAD) / self.spreads
+        self.spreads = self.spreads * ratios**SPREAD_RATE
         return outlook
 
-    def _allowed(self, outlook: Outlook, places: Array) -> Array:
+    def _allowed(self, sites: Sites, places: Array) -> Array:
+        """The nearest real ones that meet the linear rows, each once, unless they may fail."""
         points = self.coordinates.points(places)
         places = self.coordinates.places(points[self.cube.mend(points, self.rng)])
         places = places[np.sort(np.unique(checksums(places), return_index=True)[1])]
-        return np.asarray(places[outlook.may_work(places)])
+        return places[sites.may_work(places)]
 
-    def _around_best(self, outlook: Outlook, reach: float) -> Array:
-        """In each, another part of the variables has moved."""
+    def _around_best(self, sites: Sites, reach: float) -> Array:
+        """In each, another part of the variables has moved. A discrete one can always do so."""
         coordinates, rng = self.coordinates, self.rng
-        shape = CANDIDATES, coordinates.width
-        moves = rng.random(shape) < rng.uniform(P("mv", 0.1), 1.3, (CANDIDATES, 1))
-        lengths = reach * 10 ** rng.uniform(-P("dec", 1), 0, (CANDIDATES, 1))
-        least = np.append(coordinates.is_whole / coordinates.widths, np.ones(shape[1] - coordinates.size) / 2)
-        steps = rng.normal(size=shape) * moves * np.maximum(lengths * outlook.spreads, 0.7 * least)
-        return self._allowed(outlook, self.best + steps)
-
-    def _telling(self, outlook: Outlook, count: int) -> Array:
-        under_way = self._under_way()[-64:]
-        places = np.vstack([under_way, self.best, self._around_best(outlook, P("far", 0.8))])
-        return self.coordinates.points(places[outlook.most_telling(places, len(under_way), count, self.rng)])
-
-    def _offer_best_call(self, outlook: Outlook) -> None:
-        """Until the first measurement, the answer is the call that the models think best."""
-        tally, sites = self.evaluator.tally, outlook.sites
-        entry = sites.entries[outlook.near[outlook.merits(sites.places[outlook.near]).argmin()]]
-        if entry.point != np.asarray(tally.best_point).tobytes() and math.isfinite(entry.value):
-            tally.best = {"violation": math.inf, "value": math.inf}
-            tally.offer(entry)
+        shape, least = (CANDIDATES, coordinates.width), np.full(coordinates.width, 0.5)
+        least[: coordinates.size] = coordinates.is_whole / coordinates.widths
+        has_moved = rng.random(shape) < rng.uniform(0.1, 1.3, (CANDIDATES, 1))
+        lengths = reach * self.spreads * 10 ** -rng.random((CANDIDATES, 1))
+        steps = rng.normal(size=shape) * has_moved * np.maximum(lengths, 0.7 * least)
+        return self._allowed(sites, self.best + steps)
 
     def _measure(self, outlook: Outlook) -> None:
         """A point that is not shown to meet its limits does not replace one that was."""
-        evaluator, tally = self.evaluator, self.evaluator.tally
-        count = whole_rounds(evaluator, self.sample_count)
-        self.due = count + tally.calls + max(int(P("g", 0.2) * tally.calls), 2 * evaluator.batch_size)
-        point = self.coordinates.points(np.atleast_2d(self.best))[0]
-        self.cube.mend(point[None], self.rng)
-        samples = Samples(evaluator, self.rng, point, outlook.noises * outlook.sites.may_be_noisy)
+        evaluator, tally, count = self.evaluator, self.evaluator.tally, self._sample_count
+        self.due = tally.calls + count + max(int(GROWTH * tally.calls), 2 * evaluator.batch_size)
+        point, noises = self.coordinates.points(self.best[None])[0], outlook.noises
+        samples = Samples(evaluator, self.rng, point, noises * outlook.sites.may_be_noisy)
         found = samples.grow_to(count)
         if found.score[0] > 0 and found.violation == 0:
-            found = samples.grow_to(2 * count)
             self.due += count
+            found = samples.grow_to(2 * count)
         if found.score[0] == 0 or tally.best_score[0] > 0 or math.isnan(tally.best_stderr):
             samples.report()

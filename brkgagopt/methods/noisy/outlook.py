@@ -1,115 +1,131 @@
-"""What the models of one round expect near the best point, and where a call would teach most."""
+"""What the models of one round expect near the best place, and where a call would teach most."""
 
 import math
 from functools import partial
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from ...problem.arrays import Array, Indices
 from ...report import EVIDENCE
-from .process import Layout, Process, P
+from .process import BIAS, Layout, Process
 from .sites import Sites
 
-MOST_SITES = P("ms", 150)
-ALTERNATIVES, OUTCOMES = P("alt", 40), 8
+# The models fit this share of the sites, but some for each variable, and no more than is quick.
+NEAR_SHARE, SITES_PER_VARIABLE, LEAST_SITES, MOST_SITES = 0.75, 4, 10, 150
+# Values count in full up to this many times the spread of the better half.
+REACH = 2
+# The price of a broken limit, where each output has a spread of 1.
+PENALTY = 5
+# The answer's means are taken to be worse by so many of the models' deviations, and a rival's
+# value to be better by that many.
+CAUTION, HOPE = 0.5, 2
+# The knowledge gradient weighs so many rivals, under so many outcomes of a call. Those are spread
+# more widely than one call's are, since further calls will follow.
+RIVALS, OUTCOMES = 40, 1.5 * ndtri((np.arange(8) + 0.5) / 8)
+# Across a spread, the mean should rise by this much noise over the fourth root of the calls.
+VISIBLE = 3
+# No axis gets much narrower than the others.
+ROUNDNESS = 0.2
 
 
 def _nearest(sites: Sites, centre: Array, spreads: Array) -> Indices:
+    """A site of many calls is worth a longer way."""
     working = np.flatnonzero(sites.works)
-    gaps = np.linalg.norm((sites.places[working] - centre) / spreads, axis=1) / sites.counts[working] ** P("cw", 0.5)
-    count = min(max(P("n0", 10) + P("nd", 4) * len(centre), int(P("ns", 0.75) * len(working))), MOST_SITES)
-    return np.asarray(working[np.argsort(gaps, kind="stable")[:count]])
+    gaps = (((sites.places[working] - centre) / spreads) ** 2).sum(axis=1) / sites.counts[working]
+    count = max(LEAST_SITES + SITES_PER_VARIABLE * len(centre), int(NEAR_SHARE * len(working)))
+    return np.asarray(working[np.argsort(gaps, kind="stable")[: min(count, MOST_SITES)]])
 
 
 def _tamed(means: Array, noise: float, limits: Array) -> Array:
     """A cliff would hide the slopes, so values far beyond the bulk count by their logarithms."""
     low, middle = np.quantile(means, [0.1, 0.5])
     to_limits = np.abs(limits[np.isfinite(limits)] - middle)
-    if not (reach := P("reach", 2) * max(middle - low, noise, to_limits.max(initial=0))):
+    if not (reach := REACH * max(middle - low, noise, to_limits.max(initial=0))):
         return means
     bulk = means.clip(middle - 3 * reach, middle + reach)
     return np.asarray(bulk + reach * np.arcsinh((means - bulk) / reach))
 
 
 class Outlook:
-    def __init__(self, sites: Sites, centre: Array, spreads: Array, seeds: Array, logs: Array, limits: Array) -> None:
-        """`limits` has the floors and the ceilings of the value and the outputs."""
-        self.sites, self.centre, self.count, self.limits = sites, centre, len(seeds), limits
+    def __init__(
+        self, sites: Sites, centre: Array, spreads: Array, seeds: Array, logs: Array
+    ) -> None:
+        """The next calls will have these seeds. `logs` has the parameters of each model."""
+        self.sites, self.centre, self.spreads, self.count = sites, centre, spreads, len(seeds)
         near = self.near = _nearest(sites, centre, spreads)
-        gaps = sites.places[near] - centre
-        self.spreads = spreads
-        layout = Layout(gaps / self.spreads, sites.counts[near], sites.overlaps(near, seeds))
+        nodes, counts = (sites.places[near] - centre) / spreads, sites.counts[near]
         means, squares = sites.means[near].T, sites.squares[near].T
-        noises = np.sqrt(squares.sum(axis=1) / max((layout.counts - 1).sum(), 1))
-        tamed = map(_tamed, means, noises * P("tn", 1), limits.T)
-        self.processes = list(map(partial(Process, layout), tamed, squares, logs))
-        self.margins = np.zeros(len(logs))
+        noises = np.sqrt(squares.sum(axis=1) / max((counts - 1).sum(), 1))
+        model = partial(Process, Layout(nodes, counts, sites.overlaps(near, seeds)))
+        self.processes = [*map(model, map(_tamed, means, noises, sites.limits.T), squares, logs)]
+        self.limits = sites.limits
 
     @property
     def noises(self) -> Array:
-        return np.array([one.noise for one in self.processes])
+        return np.asarray(
+            np.maximum([one.noise() for one in self.processes], self.sites.least_noises)
+        )
 
     def expect_measurement(self, samples: int) -> None:
-        """The answer keeps far enough from its limits for so many samples to show that."""
-        room = (self.limits[1] - self.limits[0]) / 2
-        doubts = [one.doubts(np.zeros((1, len(self.centre))))[0] for one in self.processes]
-        margins = (EVIDENCE + P("mg", 0.1)) * self.noises / math.sqrt(samples)
-        self.margins = np.minimum(margins + P('md', 0.5) * np.array(doubts), room)
+        """The answer must keep far enough from its limits for so many samples to show that."""
+        margins = EVIDENCE * self.noises / math.sqrt(samples)
+        margins += CAUTION * self._predict(self.centre[None])[1][:, 0]
+        floors, ceilings = self.sites.limits
+        self.limits = self.sites.limits + np.outer(
+            [1, -1], margins.clip(0, (ceilings - floors) / 2)
+        )
 
-    def _means(self, places: Array) -> Array:
-        return np.array([one.means((places - self.centre) / self.spreads) for one in self.processes])
+    def _predict(self, places: Array) -> Array:
+        """The means and their deviations, each with a row for every output."""
+        rows = (places - self.centre) / self.spreads
+        return np.stack([one.predict(rows) for one in self.processes], axis=1)
 
-    def _merits(self, means: Array) -> Array:
-        """The value plus a penalty. The first axis is that of the outputs."""
+    def _penalised(self, means: Array) -> Array:
         merits = means[0] / self.processes[0].unit
         for k in range(1, len(means)):
             excess = np.maximum(self.limits[0, k] - means[k], means[k] - self.limits[1, k])
-            merits = merits + P("pen", 5) / self.processes[k].unit * np.maximum(excess + self.margins[k], 0)
+            merits = merits + PENALTY / self.processes[k].unit * np.maximum(excess, 0)
         return np.asarray(merits)
 
-    def merits(self, places: Array) -> Array:
-        """With caution, so that the answer stays where the models know something."""
-        means, rows = self._means(places), (places - self.centre) / self.spreads
-        means[0] += P("cau", 0.5) * self.processes[0].doubts(rows)
-        return self._merits(means)
+    def ranked(self, places: Array, caution: float = CAUTION) -> Indices:
+        """Their order, the best first."""
+        means, doubts = self._predict(places)
+        means[0] += caution * doubts[0]
+        return np.argsort(self._penalised(means), kind="stable")
 
     def good_spreads(self, best: Array) -> Array:
-        """How far the better sites lie from this place along each axis."""
-        places, counts = self.sites.places[self.near], self.sites.counts[self.near]
-        order = np.argsort(self._merits(self._means(places)), kind="stable")
-        good = order[: max(4, int(P("el", 0.5) * len(order)))]
-        squares = counts[good] @ (places[good] - best) ** 2 / counts[good].sum()
-        return np.asarray(np.sqrt(squares + P("iso", 0.2) * squares.mean()).clip(1e-6, P("mx", 0.25)))
+        """How far the better half of the sites lie along each axis, unless noise needs more."""
+        order = self.near[self.ranked(self.sites.places[self.near], 0)]
+        good = order[: max(4, len(order) // 2)]
+        squares = np.average((self.sites.places[good] - best) ** 2, 0, self.sites.counts[good])
+        steps = np.vstack([np.diag(self.spreads), -np.diag(self.spreads), 0 * best])
+        values = self._predict((best + steps).clip(0, 1))[0, 0]
+        rises = np.abs(values[:-1] - values[-1]).reshape(2, -1).max(axis=0) + 1e-300
+        wanted = VISIBLE * self.processes[0].noise(BIAS) / self.sites.calls**0.25
+        visible = self.spreads * np.sqrt(wanted / rises).clip(max=2)
+        return np.asarray(np.maximum(np.sqrt(squares + ROUNDNESS * squares.mean()), visible))
 
-    def may_work(self, places: Array) -> Array:
-        """A point is taken to fail if its nearest site does."""
-        if self.sites.works.all():
-            return np.ones(len(places), dtype=bool)
-        return np.asarray(self.sites.works[cdist(places, self.sites.places).argmin(axis=1)])
+    def most_telling(
+        self, places: Array, taken: int, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Those after whose calls the best of all is expected to be lowest: the knowledge gradient.
 
-    def most_telling(self, places: Array, taken: int, count: int, rng: np.random.Generator) -> list[int]:
-        """By the knowledge gradient: how much lower the best of them is expected to be after a call.
-
-        The first `taken` of them are under way.
+        The first `taken` of them are under way already.
         """
-        means, rows = self._means(places), (places - self.centre) / self.spreads
-        hopes = self._merits(means) - P("hope", 2) * self.processes[0].doubts(rows) / self.processes[0].unit
-        rivals = np.append(np.argsort(hopes)[:ALTERNATIVES], self._merits(means).argmin())
-        links, results = map(np.array, zip(*(one.covariances(rows, self.count) for one in self.processes), strict=True))
-        links, means = links[:, rivals], means[:, rivals, None, None]
-        quantiles = ndtri((np.arange(OUTCOMES) + 0.5) / OUTCOMES) * P("z", 1.5)
-        outcomes = rng.permuted(np.tile(quantiles, (len(means), 1)), axis=1)[:, None, :, None]
-        chosen = list(range(taken))
+        rows, means = (places - self.centre) / self.spreads, self._predict(places)[0]
+        rivals = np.append(self.ranked(places, -HOPE)[:RIVALS], self._penalised(means).argmin())
+        links, results = np.stack([one.covariances(rows, self.count) for one in self.processes], 1)
+        links, means, chosen = links[:, rivals], means[:, rivals, None, None], [*range(taken)]
+        outcomes = rng.permuted(np.tile(OUTCOMES, (len(means), 1)), axis=1)[:, None, :, None]
         for turn in range(min(taken + count, len(places))):
             variances = np.maximum(np.einsum("kii->ki", results), 1e-300)
             if turn >= taken:
                 shifts = (links / np.sqrt(variances)[:, None])[:, :, None] * outcomes
-                expected = self._merits(means + shifts).min(axis=0).mean(axis=0)
+                expected = np.nan_to_num(self._penalised(means + shifts).min(axis=0).mean(axis=0))
                 expected[chosen] = np.inf
                 chosen.append(int(expected.argmin()))
             gains = (results[:, chosen[turn]] / variances[:, chosen[turn], None])[:, None]
             links -= links[:, :, chosen[turn], None] * gains
             results -= results[:, :, chosen[turn], None] * gains
-        return chosen[taken:]
+        return places[chosen[taken:]]

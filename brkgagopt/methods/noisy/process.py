@@ -12,31 +12,28 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from ...problem.arrays import Array
-import os, json
-P = json.loads(os.environ.get("P", "{}")).get
 
-# The logarithms of the variances of the parts, with the means and deviations of their priors. The
-# parts are the smooth one, the quadratic, the offset, the bias and the independent noise. Then come
-# the noise's growth with the distance, and a logarithm of each variable's length.
-PARTS = 5
-PRIOR_MEANS = np.array([P("m0", -0.5), P("m1", 0.0), -3, P("m3", -4), -4, P("m5", -0.5), P("ml", 0.6)])
-PRIOR_DEVIATIONS = np.array([2.0, 2, 3, 3, 4, P("d5", 2), P("dl", 0.7)])
-LEAST_LOG, MOST_LOG = -16, 6
-LEVEL_VARIANCE = 10.0
-MOST_ITERATIONS = P("it", 12)
+# The parameters are logarithms. The first are of variances: of the mean's smooth and quadratic
+# parts, and of the noise's three. The independent noise grows with the distance, which keeps the
+# model local. A length for each variable comes last. Each has a normal prior.
+SMOOTH, QUADRATIC, OFFSET, BIAS, INDEPENDENT, GROWTH, LENGTHS = range(7)
+PRIOR_MEANS = np.array([-0.5, 0, -3, -4, -4, -0.5, 0.6])
+PRIOR_DEVIATIONS = np.array([2, 2, 3, 3, 4, 2, 0.7])
+LEAST_LOG, MOST_LOG, LEVEL_VARIANCE, NUGGET = -16, 6, 10.0, 1e-9
+# A tuning goes on from the last one, so it needs few steps.
+MOST_STEPS = 12
 
 
 class Layout(NamedTuple):
-    """What all outputs share. The nodes are centred on the best point, and scaled."""
+    """What all outputs share. The nodes are sites, centred on the best place and scaled."""
 
     nodes: Array
     counts: Array
-    # The last row is that of the next points.
     overlaps: Array
 
 
 def first_guess(width: int) -> Array:
-    return np.append(PRIOR_MEANS[:-1], np.full(width, PRIOR_MEANS[-1]))
+    return np.pad(PRIOR_MEANS, (0, width - 1), "edge")
 
 
 def _matern(rows: Array, columns: Array) -> tuple[Array, Array]:
@@ -48,35 +45,36 @@ def _matern(rows: Array, columns: Array) -> tuple[Array, Array]:
     return slope + apart * apart * decay / 3, 5 / 3 * slope
 
 
-def _quadratic(rows: Array, columns: Array) -> Array:
-    products = rows @ columns.T / rows.shape[1]
-    return products + P("q", 0.5) * (rows * rows) @ (columns * columns).T / rows.shape[1] + P("qq", 0.0) * products * products
-
-
-def _remoteness(rows: Array) -> Array:
-    return np.asarray((rows * rows).mean(axis=1)) ** P("rp", 1.5)
+def _terms(rows: Array) -> Array:
+    """Those of a quadratic without cross terms."""
+    return np.asarray(np.hstack([rows, rows * rows / math.sqrt(2)]) / math.sqrt(rows.shape[1]))
 
 
 class Process:
     def __init__(self, layout: Layout, means: Array, squares: Array, logs: Array) -> None:
-        """`squares` has each site's sum of squares about its mean, and `logs` the parameters."""
+        """`squares` has each site's sum of squares about its mean."""
         self.layout, self.origin = layout, float(np.median(means))
         self.unit = float(np.abs(means - self.origin).mean()) or 1e-9 * (abs(self.origin) or 1)
         self.values, self.squares = (means - self.origin) / self.unit, squares / self.unit**2
-        self.trend, self.remoteness = _quadratic(layout.nodes, layout.nodes), _remoteness(layout.nodes)
+        self.shared, self.terms = layout.overlaps[:-1, :-1], _terms(layout.nodes)
+        self.quadratic = self.terms @ self.terms.T
         self._set(logs)
+
+    def _independent(self, rows: Array) -> Array:
+        """The variance of one call's own noise."""
+        growths = self.sizes[GROWTH] * (rows * rows).mean(axis=1) ** 1.5
+        return np.asarray(self.sizes[INDEPENDENT] * (1 + growths))
 
     def _set(self, logs: Array) -> float:
         """Returns minus the logarithm of the likelihood of the means."""
-        self.logs, self.variances = logs, np.exp(logs[:PARTS])
-        self.lengths = np.exp(logs[PARTS + 1 :]) * len(logs[PARTS + 1 :]) ** P("lp", 0.25)
-        self.scaled, shared = self.layout.nodes / self.lengths, self.layout.overlaps[:-1, :-1]
-        self.smooth, self.slope = _matern(self.scaled, self.scaled)
-        smooth, quadratic, offset, bias, independent = self.variances
-        self.growths = 1 + math.exp(logs[PARTS]) * self.remoteness
-        self.sizes = smooth + bias * shared
-        kernel = self.sizes * self.smooth + quadratic * self.trend + offset * shared + LEVEL_VARIANCE
-        kernel.ravel()[:: len(kernel) + 1] += independent * self.growths / self.layout.counts + 1e-9
+        nodes, counts, _ = self.layout
+        self.logs, self.sizes = logs, (sizes := np.exp(logs))
+        self.lengths = sizes[LENGTHS:] * nodes.shape[1] ** 0.25
+        self.smooth, self.slope = _matern(nodes / self.lengths, nodes / self.lengths)
+        kernel = (sizes[SMOOTH] + sizes[BIAS] * self.shared) * self.smooth + LEVEL_VARIANCE
+        kernel += sizes[QUADRATIC] * self.quadratic + sizes[OFFSET] * self.shared
+        diagonal = kernel.ravel()[:: len(kernel) + 1]
+        diagonal += self._independent(nodes) / counts + NUGGET * diagonal
         root, _ = lapack.dpotrf(kernel.T, lower=True, overwrite_a=True)
         self.whitening, _ = lapack.dtrtri(root, lower=True)
         white = self.whitening @ self.values
@@ -85,63 +83,57 @@ class Process:
 
     def _loss(self, logs: Array) -> tuple[float, Array]:
         """Minus the logarithm of the parameters' posterior, and its gradient."""
-        loss, layout, gradient = self._set(logs), self.layout, np.empty(len(logs))
+        loss, sizes, (nodes, counts, _) = self._set(logs), self.sizes, self.layout
         misfit = (self.whitening.T @ self.whitening - np.outer(self.weights, self.weights)) / 2
         # The scatter within the sites shows the sum of the noise's parts.
-        totals = self.variances[2:4].sum() + self.variances[4] * self.growths
-        loss += ((layout.counts - 1) @ np.log(totals) + (self.squares / totals).sum()) / 2
-        within = (layout.counts - 1 - self.squares / totals) / totals / 2
-        shared, alone = misfit * layout.overlaps[:-1, :-1], misfit.diagonal() / layout.counts + within
-        gradient[:PARTS] = self.variances * [
-            np.vdot(misfit, self.smooth),
-            np.vdot(misfit, self.trend),
-            shared.sum() + within.sum(),
-            np.vdot(shared, self.smooth) + within.sum(),
-            alone @ self.growths,
-        ]
-        gradient[PARTS] = self.variances[4] * alone @ (self.growths - 1)
-        pulls = misfit * self.sizes * self.slope
-        gradient[PARTS + 1 :] = 2 * (
-            pulls.sum(axis=1) @ self.scaled**2 - (self.scaled * (pulls @ self.scaled)).sum(axis=0)
+        totals = sizes[OFFSET] + sizes[BIAS] + (independent := self._independent(nodes))
+        loss += ((counts - 1) @ np.log(totals) + (self.squares / totals).sum()) / 2
+        within = (counts - 1 - self.squares / totals) / totals / 2
+        shared, alone = misfit * self.shared, misfit.diagonal() / counts + within
+        pulls, scaled = (
+            (sizes[SMOOTH] * misfit + sizes[BIAS] * shared) * self.slope,
+            nodes / self.lengths,
         )
-        deviations = np.append(PRIOR_DEVIATIONS, [PRIOR_DEVIATIONS[-1]] * (len(self.lengths) - 1))
-        gaps = (logs - first_guess(len(self.lengths))) / deviations
+        gradient = np.r_[
+            sizes[SMOOTH] * np.vdot(misfit, self.smooth),
+            sizes[QUADRATIC] * np.vdot(misfit, self.quadratic),
+            sizes[OFFSET] * (shared.sum() + within.sum()),
+            sizes[BIAS] * (np.vdot(shared, self.smooth) + within.sum()),
+            alone @ independent,
+            alone @ (independent - sizes[INDEPENDENT]),
+            2 * (pulls.sum(axis=1) @ scaled**2 - (scaled * (pulls @ scaled)).sum(axis=0)),
+        ]
+        deviations = np.pad(PRIOR_DEVIATIONS, (0, nodes.shape[1] - 1), "edge")
+        gaps = (logs - first_guess(nodes.shape[1])) / deviations
         return loss + gaps @ gaps / 2, gradient + gaps / deviations
 
     def tune(self) -> None:
-        limits, options = [(LEAST_LOG, MOST_LOG)] * len(self.logs), {"maxfun": MOST_ITERATIONS}
-        found = minimize(self._loss, self.logs, jac=True, bounds=limits, options=options)
-        self._set(found.x)
+        limits, options = [(LEAST_LOG, MOST_LOG)] * len(self.logs), {"maxfun": MOST_STEPS}
+        self._set(minimize(self._loss, self.logs, jac=True, bounds=limits, options=options).x)
 
-    @property
-    def noise(self) -> float:
-        """The deviation of one call at the centre, with a new seed."""
-        return float(self.unit * np.sqrt(self.variances[2:].sum()))
+    def noise(self, first_part: int = OFFSET) -> float:
+        """The deviation of one call at the centre. From BIAS on, it is that under equal seeds."""
+        return self.unit * math.sqrt(self.sizes[first_part:GROWTH].sum())
 
     def _prior(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """The covariances of the mean, and those that equal seeds add."""
-        smooth = _matern(rows / self.lengths, columns / self.lengths)[0]
-        own = self.variances[0] * smooth + self.variances[1] * _quadratic(rows, columns)
-        return own + LEVEL_VARIANCE, self.variances[2] + self.variances[3] * smooth
+        sizes, smooth = self.sizes, _matern(rows / self.lengths, columns / self.lengths)[0]
+        own = sizes[SMOOTH] * smooth + sizes[QUADRATIC] * _terms(rows) @ _terms(columns).T
+        return own + LEVEL_VARIANCE, sizes[OFFSET] + sizes[BIAS] * smooth
 
-    def means(self, rows: Array) -> Array:
-        return np.asarray(self.origin + self.unit * self._prior(rows, self.layout.nodes)[0] @ self.weights)
+    def predict(self, rows: Array) -> Array:
+        """A row of the means, and one of their deviations."""
+        own, sizes = self._prior(rows, self.layout.nodes)[0], self.sizes
+        prior = sizes[SMOOTH] + sizes[QUADRATIC] * (_terms(rows) ** 2).sum(axis=1) + LEVEL_VARIANCE
+        doubts = np.sqrt(np.maximum(prior - ((self.whitening @ own.T) ** 2).sum(axis=0), 0))
+        return np.array([self.origin + self.unit * own @ self.weights, self.unit * doubts])
 
-    def covariances(self, rows: Array, count: int) -> tuple[Array, Array]:
-        """Given the data: of the means with the results of `count` calls, and of those results."""
-        (own, common), (inner, inner_common) = self._prior(rows, self.layout.nodes), self._prior(rows, rows)
+    def covariances(self, rows: Array, count: int) -> Array:
+        """Those of the means with the results of `count` more calls, and among those results."""
+        nodes, _, overlaps = self.layout
+        (own, common), (inner, inner_common) = self._prior(rows, nodes), self._prior(rows, rows)
         of_means = self.whitening @ own.T
-        of_results = self.whitening @ (own + common * self.layout.overlaps[-1, :-1]).T
-        results = inner + inner_common * self.layout.overlaps[-1, -1] - of_results.T @ of_results
-        growths = 1 + math.exp(self.logs[PARTS]) * _remoteness(rows)
-        results.ravel()[:: len(rows) + 1] += self.variances[4] * growths / count + 1e-9
-        return self.unit**2 * (inner - of_means.T @ of_results), self.unit**2 * results
-
-    def doubts(self, rows: Array) -> Array:
-        """The deviations of the means."""
-        white = self.whitening @ self._prior(rows, self.layout.nodes)[0].T
-        squares = rows * rows
-        mean = squares.mean(axis=1)
-        trend = mean + P("q", 0.5) * (squares * squares).mean(axis=1) + P("qq", 0.0) * mean * mean
-        prior = self.variances[0] + self.variances[1] * trend + LEVEL_VARIANCE
-        return np.asarray(self.unit * np.sqrt(np.maximum(prior - (white * white).sum(axis=0), 0)))
+        of_results = self.whitening @ (own + common * overlaps[-1, :-1]).T
+        results = inner + inner_common * overlaps[-1, -1] - of_results.T @ of_results
+        results += np.diag(self._independent(rows) / count + NUGGET * inner.diagonal())
+        return np.array([self.unit**2 * one for one in (inner - of_means.T @ of_results, results)])

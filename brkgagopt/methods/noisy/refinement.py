@@ -70,7 +70,8 @@ class Refinement:
 
     def settle_in(self, calls: int) -> None:
         """Its beginning is known from so many calls."""
-        self.calls, self.memory, self.is_widening = calls, self.memory + REMEMBERED * calls, False
+        self.calls, self.is_widening = calls, False
+        self.memory: float = LEAST_MEMORY_PER_VARIABLE * (self.size + 2) + REMEMBERED * calls
 
     def widen_to(self, noise: float) -> None:
         self.noise = self.expected_noise = noise

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from ...problem.arrays import Array
-from ..scalings import Scalings
 from ..hybrid.samplers.cma import Cma
 from ..hybrid.samplers.sampler import MOST_KEYS
+from ..scalings import Scalings
 from .estimates import LEAST_SAMPLES, Samples, is_usable, robust_spread, whole_rounds
 from .models import ModelSearch
 from .refinement import VISIBLE, WIDEST, Refinement
@@ -61,7 +61,9 @@ class NoisySearch:
         self.medians: list[float] = []
         self.noise = self.first_step = 0.0
         self.offspring = 2 * math.ceil(5 + 2.25 * math.log(self.size))
-        self.models = ModelSearch(self.evaluator, scalings[0].problem, seed, start) if models else None
+        self.models = (
+            ModelSearch(self.evaluator, scalings[0].problem, seed, start) if models else None
+        )
 
     @property
     def scaling(self) -> int:
@@ -102,7 +104,7 @@ class NoisySearch:
         is_due = tally.calls < MODEL_CALLS or any(tally.best_errors or ())
         if is_due and sum(self.evaluator.widths or ()) <= MOST_MODELLED_OUTPUTS:
             return models
-        if models.best is not None and not math.isnan(tally.best_stderr):
+        if len(models.best) and not math.isnan(tally.best_stderr):
             self._take_over(models)
         return None
 
@@ -110,7 +112,8 @@ class NoisySearch:
         """The leader begins where the models have ended, as if it had made their calls."""
         point, calls = np.array(self.evaluator.tally.best_point), self.evaluator.tally.calls
         cube = self.scalings[scaling := self.scalings.likeliest(point)]
-        keys, (lower, upper) = cube.keys(point), cube.keys(models.region)
+        corners = models.coordinates.points(models.best + np.outer([-1, 1], models.spreads))
+        keys, (lower, upper) = cube.keys(point), cube.keys(corners)
         widths = (np.abs(upper - lower) / 2).clip(1e-9, WIDEST)
         self.leading, self.start, self.noise, self.due = 0, None, models.noise, models.due
         self.leader.begin(scaling, keys, np.diag(widths), models.noise)

@@ -136,7 +136,7 @@ class Model:
         # All outputs share the first kernel's uncertainty, each with its own size.
         self.basis, self.inverse = bases[0], inverses[0]
         left_out = np.abs(chosen) / precisions[kernel].T
-        self.miss = float(emphasis @ left_out[:, 0])  # of the value, predicted from the other points
+        self.miss = float(emphasis @ left_out[:, 0])  # of a value that the others predict
         self.sizes = emphasis @ (left_out * np.sqrt(precisions[0])[:, None])
 
     def level(self, outputs: Array) -> Array:

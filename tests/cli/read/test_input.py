@@ -101,7 +101,11 @@ def test_everything_missing_is_named_at_once(command):
 
 @pytest.mark.parametrize(
     ("data", "phrase"),
-    [(b" " * 4_200_000, "limit of 4 MB"), (b"\x00\x00\x00\x81\x00", "not text"), (None, "cannot read input: ")],
+    [
+        (b" " * 4_200_000, "limit of 4 MB"),
+        (b"\x00\x00\x00\x81\x00", "not text"),
+        (None, "cannot read input: "),
+    ],
     ids=["large", "binary", "missing"],
 )
 def test_unreadable_files_are_refused(command, data, phrase):

@@ -42,7 +42,9 @@ def small_cluster(workers, threads, **settings):
     ):
         sockets = psutil.Process().net_connections()
         # Wine lists no sockets.
-        hosts = {own.scheduler.ip, *(one.ip for one in own.workers.values())} if IS_WINDOWS else set()
+        hosts = (
+            {own.scheduler.ip, *(one.ip for one in own.workers.values())} if IS_WINDOWS else set()
+        )
         assert hosts | {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
         yield client
 
