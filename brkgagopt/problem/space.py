@@ -28,8 +28,8 @@ def _variable(name: Any, given: Any) -> Variable:
         cause = f" ({error.cause})" if isinstance(error, SettingError) else ""
         raise SettingError(
             "bounds",
-            f"{name} must be a (lower, upper) pair, Real, Integer, Choice or Permutation, not "
-            f"{given!r}{cause}; for one of several things, write Choice([...])",
+            f"{name} must be a (lower, upper) pair, Real, Integer, Choice, Permutation or Seed, "
+            f"not {given!r}{cause}; for one of several things, write Choice([...])",
         ) from None
 
 

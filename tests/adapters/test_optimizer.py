@@ -184,7 +184,7 @@ def test_a_forked_child_is_refused():
         (child := multiprocessing.get_context("fork").Process(target=in_child)).start()
         child.join(30)
         assert child.exitcode == 0
-        assert len(search.ask()) == 1
+        assert search.result.nfev == 0
 
 
 def test_threads_may_tell():

@@ -81,10 +81,10 @@ def f(x):
 """
     os.mkdir("lib")
     for each in ("helper.py", "late.py", "data.txt", "deck", "lib/table", program):
-        Path(each).write_text("# mine")
+        Path(each).write_text("#!mine")
     os.chmod(program, 0o755)
     status, _, err = command(MODEL + "-fe 3", flag, name, module=module)
-    assert (status, f"{flag} would overwrite" in err, Path(name).read_text()) == (2, True, "# mine")
+    assert (status, f"{flag} would overwrite" in err, Path(name).read_text()) == (2, True, "#!mine")
     assert command(None, flag, "other").status == command(None, flag, "other").status == 0
 
 

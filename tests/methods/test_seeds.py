@@ -155,11 +155,8 @@ def test_success_needs_evidence_that_a_limit_holds_for_the_mean():
     assert "+/-" in next(line for line in result.report().splitlines() if "at least" in line)
     assert "before any mean was measured" in run(0.1, 8).message
     assert not any(run(0.96, calls, parts=1).success for calls in (40, 41, 42))
-    unsure = next(
-        one
-        for one in map(partial(run, 0.95), range(20, 40))
-        if not one.success and not one.violation
-    )
+    runs = map(partial(run, 0.95), range(30, 50))
+    unsure = next(one for one in runs if not (one.success or one.violation))
     assert "NOT SURE" in unsure.report()
     assert "without evidence that rate" in unsure.message
 

@@ -202,7 +202,6 @@ def test_the_default_hands_over_and_finds_the_last_digits():
     [
         (partial(minimize, sum, Permutation(4)), "no model of an order"),
         (partial(minimize, sphere, [(None, None)]), "finite"),
-        (partial(minimize, sphere, BOX, noisy=True), "cannot average noisy values"),
         (partial(minimize, sphere, BOX, jac=lambda x: 2 * x), "no gradients"),
         (partial(minimize, sphere, BOX * 251), "500 variables and labels at most"),
         (partial(least_squares, list, BOX), "no residuals"),

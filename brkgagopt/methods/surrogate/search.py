@@ -15,7 +15,7 @@ from .proposals import Proposals
 
 # After so many calls without a gain, a model that misses by this share of the values' spread may be
 # following noise. A grid of up to so many points is searched without any repeat.
-NOISY_IDLE, NOISY_MISS, SMALL_GRID = 8, 0.05, 300
+NOISY_IDLE, NOISY_MISS, SMALL_GRID = 8, 0.05, 1000
 
 
 class SurrogateSearch:
