@@ -87,13 +87,7 @@ def _read_comparison(given: Options) -> "Comparison | None":
     trace = read_trace(read_source(word.text, MOST_TRACE_BYTES, word))
     if not trace.records:
         raise InputError(f"{word.text} holds no record to compare with", word)
-    sign = (
-        0
-        if any(flag in given for flag in ("--roots", "--slack", "--noisy"))
-        else -1
-        if "--maximize" in given
-        else 1
-    )
+    sign = 0 if "--roots" in given or "--slack" in given else -1 if "--maximize" in given else 1
     return Comparison(trace, sign, given.get("--tolerance", DEFAULT_TOLERANCE))
 
 
@@ -127,6 +121,8 @@ def prepare(given: Options, console: Console, cleanup: ExitStack) -> Request:
         given, fun, bounds, methods, keywords | calling, user.path, comparison, outputs
     )
     problem = request.problem
+    if comparison is not None and problem.noisy:
+        comparison.sign = 0
     for method in methods:
         method.admit(problem)
     if "--keep-feasible" in given and "--linear" in given:
