@@ -148,16 +148,19 @@ def main() -> None:
         middle = statistics.median_low(costs(solver, name))
         return "breaks the limit" if middle > 1e8 else f"{middle:.4g}"
 
-    def chances(own: str) -> list[str]:
-        each = (
-            [chance(costs(own, one), costs(peer, one)) for one in names] for peer in options.peers
-        )
-        longest = max(max(costs(own, name, 1)) for name in names)
-        return [own, *(f"{statistics.mean(one):.2f}" for one in each), f"{longest:.1f}"]
+    def chances(own: str, title: str) -> list[str]:
+        chosen = [name for name in names if title == "All" or names[name].limit == math.inf]
+        each = [
+            statistics.mean(chance(costs(own, name), costs(peer, name)) for name in chosen)
+            for peer in options.peers
+        ]
+        longest = max(max(costs(own, name, 1)) for name in chosen)
+        return [own, title, *(f"{one:.2f}" for one in each), f"{longest:.1f}"]
 
     rows = ([name, *(median(solver, name) for solver in solvers)] for name in names)
     print_table(["Median true cost", *solvers], rows)
-    print_table(["Chance against", *options.peers, "Most seconds"], map(chances, OURS))
+    rows = itertools.starmap(chances, itertools.product(OURS, ["All", "Without a limit"]))
+    print_table(["Our run", "Problems", *options.peers, "Most seconds"], rows)
 
 
 if __name__ == "__main__":

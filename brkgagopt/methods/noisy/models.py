@@ -25,6 +25,8 @@ FIRST_WIDTH, MOST_FIRST_POINTS = 0.6, 20
 # A round has this share of the calls so far, and so many points at most. A point gets one more
 # call for every so many in the run. The models are tuned when the calls have grown by that factor.
 ROUND_SHARE, MOST_POINTS, CALLS_PER_REPLICATE, TUNING_GROWTH = 0.04, 32, 100, 1.15
+# Beyond so many calls that share grows, which bounds the time of a long run.
+LONG_RUN = 1000
 # A seed serves so many points, and so many more for each variable. More would fit its own noise.
 SEED_USES, SEED_USES_PER_VARIABLE = 4, 0.75
 # Random places are tried within these multiples of the spreads: for the best one, and for calls.
@@ -66,7 +68,8 @@ class ModelSearch:
         evaluator, made, outlook = self.evaluator, self.evaluator.tally.calls, None
         with OneThread(), np.errstate(all="ignore"):
             sites = Sites(evaluator, self.coordinates)
-            calls = evaluator.room or 1 + int(ROUND_SHARE * made)
+            share = min(ROUND_SHARE * max(1, made / LONG_RUN), GROWTH)
+            calls = evaluator.room or 1 + int(share * made)
             replicates = 1 + max(made // CALLS_PER_REPLICATE, calls // MOST_POINTS)
             seeds, count = self._seeds(sites, replicates), math.ceil(calls / replicates)
             if self._has_enough(sites):
