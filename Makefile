@@ -74,9 +74,10 @@ test-upgrade: $(DEV)/ready $(RELEASES:%=$(RELEASED)/%/ready)
 	done
 	BRKGAGOPT_RELEASED_RUNS="$(CURDIR)/$(RELEASED)/runs" $(PYTEST) tests/checkpoint/test_upgrades.py
 
-# The quick tests under Wine. The top of the script lists the packages that it needs.
+# The quick tests under Wine, and those of calls that hang. The top of the script lists what it needs.
 test-windows: $(DEV)/ready
 	tests/windows.sh -q -rfEs -n 2 --dist worksteal -m 'not slow'
+	tests/windows.sh -q tests/evaluation/parallel/test_every_system.py -m slow
 
 test-clang: $(DEV)/ready
 	tests/clang.sh

@@ -192,6 +192,7 @@ def test_ctrl_c_counts_the_calls_that_have_ended_and_waits_for_no_other():
 
 
 @pytest.mark.parametrize("job", ["box", "order", "noise", "roots"])
+@pytest.mark.slow
 def test_calls_that_do_not_come_back_stop_no_part_of_the_search(job):
     def hold_the_first():
         workers.stuck = 3 * (len(workers.busy) < options["max_evals"] - 3)

@@ -20,7 +20,12 @@ from brkgagopt.cli.show.help import reference_page
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(EXAMPLES.rglob("*.md"))]
 BLOCKS = [
-    pytest.param(language, code, id=f"{page.relative_to(ROOT)}-{number}")
+    pytest.param(
+        language,
+        code,
+        id=f"{page.relative_to(ROOT)}-{number}",
+        marks=[pytest.mark.slow] * (language == "console" and page.name != "README.md"),
+    )
     for page in PAGES
     for number, (language, code) in enumerate(
         re.findall(r"^```(python|console)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S), 1

@@ -116,6 +116,7 @@ def test_a_failed_run_resumes_with_the_mended_function_and_its_drawn_seed(folder
     assert essence(resumed) == essence(minimize(sphere, BOX, seed=resumed.seed, max_evals=999))
 
 
+@pytest.mark.slow
 def test_a_noisy_run_resumes_as_the_unbroken_one(folder):
     def run(calls, **settings):
         """The noise belongs to the call's number, and the checks of the function get none."""

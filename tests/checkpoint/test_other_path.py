@@ -161,6 +161,7 @@ def test_an_optimizer_keeps_what_it_was_told_and_what_is_under_way(folder):
         assert search.result.nfev == 128
 
 
+@pytest.mark.slow
 def test_a_noisy_run_keeps_its_estimate(folder):
     rng = np.random.default_rng(1)
     run = partial(minimize, lambda x: x @ x + rng.normal(), BOX, noisy=True, seed=1)

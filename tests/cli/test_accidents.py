@@ -54,6 +54,7 @@ def test_a_target_that_was_not_the_optimum_is_named(command, options, note):
 
 
 @pytest.mark.parametrize(("bounds", "notes"), [("-10 0", 1), ("-10 10", 0)])
+@pytest.mark.slow
 def test_gains_that_will_not_reach_the_target_get_one_note(command, bounds, notes):
     options = "-dm", *bounds.split(), "--max-evals", 3e6, "--quiet"
     status, _, err = command(None, *options, name=EXAMPLES / "booth/input")

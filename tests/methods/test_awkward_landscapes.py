@@ -55,6 +55,7 @@ def test_levels_keep_the_order_of_all_values(values, decades):
     assert np.allclose(values_of(levels, decades), values, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_narrow_period_is_found():
     times = np.sort(np.random.default_rng(5).uniform(0, 300, 60))
     seen = 2 * np.sin(2 * np.pi * times / 2.71 + 1)

@@ -282,6 +282,7 @@ def test_maximising_over_integers_under_a_constraint(solve, limit):
 
 
 @pytest.mark.parametrize("far", [LinearConstraint([1], lb=2), NonlinearConstraint(sum, 2, np.inf)])
+@pytest.mark.slow
 def test_an_infeasible_problem_gives_the_least_violation_and_no_success(solve, far):
     result = solve(sum, [(0, 1)], constraints=far)
     assert not result.success

@@ -20,6 +20,7 @@ solve = partial(find_front, bounds=[(0, 1)] * SIZE, constraints=TOTAL, seed=1, m
 @pytest.mark.parametrize(
     "options", [{}, {"batch_size": 8}, {"asynchronous": True, "workers": 1}], ids=str
 )
+@pytest.mark.slow
 def test_linear_costs_under_a_fixed_total(options):
     front = solve(lambda x: COSTS @ x, **options)
     assert front.fun.min(axis=0) == pytest.approx(CHEAPEST, rel=0.01)
@@ -48,6 +49,7 @@ def test_a_descent_that_meets_failed_calls_does_not_stop_the_search():
     assert front.nfev == 700 and front.fun[:, 1].min() < 1.01 * CHEAPEST[1]
 
 
+@pytest.mark.slow
 def test_a_run_that_is_broken_off_in_a_descent_makes_the_same_calls(folder):
     whole, broken = (Spy(lambda x: COSTS @ x) for _ in range(2))
     solve(whole)

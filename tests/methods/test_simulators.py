@@ -36,6 +36,7 @@ def noisy_bowl(seed):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_a_noisy_answer_has_an_honest_value(folder, sign):
     fun = noisy_bowl(1)
     for limit in (5, 900, 4000):
@@ -48,12 +49,14 @@ def test_a_noisy_answer_has_an_honest_value(folder, sign):
     assert abs(sign * result.fun - true) < 4 * result.fun_stderr < 0.7
 
 
+@pytest.mark.slow
 def test_a_lucky_sample_reaches_no_target():
     settings = {"seed": 1, "max_evals": 5000, "noisy": True}
     assert not minimize(noisy_bowl(2), BOX, target=-0.2, **settings).success
     assert minimize(noisy_bowl(2), BOX, target=1, **settings).stop_reason == "target"
 
 
+@pytest.mark.slow
 def test_noise_under_a_constraint():
     rule = LinearConstraint([1, 1, 1], ub=1.5)
     result = minimize(noisy_bowl(3), BOX, constraints=rule, noisy=True, seed=1, max_evals=6000)

@@ -73,6 +73,7 @@ def test_a_limit_in_small_units_holds(method):
     assert result.outputs["leak"] <= 1.000001e-9
 
 
+@pytest.mark.slow
 def test_it_holds_in_a_front_under_noise_and_for_a_linear_row():
     front = find_front(seal, objective=["cost", "share"], require=LEAK, **SEAL)
     assert front.fun[:, 0].min() == pytest.approx(math.log(100), rel=1e-2)

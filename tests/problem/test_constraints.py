@@ -144,6 +144,7 @@ def test_more_equalities_than_variables(method, integer):
     assert result.x == pytest.approx([1, 1.5], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_sparse_matrix_stays_sparse(folder):
     size = 4000
     rows = LinearConstraint(sparse.eye_array(size), 0.5, np.inf)

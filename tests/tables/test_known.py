@@ -167,6 +167,7 @@ def test_a_search_that_meets_only_known_points_ends(method):
     assert (result.fun, result.nfev, result.success) == (0, 0, True)
 
 
+@pytest.mark.slow
 def test_fits_roots_and_noise_take_known_rows():
     def line(x):
         return x[0] * np.arange(5) + x[1] - [1, 3, 5.1, 7, 9]
@@ -245,6 +246,7 @@ def test_a_zero_byte_in_a_number_is_refused(folder):
 
 
 @pytest.mark.parametrize("kind", ["labels", "numbers", "unknown", "columns"])
+@pytest.mark.slow
 def test_the_work_of_reading_grows_only_in_step_with_the_table(folder, kind):
     def steps(count):
         items = [k / 7 if kind == "numbers" else f"part {k}" for k in range(count)]

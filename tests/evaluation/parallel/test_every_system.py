@@ -45,6 +45,7 @@ def alive_with(variable):
 
 
 @pytest.mark.parametrize("hiding", ["", *["tests/without_linux"] * (sys.platform == "linux")])
+@pytest.mark.slow
 def test_a_program_that_hangs_and_crashes_is_minimised_killed_and_resumed(hiding, spawn):
     Path("solver.py").write_text(SOLVER)
     Path("model.py").write_text(FRAGILE % PYTHON[:-1])
