@@ -54,6 +54,8 @@ class Tree:
         """The search for strays takes milliseconds, so a tree that has finished goes without."""
         if (group := self.group) is not None:
             group.end((MARK, self.folder) if is_cut_short else None)
+        elif is_cut_short:  # Ctrl-C may have come while the process was being started
+            system.end_abandoned(0, (MARK, self.folder))
         if _remove(self.folder):
             _tell(self.folder)
 

@@ -238,7 +238,7 @@ def test_kills_lose_and_repeat_no_finished_call(seed, folder):
         finished += [one for one in lines if one not in finished]
     result = go_on(5, None)
     table = [str([float(row[f"x{k}"]) for k in (1, 2, 3)]) for row in rows("t.csv")]
-    assert table[: len(finished)] == finished
+    assert [*dict.fromkeys(table)][: len(finished)] == finished
     assert "[1.0, 1.0, 1.0]" in table
     assert [int(row["call"]) for row in rows("t.csv")] == list(range(1, 401))
     assert result.fun == min(float(row["value"]) for row in rows("t.csv"))

@@ -150,10 +150,9 @@ def _errors(jacobian: Jacobian, tally: FitTally, absolute_sigma: bool) -> tuple[
     places, covariance = axes[kept][known], np.full((len(x), len(x)), np.nan)
     unit_errors = np.full(len(x), np.inf)
     unit_errors[places] = spreads.errors[known]
-    stderr[places] = scatter.deviation * spreads.errors[known]
     with OneThread(), np.errstate(all="ignore"):
         factor = scatter.deviation * spreads.factor[:, known]
-        covariance[np.ix_(places, places)] = factor.T @ factor
+        stderr[places], covariance[np.ix_(places, places)] = lengths(factor), factor.T @ factor
     precision = PRECISION * length(lengths(slopes) * x[axes]) / np.sqrt(len(residuals))
     causes = {
         "fixed": ~free,

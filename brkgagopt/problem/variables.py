@@ -463,6 +463,9 @@ class Permutation(Variable):
         return self.value(own)
 
     def locate(self, value: Any) -> Any:
+        # pandas may have made NaN or a number of a lone item.
+        if self.size == 1 and _blurred(str(value)) == _blurred(self._label_at[0]):
+            return np.zeros(1)
         if isinstance(value, str) or (self.size == 1 and not np.iterable(value)):
             value = self._words(str(value).strip())
         if isinstance(value, Mapping) or not isinstance(value, Iterable):

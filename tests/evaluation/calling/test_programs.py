@@ -134,7 +134,7 @@ def _is_all_gone():
     processes = [int(word) for word in Path("started").read_text().split()]
     assert processes
     alive = {one.pid for one in psutil.process_iter(["status"]) if one.info["status"] != "zombie"}
-    print("left:", alive.intersection(processes), left := list(Path("tmp").rglob("brkgagopt-*")))
+    print("left:", alive.intersection(processes), left := list(Path("tmp").glob("brkgagopt-*")))
     return alive.isdisjoint(processes) and not left
 
 

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from support import IS_WINDOWS, MODEL, PYTHON, ROOT, python, wait_for
 
-from brkgagopt import Choice, Program, ProgramError, SettingError, minimize
+from brkgagopt import Choice, Program, ProgramError, SettingError, minimize, system
 
 only_on_windows = pytest.mark.skipif(not IS_WINDOWS, reason="is about Windows")
 # The helper of a hanging call leaves the process group, where there is one.
@@ -146,3 +146,16 @@ def test_a_table_that_a_spreadsheet_opens_costs_a_warning_and_no_call(folder, ca
     minimize(watched, [(0, 1)], max_evals=31, **settings)
     with open("calls.csv") as file:
         assert (len([*csv.DictReader(file)]), len(calls)) == (31, 31 + 2)  # with the check
+
+
+@pytest.mark.skipif(IS_WINDOWS, reason="Windows starts a process suspended until it is in its job")
+def test_ctrl_c_during_a_start_leaves_no_process(monkeypatch):
+    def start_and_interrupt(*words, **settings):
+        started.append(start(*words, **settings).process)
+        raise KeyboardInterrupt
+
+    start, started = system.Group, []
+    monkeypatch.setattr(system, "Group", start_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        python("import time; time.sleep(99)")()
+    assert started[0].wait(10) == -9
