@@ -235,7 +235,7 @@ def test_kills_lose_and_repeat_no_finished_call(seed, folder):
         # A resume checks the function at a few earlier points, and does not count those calls.
         lines = Path("log").read_text().splitlines()
         assert len([one for one in lines if one in finished]) <= 3
-        finished += [one for one in lines if one not in finished]
+        finished = [*dict.fromkeys(finished + lines)]
     result = go_on(5, None)
     table = [str([float(row[f"x{k}"]) for k in (1, 2, 3)]) for row in rows("t.csv")]
     assert [*dict.fromkeys(table)][: len(finished)] == finished

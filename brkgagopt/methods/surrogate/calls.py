@@ -29,6 +29,7 @@ class Calls:
         if len(journal.entries) > len(entries) and tally.has_value():
             best = journal.find(np.asarray(tally.best_point))
             entries[:0] = [best] if best and best.point and best not in entries else []
+        self.has_repeat = len({one.name for one in entries}) < len(entries)
         self.places = coordinates.places(points_of(entries, variables))
         self.works: Mask = np.zeros(len(entries), dtype=bool)
         # `idle` counts the calls since the last gain.

@@ -53,5 +53,7 @@ class SurrogateSearch:
 
     def _suspects_noise(self, calls: Calls, proposals: Proposals) -> bool:
         tally, grid_size = self.evaluator.tally, self.evaluator.journal.grid_size
+        # A run that was killed may have the check in its journal alone.
+        tally.has_checked_noise |= calls.has_repeat
         is_open = tally.has_value() and not (tally.has_checked_noise or 0 < grid_size <= SMALL_GRID)
         return is_open and calls.idle >= NOISY_IDLE and proposals.miss > NOISY_MISS
