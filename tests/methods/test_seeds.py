@@ -182,7 +182,9 @@ def test_undeclared_noise_is_pointed_out_at_the_price_of_one_call(first, setting
     for noise in 0, 1:
         fun = logging(lambda a, b, c, size=noise: true(a, b) + size * rng.normal(), calls := [])
         result = minimize(fun, space, seed=1, max_evals=60, **settings)
-        assert ("--noisy" in result.message, 60 - len(set(calls))) == (noise, noise)
+        assert ("--noisy" in result.message) == noise
+        # A model of a real variable may come to follow the rounding.
+        assert noise <= 60 - len(set(calls)) <= (noise if isinstance(first, Integer) else 1)
 
 
 def test_the_models_gradient_is_that_of_their_loss():

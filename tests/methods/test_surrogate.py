@@ -147,7 +147,8 @@ def test_few_calls_fail_once_the_search_has_converged_at_the_edge():
 
 def test_the_opening_gives_way_to_the_models_at_the_edge_of_the_failures():
     spy = Spy(lambda x: sphere(x - 0.8) if x @ np.arange(1, 6) < 9 else math.nan)
-    minimize(spy, [(0, 1)] * 5, seed=1, max_evals=60)
+    for seed in range(5):
+        minimize(spy, [(0, 1)] * 5, seed=seed, max_evals=60)
     assert np.isnan(spy.values).mean() < 0.5
 
 

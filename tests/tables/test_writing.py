@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -138,9 +139,13 @@ def test_a_row_is_on_disk_before_the_next_call(spawn):
 def test_rows_do_not_wait_behind_a_slow_call_and_end_in_order(folder, is_cut):
     run(order := Spy(sphere), batch_size=8, max_evals=24, evaluations="whole.csv")
 
+    def has_the_others():
+        with suppress(PermissionError):  # on Windows, while the file is being replaced
+            return len(rows()) == 7
+
     def fun(x):
         if np.array_equal(x, order.points[1]):
-            wait_for(lambda: len(rows()) == 7)
+            wait_for(has_the_others)
             if is_cut:
                 raise KeyboardInterrupt
         return sphere(x)
