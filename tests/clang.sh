@@ -13,6 +13,8 @@ CC=clang CXX="clang++ -stdlib=libc++" LDCXXSHARED="clang++ -stdlib=libc++ -share
   "$home/env/bin/pip" install -q --disable-pip-version-check "$home/source" hypothesis pytest pytest-xdist
 ldd "$home"/env/lib/*/site-packages/brkgagopt/_core.*.so | grep -F 'libc++.so'
 
+# Linux's wheel of greenlet throws with GCC's unwinder, and crashes if libc++ has loaded LLVM's first.
+export LD_PRELOAD=libgcc_s.so.1
 export BRKGAGOPT_OTHER_PYTHON=$PWD/.venv/dev/bin/python PYTHONPATH=$PWD/tests/without_linux
 OPENBLAS_NUM_THREADS=1 "$home/env/bin/pytest" -q -n 2 --dist worksteal tests/test_paper.py \
   tests/checkpoint/test_{other_builds,upgrades}.py tests/evaluation/calling/test_programs.py \

@@ -56,7 +56,9 @@ def test_a_hanging_call_ends_with_what_it_has_started(folder):
     with pytest.raises(CallTimeoutError, match=r"0\.3 s") as caught:
         minimize(hangs, BOX, x0=[0.25, 0], call_timeout=0.3, method="brkga", seed=1)
     assert (caught.value.brkgagopt_result.fun, caught.value.brkgagopt_result.nfev) == (1, 1)
-    assert not psutil.pid_exists(int(Path("child").read_text()))
+    # Only Linux's guard collects the ended child at once.
+    seconds = 0 if hasattr(os, "sched_getaffinity") else 20
+    wait_for(lambda: not psutil.pid_exists(int(Path("child").read_text())), seconds)
 
 
 def test_no_call_outlives_a_killed_command(spawn):
