@@ -27,7 +27,8 @@ REMOVAL_PAUSES = (0, 0.01, 0.05, 0.2, 0.5)
 _DETACH = "import subprocess, sys; subprocess.Popen(sys.argv[1:], stdin=0, stdout=1, stderr=2)"
 
 _starting = threading.RLock()
-_janitors: "dict[int, subprocess.Popen[bytes] | None]" = {}  # by their owners' process numbers
+# The pipes to them, by their owners' process numbers. As files they would warn that none is closed.
+_janitors: dict[int, int | None] = {}
 _trees: dict[int, "Tree"] = {}  # the innermost `with` block of each thread
 
 
@@ -115,19 +116,25 @@ def rely_on_owner() -> None:
     _janitors[os.getpid()] = None
 
 
+def _start_janitor() -> None:
+    words = python_words(f"from {__name__} import serve; serve()")
+    theirs, ours = os.pipe()
+    with open(theirs, "rb") as messages:
+        subprocess.run(
+            [sys.executable, "-I", "-S", "-c", _DETACH, *words],
+            stdin=messages, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+            cwd=os.path.abspath(os.sep), check=False, **system.apart(),
+        )  # fmt: skip
+    _janitors[os.getpid()] = ours
+
+
 def _tell(*message: object) -> None:
     with _starting:
         if os.getpid() not in _janitors:
-            words = python_words(f"from {__name__} import serve; serve()")
-            _janitors[os.getpid()] = starter = subprocess.Popen(
-                [sys.executable, "-I", "-S", "-c", _DETACH, *words],
-                stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
-                bufsize=0, cwd=os.path.abspath(os.sep), **system.apart(),
-            )  # fmt: skip
-            starter.wait()
-    if (janitor := _janitors[os.getpid()]) is not None and janitor.stdin is not None:
+            _start_janitor()
+    if (janitor := _janitors[os.getpid()]) is not None:
         with suppress(OSError):
-            janitor.stdin.write(json.dumps(message).encode() + b"\n")
+            os.write(janitor, json.dumps(message).encode() + b"\n")
 
 
 def _disown() -> None:
@@ -136,8 +143,8 @@ def _disown() -> None:
     _starting = threading.RLock()
     _trees.clear()
     while _janitors:
-        if (janitor := _janitors.popitem()[1]) is not None and janitor.stdin is not None:
-            janitor.stdin.close()
+        if (janitor := _janitors.popitem()[1]) is not None:
+            os.close(janitor)
 
 
 system.after_fork(_disown)
