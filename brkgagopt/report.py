@@ -89,6 +89,7 @@ class Sheet(NamedTuple):
     requirements: Sequence[Requirement] = ()
     tolerance: float = 0
     is_feasible: bool = True  # of a front
+    maximize: bool = False
 
 
 def _shortened(rows: Rows) -> Rows:
@@ -242,21 +243,24 @@ def _trade_offs(front: Mapping[str, Any]) -> Rows:
     return [["", *titles, "knee"]] * bool(titles) + rows
 
 
-def _trend(result: Mapping[str, Any]) -> Rows:
+def _trend(result: Mapping[str, Any], sheet: Sheet) -> Rows:
     """Whether more calls are likely to help."""
     history, calls = result["history"], result["nfev"]
     if not history or calls < 4:
         return []
     last = history[-1]
     earlier = next((one for one in reversed(history) if one.nfev <= 0.75 * calls), history[0])
-    gain, span = abs(last.fun - earlier.fun), abs(last.fun - history[0].fun)
+    gain = last.fun - earlier.fun if sheet.maximize else earlier.fun - last.fun
+    span = abs(last.fun - history[0].fun)
     least = max(GAIN_OF_VALUE * abs(last.fun), GAIN_OF_ALL * span, 3 * (result["fun_stderr"] or 0))
     quarter = f"in the last {math.ceil(calls / 4):,} calls"
     if earlier.violation > last.violation and earlier.violation > GAIN_OF_VALUE:
         return [[f"still improving: the violation fell from {earlier.violation:.3g} {quarter}"]]
     if gain > least:
         return [[f"still improving: the best value gained {gain:.3g} {quarter}"]]
-    return [[f"not improving: the best value gained {gain:.3g} {quarter}"]]
+    # A mean that is measured again may be worse than before.
+    change = f"{'lost' if gain < 0 else 'gained'} {abs(gain):.3g}"
+    return [[f"not improving: the best value {change} {quarter}"]]
 
 
 def _sections(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tuple[str, Rows]]:
@@ -302,7 +306,7 @@ def _sections_of_a_point(result: Mapping[str, Any], sheet: Sheet) -> Iterable[tu
         yield "Residuals that stand out", _largest_residuals(result)
         yield "Strong correlations", _correlations(result)
         yield "No standard error", [[result["stderr_reason"]]] * bool(result["stderr_reason"])
-    yield "Trend", _trend(result)
+    yield "Trend", _trend(result, sheet)
 
 
 def _closing_line(result: Mapping[str, Any]) -> str:

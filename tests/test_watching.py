@@ -1,5 +1,6 @@
 """What a user can look at during a run, and after it."""
 
+import itertools
 import json
 from html.parser import HTMLParser
 from pathlib import Path
@@ -50,6 +51,22 @@ def test_the_report_has_margins_and_the_trend():
 
     assert "margin 0.5\nTrend\n  still improving" in report(16).report()
     assert "not improving" in report(300).report()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("drift", "trend"),
+    [(1, "not improving: the best value lost"), (-1, "still improving: the best value gained")],
+)
+def test_the_trend_tells_a_worse_mean_from_a_better_one(sign, drift, trend):
+    calls = itertools.count()
+
+    def fun(x):
+        call = next(calls)
+        return sign * (sphere(x) + 0.01 * (-1) ** call + drift * 50 * (call > 70))
+
+    result = minimize(fun, BOX, noisy=True, maximize=sign < 0, seed=1, max_evals=90)
+    assert trend in result.report()
 
 
 def test_the_bar_ends_with_the_calls_and_the_best_value(capsys):

@@ -68,6 +68,7 @@ def make_sheet(evaluator: Evaluator) -> Sheet:
         objectives=[getattr(problem.objective, "name", "value") if problem.simulation else "value"],
         requirements=requirements(evaluator, evaluator.tally.best_constraints),
         tolerance=problem.tolerance,
+        maximize=problem.maximize,
     )
     return sheet if np.isnan(x).any() else sheet._replace(**_texts_and_marks(problem, x))
 
