@@ -21,7 +21,8 @@ def experiment(name: str, runs: int, *options: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder, "result.json")
         line = [sys.executable, "-m", "brkgagopt", EXAMPLES / name, "--runs", str(runs), *options]
-        subprocess.run([*line, "--json", result], capture_output=True, check=False)
+        # In the project's folder, Python would import the source, which may not be built.
+        subprocess.run([*line, "--json", result], cwd=folder, capture_output=True, check=False)
         (method,) = json.loads(result.read_text())["methods"].values()
     return method
 
