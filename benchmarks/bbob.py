@@ -84,13 +84,15 @@ def draw(results: dict[int, dict[str, list[Trial]]], path: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--variables", type=int, nargs="+", default=[2, 5, 10, 20])
+    parser.add_argument("--solvers", nargs="+", default=list(SOLVERS), choices=SOLVERS)
     parser.add_argument("--reuse-peers", action="store_true")
     parser.add_argument("--plot", metavar="FILE")
     options = parser.parse_args()
+    solvers = list(dict.fromkeys([OURS, *options.solvers]))
     results = {
         n: {
             solver: trials_of(solver, n, options.reuse_peers)
-            for solver in SOLVERS
+            for solver in solvers
             if n < LEFT_OUT_FROM.get(solver, math.inf)
         }
         for n in options.variables
@@ -105,7 +107,7 @@ def main() -> None:
                 else "not run"
                 for n, trials in results.items()
             ]
-            for solver in SOLVERS
+            for solver in solvers
         ),
     )
     print_table(

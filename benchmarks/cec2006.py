@@ -3,6 +3,7 @@
 import argparse
 import math
 import statistics
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -17,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 import brkgagopt
 
-# Runs on these often take the whole budget.
-HARD = (20, 22)
+# The share of SciPy's budget that is kept for its polish, which runs when the evolution has ended.
+POLISH = 0.1
 
 
 class Over(Exception):
@@ -57,10 +58,13 @@ def scipy_de(number: int, budget: int, seed: int) -> float:
     limits = NonlinearConstraint(
         lambda x: problem.watched_row(x)[1:], problem.floor, problem.ceiling
     )
-    with suppress(Over):
+    generations = int((1 - POLISH) * budget) // (15 * len(problem.bounds))
+    # The polish may break down in its linear algebra.
+    with suppress(Over, ValueError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         differential_evolution(
-            problem.objective, problem.bounds, constraints=limits, seed=seed, tol=0, polish=False,
-            maxiter=budget // (15 * len(problem.bounds)),
+            lambda x: problem.watched_row(x)[0], problem.bounds, constraints=limits, seed=seed,
+            tol=0, maxiter=generations,
         )  # fmt: skip
     return len(problem.seen) if problem.solved else math.inf
 
@@ -93,15 +97,12 @@ def summarise(points: list[float]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, nargs="+", default=range(1, 25))
-    parser.add_argument("--seeds", type=int, default=25)
-    parser.add_argument("--hard-seeds", type=int, default=3, help="for g20 and g22")
-    parser.add_argument("--budget", type=int, default=500_000)
-    parser.add_argument("--peer-seeds", type=int, default=1)
-    parser.add_argument("--peer-budget", type=int, default=50_000)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--budget", type=int, default=50_000)
     options = parser.parse_args()
+    seeds = range(1, options.seeds + 1)
 
     def row(number: int) -> list[str]:
-        seeds = range(1, 1 + (options.hard_seeds if number in HARD else options.seeds))
         runs = list(pool.map(partial(hybrid, number, options.budget), seeds))
         points = [run.nfev if run.success else math.inf for run in runs]
         worst = f"{max(points):,}"
@@ -111,8 +112,7 @@ def main() -> None:
             worst = f"best: f* {gap:+.3g}, violation {best.violation:.2g}"
         cells = [f"g{number:02}", *summarise(points), worst]
         for peer in (scipy_de, nlopt_isres):
-            seeds = range(1, options.peer_seeds + 1)
-            cells += summarise(list(pool.map(partial(peer, number, options.peer_budget), seeds)))
+            cells += summarise(list(pool.map(partial(peer, number, options.budget), seeds)))
         return cells
 
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:

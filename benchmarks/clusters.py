@@ -10,12 +10,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from common import print_table
+from common import chance, print_table
 from scipy.optimize import basinhopping
+from threadpoolctl import threadpool_limits
 
 import brkgagopt
 
-LEAST = {13: -44.326801, 19: -72.659782, 26: -108.315616}
+LEAST = {13: -44.326801, 16: -56.815742, 19: -72.659782, 22: -86.809782, 26: -108.315616}
+LEAST |= {30: -128.286571}
+# SciPy's default length of a hop, and one near that of Wales and Doye.
+STEPS = (0.5, 0.4)
 GAP, BUDGET, SIDE = 1e-4, 40_000, 2.0
 
 
@@ -33,7 +37,8 @@ def energy(x: Any) -> tuple[float, Any]:
     return 2 * (sixth * sixth - sixth).sum(), (pulls[:, :, None] * apart).sum(axis=1).ravel()
 
 
-def calls(solver: str, atoms: int, seed: int) -> int:
+def calls(step: float | None, atoms: int, seed: int) -> int:
+    """Of basinhopping with that first step, or else ours."""
     count = 0
 
     def counted(x: Any) -> tuple[float, Any]:
@@ -46,34 +51,30 @@ def calls(solver: str, atoms: int, seed: int) -> int:
 
     box, rng = [(-SIDE, SIDE)] * (3 * atoms), np.random.default_rng(seed)
     with suppress(Ended):
-        if solver == "brkgagopt":
+        if step is None:
             brkgagopt.minimize(counted, box, jac=True, seed=seed, max_evals=BUDGET)
         # With bounds, L-BFGS-B's first step throws the atoms into the corners, and it never ends.
         local = {"method": "L-BFGS-B", "jac": True}
         start = rng.uniform(-SIDE, SIDE, 3 * atoms)
-        basinhopping(counted, start, niter=BUDGET, minimizer_kwargs=local, seed=rng)
+        basinhopping(counted, start, niter=BUDGET, stepsize=step, minimizer_kwargs=local, seed=rng)
     return count
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=1)
-    parser.add_argument("--solvers", nargs="+", default=["brkgagopt", "basinhopping"])
+    parser.add_argument("--seeds", type=int, nargs=2, default=(1, 30))
+    parser.add_argument("--atoms", type=int, nargs="+", default=list(LEAST))
     given = parser.parse_args()
-    seeds = range(given.first_seed, given.first_seed + given.seeds)
-    with ProcessPoolExecutor() as pool:
-        rows = [
-            [
-                atoms,
-                *(
-                    f"{np.median([*pool.map(partial(calls, one, atoms), seeds)]):,.0f}"
-                    for one in given.solvers
-                ),
-            ]
-            for atoms in LEAST
-        ]
-    print_table(["Atoms", *given.solvers], rows)
+    seeds = range(given.seeds[0], given.seeds[1] + 1)
+
+    def row(atoms: int) -> list[object]:
+        ours, *peers = ([*pool.map(partial(calls, one, atoms), seeds)] for one in [None, *STEPS])
+        cells = [f"{np.median(peer):,.0f} ({chance(ours, peer):.2f})" for peer in peers]
+        return [atoms, f"{np.median(ours):,.0f}", *cells]
+
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        peers = [f"Step {step} (our chance)" for step in STEPS]
+        print_table(["Atoms", "Our median calls", *peers], map(row, given.atoms))
 
 
 if __name__ == "__main__":

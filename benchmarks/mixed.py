@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 import brkgagopt
 from brkgagopt import Choice, Integer, Real
 
-FEW, MANY = 50, 250
+CALLS_PER_VARIABLE = 50
 TIE, TOLERANCE = 1e-5, 1e-6
-# Added to the violation, so that the peers rank as we do: any feasible point comes first.
+# CatCMAwM takes no constraints. With this added to the violation, any feasible point ranks first.
 INFEASIBLE = 1e9
 
 
@@ -131,10 +131,13 @@ def tpe(trial: Trial) -> None:
             name: own[one.suggest_int(name, 0, len(own) - 1)] for name, own in ordered.items()
         }
         point |= {name: one.suggest_categorical(name, items) for name, items in choices.items()}
-        return trial.penalised(point)
+        found = trial.outputs(point)
+        one.set_user_attr("rules", [float(found[name]) - TOLERANCE for name in trial.rules])
+        return found["cost"]
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    sampler = optuna.samplers.TPESampler(seed=trial.seed, multivariate=True)
+    rules = (lambda one: one.user_attrs["rules"]) if trial.rules else None
+    sampler = optuna.samplers.TPESampler(seed=trial.seed, multivariate=True, constraints_func=rules)
     optuna.create_study(sampler=sampler).optimize(objective, n_trials=trial.budget)
 
 
@@ -145,14 +148,13 @@ PEERS: dict[str, Callable[[Trial], None]] = {
 }
 
 
-def run(solver: Callable[[Trial], None], name: str, seed: int) -> tuple[float, float]:
-    """The best costs after few calls and after many."""
+def run(solver: Callable[[Trial], None], name: str, seed: int) -> float:
     instance = PROBLEMS[name](np.random.default_rng(seed))
-    trial = Trial(instance, seed, (FEW if solver is tpe else MANY) * len(instance[0]))
+    trial = Trial(instance, seed, CALLS_PER_VARIABLE * len(instance[0]))
     with suppress(Spent), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         solver(trial)
-    return trial.bests[: 1 + FEW * len(trial.space)][-1], trial.bests[-1]
+    return trial.bests[-1]
 
 
 def paired(ours: Any, theirs: Any) -> float:
@@ -182,7 +184,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs=2, default=(1, 10))
     first, last = parser.parse_args().seeds
-    columns = [(peer, 1) for peer in list(PEERS)[:2]] + [(peer, 0) for peer in PEERS]
     print(f"Names cost {cost_of_names():.2f} µs a call.")
 
     def rows() -> Any:
@@ -192,12 +193,12 @@ def main() -> None:
                 label: np.array(list(pool.map(partial(run, solver, name), range(first, last + 1))))
                 for label, solver in ({"ours": ours} | PEERS).items()
             }
-            table.append([paired(found["ours"][:, k], found[peer][:, k]) for peer, k in columns])
+            table.append([paired(found["ours"], found[peer]) for peer in PEERS])
             yield [name, *(f"{one:.2f}" for one in table[-1])]
         yield ["Mean", *(f"{statistics.mean(one):.2f}" for one in zip(*table, strict=True))]
 
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        print_table(["Problem", *(f"{peer}, {(FEW, MANY)[k]}" for peer, k in columns)], rows())
+        print_table(["Problem", *PEERS], rows())
 
 
 if __name__ == "__main__":

@@ -67,21 +67,28 @@ def peer(name: str, fit: Fit, box: Any, budget: int, seed: int) -> Trial:
             solved_at = calls
         return values
 
-    def squares(b: Any) -> float:
-        return float(np.sum(residuals(b) ** 2))
+    def by_logs(exponents: Any) -> Any:
+        return residuals(signs * np.exp(exponents))
+
+    def squares(exponents: Any) -> float:
+        return float(np.sum(by_logs(exponents) ** 2))
 
     bounds = scipy.optimize.Bounds(*box.T)
+    # We search a box that spans decades by its logarithms, so the peers get them too.
+    signs, logs = np.sign(box[:, 0]), scipy.optimize.Bounds(*np.sort(np.log(np.abs(box))).T)
     warnings.simplefilter("ignore")
     while calls < min(budget, solved_at):
         with suppress(Over, ValueError, np.linalg.LinAlgError):
             if name == "DE":
-                scipy.optimize.differential_evolution(squares, bounds, seed=rng, tol=1e-9)
+                scipy.optimize.differential_evolution(squares, logs, seed=rng, tol=1e-9)
             elif name == "TRF":
-                start = rng.uniform(*box.T)
+                start = signs * np.exp(rng.uniform(logs.lb, logs.ub))
                 scipy.optimize.least_squares(residuals, start, bounds=bounds, x_scale="jac")
+            elif name == "TRF in logs":
+                scipy.optimize.least_squares(by_logs, rng.uniform(logs.lb, logs.ub), bounds=logs)
             else:
                 target = fit.least * (1 + CLOSE_ENOUGH)
-                bitecpp.minimize(squares, bounds, None, budget - calls, target, rg=rng)
+                bitecpp.minimize(squares, logs, None, budget - calls, target, rg=rng)
     return Trial(fit.name, solved_at)
 
 
@@ -92,6 +99,7 @@ SOLVERS = {
     "SciPy differential_evolution": (partial(peer, "DE"), 10_000),
     "BiteOpt": (partial(peer, "BiteOpt"), 10_000),
     "SciPy least_squares, restarted": (partial(peer, "TRF"), 2_000),
+    "The same, fitting the logarithms": (partial(peer, "TRF in logs"), 2_000),
 }
 
 
@@ -104,7 +112,7 @@ def trial(solver: str, path: Path, draw: int) -> Trial:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--draws", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--draws", type=int, nargs="+", default=range(1, 11))
     parser.add_argument("--solvers", type=int, nargs="+", default=range(len(SOLVERS)))
     options = parser.parse_args()
     paths = sorted(path for path in options.folder.glob("*.dat") if path.stem != LEFT_OUT)

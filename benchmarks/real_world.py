@@ -10,6 +10,7 @@ import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,7 +27,7 @@ import brkgagopt
 RESULTS = Path(__file__).with_name("results")
 TIE = 1e-5
 SUITES = {
-    "CEC2011": (50_000, [1, 2, 5, 7, 8, 11, 13, 14, 15, 16, 17, 18, 21, 22]),
+    "CEC2011": (50_000, list(range(1, 23))),
     "GTOP": (
         100_000,
         ["Cassini1", "Cassini2", "Gtoc1", "Messenger", "MessFull", "Rosetta", "Sagas"],
@@ -99,20 +100,21 @@ def path_of(solver: str) -> Path:
     return RESULTS / f"real-world-{solver}.json"
 
 
-def measure(solvers: list[str], seeds: range) -> None:
+def stored(solver: str) -> dict[tuple[str, Any], list[Run]]:
+    found = json.loads(path_of(solver).read_text()) if path_of(solver).exists() else []
+    return {tuple(problem): [Run(*one) for one in runs] for problem, runs in found}
+
+
+def measure(seeds: range, reuse: bool) -> dict[str, dict[tuple[str, Any], list[Run]]]:
     """The solvers take turns, so that the machine's changing speed hits all alike."""
-    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        jobs = itertools.product(PROBLEMS, seeds, solvers)
-        futures = {(one, seed, name): pool.submit(run, name, one, seed) for one, seed, name in jobs}
+    runs = {name: stored(name) if reuse and name != "hybrid" else {} for name in SOLVERS}
     RESULTS.mkdir(exist_ok=True)
-    for name in solvers:
-        runs = [[futures[one, seed, name].result() for seed in seeds] for one in PROBLEMS]
-        path_of(name).write_text(json.dumps(runs))
-
-
-def runs_of(solver: str) -> dict[tuple[str, Any], list[Run]]:
-    stored = zip(PROBLEMS, json.loads(path_of(solver).read_text()), strict=True)
-    return {problem: [Run(*one) for one in runs] for problem, runs in stored}
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        for problem, name in itertools.product(PROBLEMS, SOLVERS):
+            if problem not in runs[name]:
+                runs[name][problem] = list(pool.map(partial(run, name, problem), seeds))
+                path_of(name).write_text(json.dumps(list(runs[name].items())))
+    return runs
 
 
 def chance(ours: list[Run], theirs: list[Run], field: str = "final") -> float:
@@ -124,9 +126,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--reuse-peers", action="store_true")
     options = parser.parse_args()
-    kept = [name for name in ("ARRDE", "BiteOpt") if options.reuse_peers and path_of(name).exists()]
-    measure([name for name in SOLVERS if name not in kept], range(1, options.seeds + 1))
-    runs = {name: runs_of(name) for name in SOLVERS}
+    runs = measure(range(1, options.seeds + 1), options.reuse_peers)
     columns = [("ARRDE", "final"), ("BiteOpt", "final"), ("BiteOpt", "after_a_tenth")]
 
     def chances(problems: list[tuple[str, Any]]) -> list[str]:

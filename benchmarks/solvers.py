@@ -50,14 +50,11 @@ def pycma_bipop(fun: Function, lower: Vector, upper: Vector, seed: int) -> None:
 
 def pymoo_brkga(fun: Function, lower: Vector, upper: Vector, seed: int) -> None:
     from pymoo.algorithms.soo.nonconvex.brkga import BRKGA
-    from pymoo.core.duplicate import NoDuplicateElimination
     from pymoo.optimize import minimize
     from pymoo.problems.functional import FunctionalProblem
 
     problem = FunctionalProblem(len(lower), fun, xl=lower, xu=upper)
     method = BRKGA(n_elites=20, n_offsprings=70, n_mutants=10, bias=0.7)
-    # Once the population has converged, breeding again for each duplicate takes 300 µs a call.
-    method.mating.eliminate_duplicates = NoDuplicateElimination()
     minimize(problem, method, ("n_gen", ENDLESS), seed=seed)
 
 
