@@ -48,14 +48,14 @@ class Shuffled(Executor):
 
 @pytest.fixture(autouse=True)
 def _calls_end_while_the_run_waits(monkeypatch):
-    collect = ExecutorWorkers.collect_first
+    collect = ExecutorWorkers.collect
 
-    def after_one_has_ended(workers, seconds):
+    def after_one_has_ended(workers, seconds, is_batch):
         if seconds and isinstance(workers.executor, Shuffled):
             workers.executor.end_one()
-        return collect(workers, seconds)
+        return collect(workers, seconds, is_batch)
 
-    monkeypatch.setattr(ExecutorWorkers, "collect_first", after_one_has_ended)
+    monkeypatch.setattr(ExecutorWorkers, "collect", after_one_has_ended)
 
 
 def run(fun, bounds=BOX, solver=minimize, workers=None, **options):

@@ -28,6 +28,7 @@ LAYERS = [
     ["evaluation"],
     ["evaluation.calling"],
     ["problem"],
+    ["progress"],
     ["result", "monitor", "files", "processes"],
     ["settings", "report"],
     ["problem.arrays"],

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ..errors import CheckpointError, SettingError, WorkerError
+from ..errors import CheckpointError, SettingError
 from ..evaluation.calling.backend import Backend
-from ..evaluation.checking import FunctionCheck, Witness, rounding_of, witnesses_in
+from ..evaluation.checking import Witness, check_function, rounding_of, witnesses_in
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.journal import Origin
-from ..evaluation.stopping import Stop
 from ..methods.driver import Driver
 from ..settings import Limits
 from . import legacy
@@ -33,8 +32,6 @@ def open_checkpoint(name: str, job: Starter, seed: int | None, backend: Backend 
         _require_identity(name, content["identity"], identity, driver.evaluator)
         resume = Resume(snapshots=Snapshots(driver), ends=ends * legacy.is_current(content))
         stored = legacy.migrate(name, content, job, resume)
-        for tally in stored.cache.tally, stored.summary.tally:
-            tally.setdefault("best_errors", None)  # which release 0.4 did not have
         _restore(name, stored, job.limits, resume)
     except SettingError:
         raise
@@ -119,16 +116,11 @@ def _calls_within(name: str, stored: Stored, limits: Limits) -> int:
 
 def require_same_function(name: str, witnesses: list[Witness], evaluator: Evaluator) -> None:
     """This costs calls, so it comes after every other check of the run's files."""
-    try:
-        change = FunctionCheck(evaluator, rounding_of(witnesses)).find_change(witnesses)
-    except Stop:
-        return  # no time is left for any call
-    except WorkerError:
-        raise
-    except Exception as error:
-        raise _refusal(
-            name, f"another function (it now raises {error!r} at a point that it has seen)"
-        ) from None
-    if change is not None:
-        values = f"{change.fresh:.15g} where it gave {change.stored:.15g}"
-        raise _refusal(name, f"another function (it now gives {values})")
+    verdict = check_function(evaluator, witnesses, rounding_of(witnesses))
+    if verdict.error is not None:
+        cause = f"raises {verdict.error!r} at a point that it has seen"
+    elif verdict.stored_and_fresh is not None:
+        cause = "gives {1:.15g} where it gave {0:.15g}".format(*verdict.stored_and_fresh)
+    else:
+        return
+    raise _refusal(name, f"another function (it now {cause})")

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..run.plan import draw_seed
 from ..settings import DEFAULT_TOLERANCE
 from .outputs import check_outputs, claim_outputs, files_read
 from .read.arguments import count_variables, read_bounds, read_keywords, read_methods
-from .read.functions import read_functions
+from .read.functions import read_functions, without_kept_equalities
 from .read.module import load_module
 from .read.options import Options
 from .read.paper import apply_paper_trace
@@ -59,6 +58,11 @@ class Request:
         problem = make_problem(self.fun, self.bounds, front=self.given.asks_for_front, **keywords)
         has_residuals = "--roots" in self.given or "--least-squares" in self.given
         return problem.with_residuals() if has_residuals else problem
+
+    def admitted(self) -> "Request":
+        for method in self.methods:
+            method.admit(self.problem)
+        return self
 
     def located(self, x: Any) -> Array:
         """The search's numbers of a result's point."""
@@ -120,13 +124,9 @@ def prepare(given: Options, console: Console, cleanup: ExitStack) -> Request:
     request = Request(
         given, fun, bounds, methods, keywords | calling, user.path, comparison, outputs
     )
-    problem = request.problem
-    if comparison is not None and problem.noisy:
+    request = _admitted(request, notes.append)
+    if comparison is not None and request.problem.noisy:
         comparison.sign = 0
-    for method in methods:
-        method.admit(problem)
-    if "--keep-feasible" in given and "--linear" in given:
-        request = _keeping_equalities(request, notes.append)
 
     claim_outputs(request.outputs, console.insist, cleanup)
     for note in notes:
@@ -138,15 +138,13 @@ def prepare(given: Options, console: Console, cleanup: ExitStack) -> Request:
     return request
 
 
-def _keeping_equalities(request: Request, note: Callable[[str], None]) -> Request:
-    """With every linear row kept, if the methods can do that. Otherwise the inequalities are."""
-    *others, rows = request.keywords["constraints"]
-    rows = SimpleNamespace(A=rows.A, lb=rows.lb, ub=rows.ub, keep_feasible=True)
-    wider = replace(request, keywords=request.keywords | {"constraints": [*others, rows]})
+def _admitted(request: Request, note: Callable[[str], None]) -> Request:
+    """Where the methods cannot keep to the linear equalities, they keep the inequalities alone."""
     try:
-        for method in request.methods:
-            method.admit(wider.problem)
+        return request.admitted()
     except SettingError as error:
+        fewer = without_kept_equalities(request.given, request.keywords.get("constraints", []))
+        if fewer is None:
+            raise
         note(f"calls may leave the linear equalities, because {error.cause}")
-        return request
-    return wider
+    return replace(request, keywords=request.keywords | {"constraints": fewer}).admitted()

@@ -5,13 +5,15 @@ Code cannot be compared instead: a mended bug would count as a change, and edite
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..errors import WorkerError
 from ..problem.arrays import Array, Mask
 from .evaluator import Evaluator
 from .journal import Entry, Origin
+from .stopping import Stop
 
 # A noisy value agrees where it is within this many deviations of the mean of up to so many calls.
 DEVIATIONS, SAMPLES = 6, 4
@@ -24,10 +26,21 @@ Witness = tuple[Array, Array]
 
 
 @dataclass
-class Change:
-    witness: int
-    stored: float
-    fresh: float
+class Verdict:
+    """A function that differs has raised at this `witness`, or has given another number there."""
+
+    witness: int = 0
+    error: Exception | None = None
+    stored_and_fresh: tuple[float, float] | None = None
+    is_out_of_time: bool = False
+    # By name, the last call at each point.
+    entries: dict[int, Entry] = field(default_factory=dict)
+
+    @property
+    def is_confirmed(self) -> bool:
+        return bool(self.entries) and not (
+            self.error or self.stored_and_fresh or self.is_out_of_time
+        )
 
 
 def without_residuals(entry: Entry, evaluator: Evaluator) -> Array:
@@ -64,30 +77,51 @@ def rounding_of(witnesses: list[Witness]) -> Callable[[Array], Array]:
     return lambda row: least + 1e-9 * np.abs(np.nan_to_num(row))
 
 
-class FunctionCheck:
-    """Its calls are outside the run's counts: two where the values repeat."""
+def check_function(
+    evaluator: Evaluator,
+    witnesses: Iterable[Witness],
+    rounding: Callable[[Array], Array],
+    may_improve: bool = False,
+) -> Verdict:
+    """Its calls are outside the run's counts: two where the values repeat.
 
+    A function `may_improve` further on a point that it has written back before.
+    """
+    check = _Check(evaluator, rounding, may_improve)
+    try:
+        check.find_change(witnesses)
+    except Stop:
+        check.verdict.is_out_of_time = True
+    except WorkerError:
+        raise
+    except Exception as error:
+        check.verdict.error = error
+    return check.verdict
+
+
+class _Check:
     def __init__(
-        self, evaluator: Evaluator, rounding: Callable[[Array], Array], may_improve: bool = False
+        self, evaluator: Evaluator, rounding: Callable[[Array], Array], may_improve: bool
     ) -> None:
-        """A function `may_improve` further on a point that it has written back before."""
         self.evaluator, self.rounding, self.may_improve = evaluator, rounding, may_improve
-        self.is_noisy = not evaluator.problem.repeats
-        # By name, the last call at each point.
-        self.entries: dict[int, Entry] = {}
+        self.is_noisy, self.verdict = not evaluator.problem.repeats, Verdict()
 
-    def find_change(self, witnesses: Iterable[Witness]) -> Change | None:
-        agreeing, changes = 0, []
+    def find_change(self, witnesses: Iterable[Witness]) -> None:
+        verdict, agreeing, changes = self.verdict, 0, []
         for number, (point, stored) in enumerate(witnesses):
+            verdict.witness = number
             if (difference := self.compare(point, stored)) is None:
                 agreeing += 1
             else:
-                changes.append(Change(number, *difference))
+                changes.append((number, difference))
             if agreeing > (MOST_WITNESSES - TELLING_WITNESSES if changes else 1):
-                return None
+                return
             if len(changes) >= (TELLING_WITNESSES if self.is_noisy else 1):
-                return changes[0]
-        return changes[0] if len(changes) > 2 * agreeing else None
+                break
+        else:
+            if len(changes) <= 2 * agreeing:
+                return
+        verdict.witness, verdict.stored_and_fresh = changes[0]
 
     def compare(self, point: Array, stored: Array) -> tuple[float, float] | None:
         """The stored and the fresh number that differ, if any do."""
@@ -96,7 +130,7 @@ class FunctionCheck:
             entry = self.evaluator.call_uncounted(point)
             if entry.status in ("failed", "withheld"):
                 return None
-            self.entries[entry.name] = entry
+            self.verdict.entries[entry.name] = entry
             gain = (entry.value - stored[0]) * (1 if self.evaluator.problem.maximize else -1)
             has_moved = not (entry.point or b"").startswith(point.tobytes())
             if self.may_improve and has_moved and gain >= 0:

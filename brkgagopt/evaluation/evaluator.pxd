@@ -27,10 +27,10 @@ cdef class Evaluator:
     cdef object units  # the watch over those of a program's outputs
     cdef readonly bint has_function  # or else the user makes the calls
     cdef readonly bint writes_back
-    # By their places among the functions, the limited outputs whose widths are set before any call.
-    cdef public dict set_widths
+    cdef object rewrites  # takes the points that the function has changed
+    cdef readonly object arrays  # the limited outputs, if there are any
     cdef bint may_spread  # whether a row may be wider than the plain one that a call returns
-    cdef bint has_warned, has_noted_change, abridges, settles_batches
+    cdef bint has_warned, abridges, settles_batches
 
     # These raise Stop when the run is over. The points must lie in the box. The last two change
     # them as a function that writes back has. For `evaluate_at` they are the mapping's coordinates.
@@ -50,8 +50,6 @@ cdef class Evaluator:
     cdef int take_answer(
         self, Entry entry, const double[::1] row, widths, double seconds, more
     ) except -1
-    cdef object take_point(self, Entry entry, more)
-    cdef int watch_units(self, Entry entry) except -1
     cdef Entry take_row(self, Entry entry, double seconds)
     cdef int call_batch(self, list entries) except -1
     cdef object as_sent(self, list entries)

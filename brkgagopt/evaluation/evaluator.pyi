@@ -4,6 +4,7 @@ from typing import Any
 from ..problem.arrays import Array
 from ..problem.definition import Problem
 from ..problem.mapping import Mapping
+from ..problem.outputs.limited import LimitedArrays
 from .calling.backend import Backend, Part
 from .calling.caller import Caller
 from .failures import FailureWatch
@@ -21,7 +22,7 @@ class Evaluator:
     backend: Backend | None
     has_function: bool
     writes_back: bool
-    set_widths: dict[int, int]
+    arrays: LimitedArrays | None
     plain_widths: tuple[int, ...] | None
     open_calls: list[Entry]
     batch_size: int

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..settings import StopReason
 from .calling.returns import require_width
-from .calling.write_back import CHANGE_IS_LOST, Rewritten
+from .calling.write_back import Rewrites, Rewritten
 from .failures import Doubt, FailureWatch
 from .journal import points_of
 from .stopping import Stop
@@ -35,18 +35,17 @@ cdef class Evaluator:
         self.settles_batches, self.writes_back = tally.needs.settles_batches, problem.writes_back
         self.batch_size = getattr(method, "batch_size", None) or 0
         self.mapping = Mapping(problem)
-        # Any point of a front, and any sample of a noisy function, may be part of the answer.
-        self.abridges = problem.objectives is None and not problem.noisy
+        self.abridges, self.rewrites = not tally.needs.keeps_outputs, Rewrites(tally)
         self.watch = FailureWatch() if problem.skips_errors else None
         if problem.has_program:
             from .calling.programs.units import UnitWatch
 
             self.units = UnitWatch()
-        limited = [k for k, one in enumerate(problem.functions) if one.is_limited_output]
-        self.may_spread, self.set_widths = len(limited) > 0, {}
-        # Its digits were fixed when only the worst number counted.
-        if getattr(method, "follows_libbrkga", False):
-            self.set_widths = {k: problem.functions[k].floor.size for k in limited}
+        self.may_spread = any([one.is_limited_output for one in problem.functions])
+        if self.may_spread:
+            from ..problem.outputs.limited import LimitedArrays
+
+            self.arrays = LimitedArrays(problem, tally.needs.takes_worst_of_arrays)
         self.reframe(None, ())
         if not problem.functions:
             self.widths = ()
@@ -114,20 +113,18 @@ cdef class Evaluator:
 
     @property
     def plain_widths(self):
+        """Those of a call's own row, which has one number for a limited array."""
         return None if self.scorer.widths is None else self.caller.widths
 
     def spread(self, row, widths, outputs):
         """The run's row, from a call's plain one with these widths. The first sets the run's."""
-        from ..problem.outputs.limited import spread, widths_for
-
         if self.scorer.widths is None:
             # Where all is NaN, an array may well be a single one.
             if np.isnan(row).all():
                 return row[:1]
-            own = widths_for(self.problem, widths, outputs or {})
-            widths = tuple([self.set_widths.get(k, width) for k, width in enumerate(own)])
+            widths = self.arrays.widths_for(widths, outputs) if self.arrays else widths
         self.widths = widths
-        return row if len(row) == 1 else spread(self.problem, row, outputs, self.scorer.widths)
+        return self.arrays.spread(row, outputs, self.scorer.widths) if self.arrays else row
 
     def end_generation(self):
         """Among tasks, only a round is a generation."""
@@ -264,8 +261,8 @@ cdef class Evaluator:
             self.tally.admit()
             self.load(points + i * self.size)
             self.call(SCORE)
-            if self.caller.outputs is not None:
-                self.caller.outputs = self.take_point(None, self.caller.outputs)
+            if type(self.caller.outputs) is Rewritten:
+                self.caller.outputs = self.rewrites.take(None, self.caller.outputs)
             self.scorer.measure(&self.caller.row[0], 0)
             scores[i] = self.scorer.score(self.caller.row[0], self.scorer.merit)
             if journal.looks_up_points:
@@ -376,25 +373,11 @@ cdef class Evaluator:
     cdef int take_answer(
         self, Entry entry, const double[::1] row, widths, double seconds, more
     ) except -1:
-        more = self.take_point(entry, more)
+        if type(more) is Rewritten:
+            more = self.rewrites.take(entry, more)
         if self.may_spread:
             row = self.spread(np.asarray(row), widths, more if type(more) is dict else None)
         entry.answer(&row[0], row.shape[0], seconds, more)
-        return self.watch_units(entry)
-
-    cdef object take_point(self, Entry entry, more):
-        """The one that the function has left in its argument. Returns the rest of `more`."""
-        if type(more) is not Rewritten:
-            return more
-        if more.point is not None:
-            entry.point = more.point + entry.point
-        elif not self.has_noted_change:
-            self.has_noted_change = True
-            self.tally.attempt(partial(self.tally.listener.warn, CHANGE_IS_LOST))
-        return more.outputs
-
-    cdef int watch_units(self, Entry entry) except -1:
-        """A change ends the run once this call is booked."""
         if self.units is not None and entry.outputs is not None:
             self.tally.attempt(partial(self.units.see, entry.outputs))
         return 0

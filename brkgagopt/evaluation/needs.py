@@ -17,5 +17,9 @@ class Needs:
     scales_tolerance: bool = False
     # Each call becomes a whole entry. Else it is at most a name and a row, for the look-ups.
     keeps_calls: bool = False
+    # Any call may be part of the answer, so each keeps its large outputs, and not only the best.
+    keeps_outputs: bool = False
+    # An output with one pair of limits is one constraint, however many numbers it has.
+    takes_worst_of_arrays: bool = False
     # No entry is ever forgotten, because the result lists them all.
     keeps_all: bool = False

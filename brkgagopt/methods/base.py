@@ -104,6 +104,9 @@ class Method(Checked):
             keeps_calls=self.reads_calls(problem) or (looks_up and bool(merit or problem.jac)),
             grid_size=grid_size,
             settles_batches=not self.follows_libbrkga,
+            keeps_outputs=problem.noisy or problem.objectives is not None,
+            # libbrkga's digits were fixed when only the worst number counted.
+            takes_worst_of_arrays=self.follows_libbrkga,
             has_merit=merit is not None,
             scales_tolerance=self.scales_tolerance,
         )

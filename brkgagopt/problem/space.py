@@ -73,6 +73,15 @@ class Space:
         for (name, one), first in zip(self.variables.items(), self.firsts, strict=True):
             yield name, one, slice(first, first + one.size)
 
+    def doubts(self) -> Iterator[str]:
+        for name, one in self.variables.items():
+            if isinstance(one, Choice) and one.hides_variables:
+                yield (
+                    f"the variables inside the Choice {name} are not searched. List each in the "
+                    "dict itself, with a condition, as in "
+                    f'"C": Real(0, 1, when={{"{name}": "svc"}})'
+                )
+
     def each(self, read: Callable[[Variable], Any]) -> Any:
         """An array with an entry for each of a point's numbers."""
         return np.repeat([read(one) for one in self.variables.values()], self.sizes, axis=0)

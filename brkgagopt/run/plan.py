@@ -19,11 +19,6 @@ from ..problem.building import make_problem
 from ..problem.definition import Problem
 from ..settings import SEEDS, Limits, checked
 
-HIDDEN = (
-    "the variables inside the Choice {0} are not searched. List each in the dict itself, with a "
-    'condition, as in "C": Real(0, 1, when={{"{0}": "svc"}})'
-)
-
 
 def draw_seed() -> int:
     """From the lower half of the range, which leaves room for the consecutive seeds of `repeat`."""
@@ -76,13 +71,13 @@ def make_plan(arguments: dict[str, Any], residuals: bool = False, is_fit: bool =
         seed=build(read_seed),
     )
     plan.method.admit(plan.problem)
-    if doubt := about_two_readings(arguments["bounds"]):
-        (plan.monitor or Monitor()).warn(doubt)
-    for name, one, _ in plan.problem.space or ():
-        if getattr(one, "hides_variables", False):
-            (plan.monitor or Monitor()).warn(HIDDEN.format(name))
+    monitor, space = plan.monitor or Monitor(), plan.problem.space
+    for doubt in filter(
+        None, space.doubts() if space else [about_two_readings(arguments["bounds"])]
+    ):
+        monitor.warn(doubt)
     for note in plan.problem.notes:
-        (plan.monitor or Monitor()).note(note)
+        monitor.note(note)
     return _made_asynchronous(plan) if plan.asynchronous else plan
 
 

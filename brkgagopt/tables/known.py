@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,6 +95,22 @@ class Known:
         for part in (self.points, self.rows, self.starts):
             digest.update(np.ascontiguousarray(part).tobytes())
         return digest.hexdigest()[:24]
+
+    def notes(self) -> Iterator[str]:
+        """On what is left out."""
+        table, name = self.table, self.table.name
+        if outside := self.outside - len(table.unknown):
+            yield f"{outside:,} of the rows of {name} lie outside the box, and are left out"
+        if table.unknown:
+            row, cause = next(iter(table.unknown.items()))
+            yield (
+                f"{len(table.unknown):,} of the rows of {name} have a choice that is not offered, "
+                f"and are left out. The first is in {table.error(cause, table.lines[row]).cause}"
+            )
+        if not len(table.numbers):
+            yield f"{name} has no rows"
+        if table.torn:
+            yield f"the last line of {name} is cut short, and is left out"
 
 
 def usable_rows(table: Table, problem: Problem) -> Known:

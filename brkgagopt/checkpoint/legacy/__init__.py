@@ -44,6 +44,13 @@ def update_identity(content: dict[str, Any], wanted: dict[str, Any], problem: Pr
 
 def migrate(name: str, content: dict[str, Any], job: Starter, resume: Resume) -> Stored:
     """A replay leaves its records and notes in `resume`, and whether it has left its path."""
+    stored = _stored(name, content, job, resume)
+    for tally in stored.cache.tally, stored.summary.tally:
+        tally.setdefault("best_errors", None)  # which release 0.4 did not have
+    return stored
+
+
+def _stored(name: str, content: dict[str, Any], job: Starter, resume: Resume) -> Stored:
     version, evaluator = content["version"], resume.snapshots.evaluator
     if version < 4 or content["naming"] == name_by_blake2b.__name__:
         evaluator.journal.naming = name_by_blake2b

@@ -1,13 +1,14 @@
 """Finds the points of a journal of version 1 or 2, by running its search against it."""
 
-from contextlib import suppress
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...evaluation.checking import FunctionCheck, rounding_of, witnesses_in
+from ...evaluation.checking import Witness, check_function, rounding_of, witnesses_in
 from ...evaluation.evaluator import Evaluator
-from ...evaluation.journal import Entry, Place
+from ...evaluation.journal import Place
 from ...evaluation.stopping import Stop
 from ...methods.driver import Driver
 from ...monitor import Monitor, Record
@@ -18,6 +19,7 @@ from .journal import OldJournal
 from .searches import is_first_release, released_method, use_released_search
 from .version3 import Entries, as_version_4
 
+_Confirmation = Callable[[Any, Any], bool]
 _COUNTS = ("calls", "generations", "nan_count", "failed_count", "repeats")
 _RENAMED = {
     "view": "scaling",
@@ -139,7 +141,7 @@ def from_checksums(
     lost = len(old.rows) + len(told) - len(found)
     resume.starts_again = bool(lost or replay.certain)
     if resume.starts_again:
-        check = _Confirmation(evaluator, older + calls)
+        check = partial(_confirms, evaluator, witnesses_in(older + calls, np.zeros(cut), evaluator))
         resume.notes += _keep_what_is_certain(summary, replay, check, lost, name)
         monitor |= {"keeps_later_records": True}
     else:
@@ -150,21 +152,12 @@ def from_checksums(
     return as_version_4(content, state, older + replay.older + calls[:count], calls[count:])
 
 
-class _Confirmation:
+def _confirms(evaluator: Evaluator, witnesses: list[Witness], point: Any, row: Any) -> bool:
     """Whether a point beside the old path has the stored row. That takes one call."""
-
-    def __init__(self, evaluator: Evaluator, entries: list[Entry]) -> None:
-        self.evaluator = evaluator
-        self.witnesses = witnesses_in(entries, np.zeros(evaluator.problem.variables), evaluator)
-
-    def __call__(self, point: Any, row: Any) -> bool:
-        evaluator = self.evaluator
-        if evaluator.has_function and self.witnesses:
-            stored = np.delete(row, slice(1, 1 + evaluator.scorer.residuals))
-            with suppress(Exception, Stop):
-                check = FunctionCheck(evaluator, rounding_of(self.witnesses))
-                return check.compare(np.array(point), stored) is None and bool(check.entries)
+    if not (evaluator.has_function and witnesses):
         return False
+    witness = np.array(point), np.delete(row, slice(1, 1 + evaluator.scorer.residuals))
+    return check_function(evaluator, [witness], rounding_of(witnesses)).is_confirmed
 
 
 def _keep_what_is_certain(

@@ -28,6 +28,20 @@ def _read_linear(user: UserModule, word: Word) -> Any:
     return found
 
 
+def _kept(rows: Any, flags: Any) -> Any:
+    return SimpleNamespace(A=rows.A, lb=rows.lb, ub=rows.ub, keep_feasible=flags)
+
+
+def without_kept_equalities(given: Options, constraints: list[Any]) -> list[Any] | None:
+    """What --keep-feasible falls back on, if anything is then left to keep."""
+    if "--keep-feasible" in given and "--linear" in given:
+        *others, rows = constraints
+        with suppress(TypeError, ValueError):  # a faulty constraint has its own error
+            if (unequal := np.less(rows.lb, rows.ub)).any() or "--ineq" in given:
+                return [*others, _kept(rows, unequal)]
+    return None
+
+
 def _with_argument(
     given: Options, user: UserModule, functions: list[Any], note: Callable[[str], None]
 ) -> tuple[list[Any], str]:
@@ -75,10 +89,5 @@ def read_functions(
     ]
     if "--linear" in given:
         rows = _read_linear(user, given.word("--linear"))
-        if keeps:
-            with suppress(TypeError, ValueError):  # a faulty constraint is named later
-                unequal = np.less(rows.lb, rows.ub)
-                kept = unequal if unequal.any() or "--ineq" in given else True
-                rows = SimpleNamespace(A=rows.A, lb=rows.lb, ub=rows.ub, keep_feasible=kept)
-        constraints.append(rows)
+        constraints.append(_kept(rows, True) if keeps else rows)
     return functions[0], calling | ({"constraints": constraints} if constraints else {})

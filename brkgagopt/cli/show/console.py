@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from ... import files, system
-from .progress import ProgressLine
+from ...progress import ProgressBar
 from .trace import Sink
 
 
@@ -45,7 +45,7 @@ class Console:
     def __init__(self, output: Sink) -> None:
         self.output = output
         self.quiet = False
-        self.progress = ProgressLine()
+        self.progress = ProgressBar(stays=False)
 
     def say(self, text: str) -> None:
         self.progress.clear()

@@ -19,7 +19,6 @@ from ..read.rules import CONSTRAINT_FLAGS
 from ..read.source import InputError
 from .advice import GapWatch
 from .console import Console
-from .progress import describe
 from .signals import Signals
 from .trace import Sink, TraceStyle
 
@@ -155,8 +154,7 @@ class Reporter(Monitor):
     def progress(self, progress: Progress) -> None:
         if note := self.gap_watch.see(progress):
             self.note(note)
-        if self.console.progress.is_due(progress.time):
-            self.console.progress.show(describe(progress, self.limits))
+        self.console.progress.update(progress, self.limits)
 
     def interim(self, result: Callable[[], Any]) -> None:
         if self.write_interim is not None and (began := time.monotonic()) >= self.interim_due:

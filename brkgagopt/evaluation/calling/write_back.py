@@ -1,5 +1,6 @@
 """A function that changes its argument in place, as a decoder does that repairs its keys."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,22 @@ class Rewritten(NamedTuple):
 
     point: bytes | None
     outputs: Any
+
+
+class Rewrites:
+    """The run's side. It puts a changed point into the call's entry, or warns once."""
+
+    def __init__(self, tally: Any) -> None:
+        self._tally, self._has_warned = tally, False
+
+    def take(self, entry: Any, rewritten: Rewritten) -> Any:
+        """Returns the call's outputs."""
+        if rewritten.point is not None:
+            entry.point = rewritten.point + entry.point
+        elif not self._has_warned:
+            self._has_warned = True
+            self._tally.attempt(partial(self._tally.listener.warn, CHANGE_IS_LOST))
+        return rewritten.outputs
 
 
 def watched_calls(problem: Problem) -> float:

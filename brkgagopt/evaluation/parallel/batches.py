@@ -17,7 +17,7 @@ from ...problem.definition import Problem
 from ...processes import end_tree_of
 from ..calling.backend import Backend, Part
 from .attempts import Attempts
-from .dispatch import Dispatcher, GivenUp, dispatch
+from .dispatch import Dispatcher, GivenUp
 from .idleness import Idleness
 from .isolated import make_caller
 from .pickling import Payload, Raised, forget
@@ -76,7 +76,7 @@ class Batches(Backend):
         problem: Problem,
         workers: Workers,
         advise: Callable[[str], object] | None,
-        most_under_way: int | None = None,
+        most_under_way: int | None,
     ) -> None:
         """`advise` is called once if most workers stand idle. The last is for asynchronous runs."""
         self.workers, self.vectorized, self.advise = workers, problem.vectorized, advise
@@ -103,42 +103,50 @@ class Batches(Backend):
     def _run(self, points: Array, edges: list[int], poll: Callable[[], object]) -> Iterator[Part]:
         """Rows go on as they come. A failure waits for all earlier points, as without workers."""
         chunks = [points[first:end] for first, end in pairwise(edges)]
-        failures: dict[int, Part | None] = {}
+        failures: dict[int, Part] = {}
         turn, seconds, workers, ended, answered = 0, 0.0, [], set(), set[int]()
-        times: list[float] = []
+        times, deadly = list[float](), set[int]()
 
         def poll_until_a_failure() -> None:
             if turn in failures:
                 raise GivenUp
             poll()
 
-        for index, answer in dispatch(self.workers, self.payload, chunks, poll_until_a_failure):
+        for index, answer in self.dispatcher.run(chunks, poll_until_a_failure):
+            part = self._part_of(edges[index], answer)
             if isinstance(answer, Died):
-                failures[index] = None
+                deadly.add(index)
             else:
                 seconds += answer.seconds
+                times += part.seconds
                 workers.append(answer.worker)
-                rows, each = answer.rows, answer.call_seconds
-                times += each
-                yield Part(edges[index], rows, each, answer.widths, outputs=answer.outputs)
-                answered.update(range(edges[index], edges[index] + len(rows)))
-                if answer.raised is not None:
-                    at, error = edges[index] + len(rows), answer.raised.error
-                    failures[index] = Part.of_error(at, error, not self.vectorized)
+                yield replace(part, error=None) if part.error is not None else part
+            answered.update(range(part.first, end := part.first + len(part.rows)))
+            if part.error is not None:
+                failures[index] = Part.of_error(end, part.error, part.blames_next_point)
             ended.add(index)
             while turn in ended and turn not in failures:
                 turn += 1
         if turn == len(chunks):
             self.splitter.learn(len(points), seconds, workers)
             self.idleness.learn(times, self.splitter.width)
-        elif failures[turn] is None and len(chunks[turn]) > 1:
+        elif turn in deadly and len(chunks[turn]) > 1:
             # The task that kills its workers holds several points. Find the one.
             self.workers.drop()
             left = [place for place in range(edges[turn], edges[-1]) if place not in answered]
             for part in self._run(points[left], list(range(len(left) + 1)), poll):
                 yield replace(part, first=left[part.first])
         else:
-            yield failures[turn] or Part.of_error(edges[turn], WorkerError(DEADLY), True)
+            yield failures[turn]
+
+    def _part_of(self, first: int, answer: _Answer | Died | BaseException) -> Part:
+        if isinstance(answer, Died):
+            return Part.of_error(first, WorkerError(DEADLY), True)
+        if isinstance(answer, BaseException):
+            return Part.of_error(first, answer, False)
+        rows, error = answer.rows, answer.raised.error if answer.raised else None
+        seconds, blames_point = answer.call_seconds, not self.vectorized
+        return Part(first, rows, seconds, answer.widths, error, blames_point, answer.outputs)
 
     @property
     def most_under_way(self) -> int:
@@ -156,15 +164,7 @@ class Batches(Backend):
         if waits:
             self.dispatcher.send(self.workers.window)
         for ticket, answer in self.dispatcher.collect(POLL_SECONDS * waits):
-            if isinstance(answer, Died):
-                yield Part.of_error(ticket, WorkerError(DEADLY), True)
-            elif isinstance(answer, BaseException):
-                yield Part.of_error(ticket, answer, False)
-            elif answer.raised is not None:
-                yield Part.of_error(ticket, answer.raised.error, True)
-            else:
-                each = answer.call_seconds
-                yield Part(ticket, answer.rows, each, answer.widths, outputs=answer.outputs)
+            yield self._part_of(ticket, answer)
 
     def withdraw(self) -> list[int]:
         return self.dispatcher.withdraw()

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...errors import SettingError, WorkerError
 from .pickling import Payload, ReceivedPayload, forget_received, perform
-from .workers import POLL_SECONDS, Died, Workers
+from .workers import Died, Workers
 
 CONNECT_SECONDS = 10.0
 # How long a silent scheduler is waited for.
@@ -125,22 +125,11 @@ class DaskWorkers(Workers):
         size, run = max(1, self.threads, count // MOST_GROUPS), uuid.uuid4().hex
         return [(f"brkgagopt-{run}{index // size}", index) for index in range(count)]
 
-    def collect(self) -> dict[int, Any]:
-        self._await_all()
+    def collect(self, seconds: float, is_batch: bool) -> dict[int, Any]:
+        self._await(seconds, is_batch)
         waited, self.ended = self.ended, [n for n, one in self.out.items() if one.done()]
-        # Tasks tend to end together, and one trip for all of them is quicker than two.
-        return self._take_ended(bool(waited) or len(self.ended) == len(self.out))
-
-    def collect_first(self, seconds: float) -> dict[int, Any]:
-        deadline = time.monotonic() + seconds
-        while not (ended := [n for n, one in self.out.items() if one.done()]):
-            if time.monotonic() >= deadline:
-                break
-            time.sleep(STREAM_POLL_SECONDS)
-        self.ended = ended
-        return self._take_ended(bool(ended))
-
-    def _take_ended(self, fetches: bool) -> dict[int, Any]:
+        # A batch's tasks tend to end together, and one trip for all of them is quicker than two.
+        fetches = (waited or len(self.ended) == len(self.out)) if is_batch else self.ended
         answers: dict[int, Any] = {}
         if fetches:
             answers = self._ask(partial(self._fetch, {n: self.out[n] for n in self.ended}))
@@ -149,14 +138,14 @@ class DaskWorkers(Workers):
         self._do_chores(is_quiet=not (answers or self.ended))
         return answers
 
-    def _await_all(self) -> None:
+    def _await(self, seconds: float, is_batch: bool) -> None:
         """Polls, because each of Dask's waits that times out leaves a coroutine behind."""
-        deadline = time.monotonic() + POLL_SECONDS
-        for future in self.out.values():
-            while not future.done():
-                if (now := time.monotonic()) >= deadline:
-                    return
-                time.sleep(min(0.001 * (1 + now - self.started_at), POLL_SECONDS))
+        deadline = time.monotonic() + seconds
+        while not (all if is_batch else any)(one.done() for one in self.out.values()):
+            if (now := time.monotonic()) >= deadline:
+                return
+            growing = min(0.001 * (1 + now - self.started_at), seconds)
+            time.sleep(growing if is_batch else STREAM_POLL_SECONDS)
 
     def _do_chores(self, is_quiet: bool) -> None:
         """They are kept from between two batches, where all the workers would wait for them."""

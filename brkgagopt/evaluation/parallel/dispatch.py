@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import BrkgagoptError, WorkerError
 from ..stopping import Stop
 from .pickling import Missing, Payload, PayloadReference
-from .workers import Died, Workers
+from .workers import POLL_SECONDS, Died, Workers
 
 # A death takes bystanders with it, so after its second one an item runs alone. It is given up
 # after two more.
@@ -33,6 +33,9 @@ def _failures_named() -> Iterator[None]:
 class Dispatcher:
     def __init__(self, workers: Workers, payload: Payload) -> None:
         self.workers, self.payload = workers, payload
+        self._clear()
+
+    def _clear(self) -> None:
         # The items without an answer, by their numbers. Each is either waiting or out.
         self.items: dict[int, Any] = {}
         self._waiting, self._out = deque[int](), set[int]()
@@ -56,14 +59,10 @@ class Dispatcher:
             with _failures_named():
                 self.workers.start(tasks)
 
-    def collect(self, seconds: float | None = None) -> Iterator[tuple[int, Any]]:
-        """Numbers and their answers. One may be an error, or Died where it kills every worker.
-
-        With `seconds` it waits so long for the first answer, and not for any further one.
-        """
+    def collect(self, seconds: float, is_batch: bool = False) -> Iterator[tuple[int, Any]]:
+        """Numbers and their answers. One may be an error, or Died where it kills every worker."""
         with _failures_named():
-            workers = self.workers
-            answers = workers.collect() if seconds is None else workers.collect_first(seconds)
+            answers = self.workers.collect(seconds, is_batch)
         for number, answer in answers.items():
             self._out.remove(number)
             if isinstance(answer, Died):
@@ -90,38 +89,35 @@ class Dispatcher:
             del self.items[number]
         return numbers
 
+    def run(self, items: Sequence[Any], poll: Callable[[], object]) -> Iterator[tuple[int, Any]]:
+        """Yield each item's index and answer. What an earlier batch has left is forgotten.
 
-def dispatch(
-    workers: Workers, payload: Payload, items: Sequence[Any], poll: Callable[[], object]
-) -> Iterator[tuple[int, Any]]:
-    """Yield each item's index and answer.
-
-    Where `poll` says Stop, the items that have begun are still awaited, as a single call would be.
-    Where it raises anything else, those that have ended still come first.
-    """
-    dispatcher, window = Dispatcher(workers, payload), workers.first_wave
-    stop: Stop | None = None
-    for index, item in enumerate(items):
-        dispatcher.add(index, item)
-    while dispatcher.items:
-        dispatcher.send(window)
-        window = workers.window
-        yield from _answers(dispatcher.collect())
-        try:
-            if dispatcher.items:
-                poll()
-        except Stop as limit:
-            stop = stop or limit
-        except BaseException as error:
-            with suppress(WorkerError):
-                yield from _answers(dispatcher.collect(0))
-            if isinstance(error, GivenUp):
-                return
-            raise
+        Where `poll` says Stop, the items that have begun are still awaited, as a single call would
+        be. Where it raises anything else, those that have ended still come first.
+        """
+        window, stop = self.workers.first_wave, None
+        self._clear()
+        for index, item in enumerate(items):
+            self.add(index, item)
+        while self.items:
+            self.send(window)
+            window = self.workers.window
+            yield from _answers(self.collect(POLL_SECONDS, is_batch=True))
+            try:
+                if self.items:
+                    poll()
+            except Stop as limit:
+                stop = stop or limit
+            except BaseException as error:
+                with suppress(WorkerError):
+                    yield from _answers(self.collect(0))
+                if isinstance(error, GivenUp):
+                    return
+                raise
+            if stop is not None:
+                self.withdraw()
         if stop is not None:
-            dispatcher.withdraw()
-    if stop is not None:
-        raise stop
+            raise stop
 
 
 def _answers(collected: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:

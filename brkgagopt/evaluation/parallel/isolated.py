@@ -87,7 +87,7 @@ class _Runner:
 
 
 class Isolated:
-    def __init__(self, problem: Problem, stream: int = 0) -> None:
+    def __init__(self, problem: Problem, stream: int) -> None:
         """With `stream` 0, the first process draws what the user's generators would draw here."""
         self.widths: tuple[int, ...] | None = None
         self.timeout, self.stream = problem.call_timeout, stream

@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import WorkerError
 from ...monitor import Monitor
 from . import open_workers
-from .dispatch import dispatch
+from .dispatch import Dispatcher
 from .pickling import Payload, Raised
 from .workers import Died
 
@@ -35,7 +35,7 @@ def spread(
     with closing(open_workers(workers, Monitor().warn)) as pool:
         pool.prepare(payload)
         try:
-            for index, answer in dispatch(pool, payload, seeds, lambda: None):
+            for index, answer in Dispatcher(pool, payload).run(seeds, lambda: None):
                 if isinstance(answer, Died):
                     raise WorkerError(f"the run with seed {seeds[index]} kills every worker")
                 result, raised = answer

@@ -47,12 +47,11 @@ class Workers:
     def start(self, tasks: dict[int, Any]) -> None:
         raise NotImplementedError
 
-    def collect(self) -> dict[int, Any]:
-        """The answers that are ready within POLL_SECONDS. One may be Died or an exception."""
-        return self.collect_first(POLL_SECONDS)
+    def collect(self, seconds: float, is_batch: bool) -> dict[int, Any]:
+        """The answers that come within these seconds. One may be Died or an exception.
 
-    def collect_first(self, seconds: float) -> dict[int, Any]:
-        """The same within these seconds, and as soon as there is one."""
+        Only for a batch may the first of them wait for the others.
+        """
         raise NotImplementedError
 
     def withdraw(self) -> Iterable[int]:
@@ -79,7 +78,7 @@ class MapWorkers(Workers):
         answers = interruptibly(self.mapper, perform, list(tasks.values()))
         self.answers = zip(tasks, answers, strict=True)
 
-    def collect_first(self, seconds: float) -> dict[int, Any]:
+    def collect(self, seconds: float, is_batch: bool) -> dict[int, Any]:
         if not seconds:
             return {}
         # Any but the built-in map may wait here for other processes.
@@ -100,7 +99,7 @@ class OneAtATime(Workers):
     def start(self, tasks: dict[int, Any]) -> None:
         self.tasks |= tasks
 
-    def collect_first(self, seconds: float) -> dict[int, Any]:
+    def collect(self, seconds: float, is_batch: bool) -> dict[int, Any]:
         answers = {}
         for number in list(self.tasks) if seconds else []:
             try:
@@ -138,7 +137,7 @@ class ExecutorWorkers(Workers):
             self.out[future] = number
             future.add_done_callback(self.done.put)
 
-    def collect_first(self, seconds: float) -> dict[int, Any]:
+    def collect(self, seconds: float, is_batch: bool) -> dict[int, Any]:
         answers: dict[int, Any] = {}
         with suppress(queue.Empty):
             while True:

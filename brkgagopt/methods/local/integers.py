@@ -86,7 +86,7 @@ class _Programme:
         return cube.keys(points)
 
 
-def repair(cube: Cube, keys: Array, held: Any = ()) -> "Array | None":
+def repair(cube: Cube, keys: Array, held: Any) -> "Array | None":
     """The nearest keys that meet the linear rows, or None if these do. It takes no calls.
 
     The keys `held` stay as they are.

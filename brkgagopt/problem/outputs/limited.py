@@ -20,22 +20,9 @@ MOST_WIDTH, MOST_NOISY_WIDTH = 2000, 10
 def _numbers(function: VectorFunction, outputs: Any) -> Array:
     """Kept outputs have None for a masked number. A text leaves only the plain row's reading."""
     try:
-        return np.asarray(outputs.get(function.name), dtype=float).ravel()
+        return np.asarray((outputs or {}).get(function.name), dtype=float).ravel()
     except (TypeError, ValueError):
         return np.full(1, np.nan)
-
-
-def widths_for(problem: Problem, plain: tuple[int, ...], outputs: Any) -> tuple[int, ...]:
-    """From a run's first call."""
-    widths = list(plain)
-    for k, one in enumerate(problem.functions):
-        if one.is_limited_output:
-            size = len(_numbers(one, outputs))
-            own = (
-                size if size <= MOST_NOISY_WIDTH else 1 if problem.noisy else min(size, MOST_WIDTH)
-            )
-            widths[k] = one.floor.size if one.floor.size > 1 else own
-    return tuple(widths)
 
 
 def _fitted(numbers: Array, width: int, function: VectorFunction) -> Array:
@@ -48,17 +35,36 @@ def _fitted(numbers: Array, width: int, function: VectorFunction) -> Array:
         return np.where(function.floor - least > most - function.ceiling, least, most)
 
 
-def spread(problem: Problem, row: Array, outputs: Any, widths: tuple[int, ...]) -> Array:
-    pieces, at = [row[:1]], 1
-    for one, width in zip(problem.functions, widths, strict=True):
-        count = 1 if one.is_limited_output else width
-        piece, at = row[at : at + count], at + count
-        if count < width:
-            numbers = _numbers(one, outputs or {})
-            numbers = np.where(np.isnan(numbers), piece, numbers)
-            piece = numbers if len(numbers) == width else _fitted(numbers, width, one)
-        pieces.append(piece)
-    return np.concatenate(pieces)
+class LimitedArrays:
+    def __init__(self, problem: Problem, takes_worst: bool) -> None:
+        self.problem = problem
+        self.limited = {k: one for k, one in enumerate(problem.functions) if one.is_limited_output}
+        # By their places among the functions, those whose widths are set before any call.
+        self.set_widths = {k: one.floor.size for k, one in self.limited.items() if takes_worst}
+
+    def widths_for(self, plain: tuple[int, ...], outputs: Any) -> tuple[int, ...]:
+        """From a run's first call."""
+        widths = list(plain)
+        for k, one in self.limited.items():
+            size = len(_numbers(one, outputs))
+            if size > MOST_NOISY_WIDTH:
+                size = 1 if self.problem.noisy else min(size, MOST_WIDTH)
+            widths[k] = self.set_widths.get(k, one.floor.size if one.floor.size > 1 else size)
+        return tuple(widths)
+
+    def spread(self, row: Array, outputs: Any, widths: tuple[int, ...]) -> Array:
+        if len(row) == 1:
+            return row
+        pieces, at = [row[:1]], 1
+        for one, width in zip(self.problem.functions, widths, strict=True):
+            count = 1 if one.is_limited_output else width
+            piece, at = row[at : at + count], at + count
+            if count < width:
+                numbers = _numbers(one, outputs)
+                numbers = np.where(np.isnan(numbers), piece, numbers)
+                piece = numbers if len(numbers) == width else _fitted(numbers, width, one)
+            pieces.append(piece)
+        return np.concatenate(pieces)
 
 
 def worst_excesses(

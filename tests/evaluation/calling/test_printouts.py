@@ -63,7 +63,7 @@ def read(tmp_path_factory):
 )
 def test_named_numbers_are_read_as_programs_print_them(text, named, folder):
     Path("printed").write_bytes(text.encode())
-    assert Printout("printed").named == named
+    assert Printout("printed", (), 0).named == named
 
 
 @pytest.mark.parametrize(
@@ -307,7 +307,7 @@ def test_a_long_log_takes_little_memory_and_keeps_what_is_wanted(folder, monkeyp
     monkeypatch.setattr(printout, "LAST_PART", 100_000)
     Path("log").write_text("mass = 2\n" + "".join(f"step{k} = {k}\n" for k in range(30_000)))
     tracemalloc.start()
-    named = Printout("log", ["mass"]).named
+    named = Printout("log", ["mass"], 0).named
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (named["mass"], named["step29999"], peak < 300_000) == (2, 29999, True)

@@ -43,7 +43,7 @@ class Reading(NamedTuple):
 class Printout:
     """The last reading of each name, and in `bare` the numbers of the lines without one."""
 
-    def __init__(self, path: str, wanted: Collection[str] = (), start: int = 0) -> None:
+    def __init__(self, path: str, wanted: Collection[str], start: int) -> None:
         self.wanted, self.readings, self.bare = (
             frozenset(wanted),
             dict[str, Reading](),
