@@ -46,10 +46,11 @@ lint: $(DEV)/linters
 	$(DEV)/bin/ruff format --check .
 	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" cython-lint $(filter %.pyx %.pxd,$(BUILD_INPUTS))
 	$(DEV)/bin/mypy
-	$(DEV)/bin/mypy capi/install.py
+	$(DEV)/bin/mypy capi/install.py docs/reference.py
 
 docs: $(DEV)/ready
 	$(DEV)/bin/python -c 'from brkgagopt.cli.show.help import *; print(reference_page())' >docs/options.md
+	$(DEV)/bin/python docs/reference.py >docs/reference.md
 
 # The tests of the compiled code, with Cython's bounds checks and AddressSanitizer. Python is not
 # built with the sanitizer, so its runtime is preloaded; and Python does not free all at exit.

@@ -1,6 +1,6 @@
 """Global optimisation of Python functions. See `minimize`, which the other functions resemble."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Names load on first use, so that the command can put sys.path in order before anything is
 # imported: a user's `signal.py` or `random.py` must not replace the standard one. For the same

@@ -6,7 +6,7 @@ SUGGESTION = "; did you mean "
 
 
 class BrkgagoptError(Exception):
-    """The base of every error below."""
+    """The base of all of brkgagopt's own errors."""
 
 
 class SettingError(BrkgagoptError, ValueError):

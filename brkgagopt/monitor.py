@@ -9,7 +9,11 @@ from .problem.arrays import Array
 
 @dataclass(frozen=True)
 class Record:
-    """A new best point, or a root, as the trace prints it."""
+    """A new best point, or a root, as the trace prints it.
+
+    It came after `cpu_time` seconds, and has the value `fun` and this `violation`. `solution` is
+    the point, and `chromosome` is the point scaled to run from 0 to 1.
+    """
 
     cpu_time: float
     fun: float
@@ -20,9 +24,12 @@ class Record:
 
 @dataclass(frozen=True)
 class Progress:
-    """The best so far, as a callback or a monitor sees it."""
+    """The best so far, as a callback or a monitor sees it.
 
-    x: Any  # an array, or with names a dict
+    `x`, `fun`, `violation`, `nfev`, `nit` and `time` mean what they do in a `Result`.
+    """
+
+    x: Any
     fun: float
     violation: float
     nfev: int
@@ -31,34 +38,33 @@ class Progress:
 
 
 class Monitor:
-    """Override what you need, and pass an instance as `monitor=`."""
+    """Is told how a run goes. Override what you need, and pass an instance as `monitor=`."""
 
-    # Whether it wants `call`.
     watches_calls = False
 
     def begin(self, saved: dict[str, Any] | None) -> None:
         """The settings are accepted. On a resume, `saved` is what `save` returned."""
 
     def record(self, record: Record) -> None:
-        """The best point has changed, or a root was found."""
+        """The `record` has a new best point, or a root."""
 
     def call(self, x: list[float], fun: float, seconds: float) -> None:
-        """A point has been evaluated, in that time."""
+        """A call at `x` gave `fun` in so many `seconds`. Set `watches_calls` to be told."""
 
     def progress(self, progress: Progress) -> None:
-        """Called between evaluations, at most twenty times a second."""
+        """Gets the `progress` between calls, at most twenty times a second."""
 
     def interim(self, result: Callable[[], Any]) -> None:
-        """Called at the start, and after `progress`. `result()` builds the result so far."""
+        """Called at the start, and after `progress`. Calling `result` builds the result so far."""
 
     def warn(self, text: str) -> None:
-        """Something that the user should see at once, such as the first call that was skipped."""
+        """A `text` that the user should see at once, as on the first call that was skipped."""
         import logging
 
         logging.getLogger("brkgagopt").warning(text)
 
     def note(self, text: str) -> None:
-        """What became of a checkpoint's or a table's calls."""
+        """A `text` on what became of a checkpoint's or a table's calls."""
         self.warn(text)
 
     def save(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from .settings import StopReason
 
 
 class Improvement(NamedTuple):
-    """After `nfev` points, the best one had this value and violation."""
+    """After `nfev` calls, the best point had the value `fun` and this `violation`."""
 
     nfev: int
     fun: float
@@ -19,7 +19,25 @@ class Improvement(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome(Mapping[str, Any]):
-    """The fields that every run has. As in SciPy, `result["nfev"]` reads like `result.nfev`."""
+    """The fields that every result has. As in SciPy, `result["nfev"]` reads like `result.nfev`.
+
+    Attributes
+    ----------
+    success
+        Whether the answer is finite and feasible, and meets any target or count of roots.
+    message, stop_reason
+        Why the run stopped, as a sentence and as a `StopReason`.
+    nfev, njev, nit
+        The number of calls, of those that brought derivatives, and of generations.
+    nan_count, failed_count, failures
+        The calls that gave NaN, those that failed and were skipped, and those by kind of reason.
+    seed, time, cpu_time
+        The seed that repeats the run, and its seconds by the clock and by the CPU.
+    failed_at
+        The point at which the function raised, if that has ended the run.
+    evaluations
+        With ``evaluations=True``, every call, as a dict of columns.
+    """
 
     success: bool
     message: str
@@ -31,9 +49,7 @@ class Outcome(Mapping[str, Any]):
     time: float
     cpu_time: float
     failed_count: int = 0
-    # How many of those calls failed for each kind of reason.
     failures: dict[str, int] = field(default_factory=dict, repr=False)
-    # How many of the calls brought their derivatives.
     njev: int = field(default=0, repr=False)
     failed_at: Any = field(default=None, repr=False)
     evaluations: dict[str, Any] | None = field(default=None, repr=False)
@@ -73,15 +89,27 @@ class Outcome(Mapping[str, Any]):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Outcome):
-    """The best point that `minimize` evaluated. docs/python.md describes each field."""
+    """The best point that `minimize` evaluated.
 
-    x: Any  # an array, or with names a dict
+    Attributes
+    ----------
+    x
+        The point, as an array or with names as a dict.
+    fun, violation
+        Its value, and its largest miss of a constraint. Under noise these are means.
+    fun_stderr
+        The standard error of `fun` under noise, and otherwise None.
+    outputs
+        All that the function has returned at `x`, where it returns a dict.
+    history
+        An `Improvement` for each new best point. Those less than 1% of the calls apart share one.
+    """
+
+    x: Any
     fun: float
     violation: float
     history: tuple[Improvement, ...] = field(repr=False)
-    # None unless the run was told that the function is noisy.
     fun_stderr: float | None = None
-    # All that the function has returned at `x`, where it returns a dict.
     outputs: dict[str, Any] | None = None
 
     @property
@@ -95,7 +123,10 @@ class Result(Outcome):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Roots(Outcome):
-    """What `find_roots` found: one row of `roots`, and one of `residuals`, for each root."""
+    """What `find_roots` found: one row of `roots`, and one of `residuals`, for each root.
+
+    `closest` is the point that came nearest to being a root.
+    """
 
     roots: Any
     residuals: Array = field(repr=False)
@@ -105,15 +136,27 @@ class Roots(Outcome):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit(Result):
-    """What `least_squares` found. `fun` is the sum of the `residuals`' squares or losses."""
+    """What `least_squares` found. `fun` is the sum of the `residuals`' squares or losses.
+
+    Attributes
+    ----------
+    stderr, covariance
+        Each variable's standard error, like `x`, and their matrix in the order of the variables.
+    stderr_reason
+        Why some of those are NaN. It is empty where none is.
+    alternatives
+        Other minima that fit as well, each like `x`.
+    degrees_of_freedom
+        The number of residuals less that of the fitted variables.
+    loss, f_scale, absolute_sigma
+        The arguments of the fit, which `profile` needs.
+    """
 
     residuals: Array = field(repr=False)
     stderr: Any
-    # Why some of `stderr` are NaN. It is empty where none is.
     stderr_reason: str
-    # In the order of the variables. None only in a result that an earlier release has pickled.
+    # None only in a result that an earlier release has pickled.
     covariance: "Array | None" = field(default=None, repr=False)
-    # Other minima that fit as well, each like `x`.
     alternatives: Sequence[Any] = ()
     degrees_of_freedom: int = field(default=0, repr=False)
     loss: str = field(default="linear", repr=False)
@@ -123,32 +166,53 @@ class Fit(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Profile(Outcome):
-    """What `profile` found. Each field by variable is a dict with names, and else in rows."""
+    """What `profile` found. Each field by variable is a dict with names, and else in rows.
 
-    # The fit that the intervals lie around, and the same point if it beats the one that was given.
+    Attributes
+    ----------
+    x, better
+        The point that the intervals lie around. `better` is None, unless a refit has beaten the
+        given fit. It is then that point too, and the profile is no success.
+    intervals, level
+        By variable, the (lower, upper) ends at that level. An end that a limit left unfound is NaN.
+    open_ends
+        By variable, whether the data fail to set each end. The bound stands there, or the last
+        value that could be fitted.
+    curves, threshold
+        By variable, rows of a value and its distance from the fit in standard errors. An interval
+        ends where that reaches the threshold.
+    """
+
     x: Any
     better: Any
     level: float
-    # By variable, the (lower, upper) ends, and whether each is open: not set by the data.
     intervals: Any
     open_ends: Any
-    # By variable, rows of a value and its distance from the fit in standard errors. An interval
-    # ends where that reaches `threshold`.
     curves: Any = field(repr=False)
     threshold: float = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Front(Outcome):
-    """What `find_front` found: an entry of `x`, `fun` and `violation` for each trade-off."""
+    """What `find_front` found.
 
-    x: Any = field(repr=False)  # an array, or with names a list of dicts
+    Attributes
+    ----------
+    x, fun, violation, outputs
+        An entry for each trade-off, sorted by the first objective. With names, a point is a dict.
+    objectives, maximize
+        The objectives' names, and whether each was maximised.
+    knee
+        The place of the best compromise, or None where there is no point.
+    table
+        All of it by columns, as a DataFrame or `known` takes them.
+    """
+
+    x: Any = field(repr=False)
     fun: Array
     violation: Array = field(repr=False)
     objectives: tuple[str, ...]
     maximize: tuple[bool, ...]
     outputs: list[dict[str, Any]] | None = field(repr=False)
-    # The place of the best compromise, or None where there is no point.
     knee: int | None
-    # All of it by columns, as a DataFrame or `known` takes them.
     table: dict[str, Any] = field(repr=False)

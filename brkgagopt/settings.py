@@ -21,7 +21,12 @@ WIDE_RATIO, WIDE_INTEGER_RATIO = 100.0, 1e4
 
 
 class StopReason(str, Enum):
-    """Why a run ended. Each member equals its lower-case name."""
+    """Why a run ended. Each member equals its lower-case name.
+
+    `target`, `max_evals`, `max_generations`, `time_limit` and `callback` name the argument that
+    stopped it. A run may also be `completed`, `stalled`, `unbounded` or `interrupted`, or end in an
+    `error`. The result of one that has not ended is `running`.
+    """
 
     TARGET = "target"
     MAX_EVALS = "max_evals"
@@ -33,7 +38,7 @@ class StopReason(str, Enum):
     UNBOUNDED = "unbounded"
     INTERRUPTED = "interrupted"
     ERROR = "error"
-    RUNNING = "running"  # only in the files of a run that has not ended
+    RUNNING = "running"
 
     def __str__(self) -> str:
         return self.value

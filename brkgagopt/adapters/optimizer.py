@@ -63,7 +63,7 @@ class Optimizer:
     """The run of `minimize`, for those who make the calls themselves.
 
     With several names in `objective`, or several flags in `maximize`, it is that of `find_front`.
-    The arguments are the same. A nonlinear constraint may have None as its function, if
+    The arguments are those of `minimize`. A nonlinear constraint may have None as its function, if
     `tell` gets its values. With a checkpoint, what is told is on disk when `tell` returns.
     """
 
@@ -183,7 +183,7 @@ class Optimizer:
             return open_points.rows(len(open_points) - before)
 
     def tell(self, points: Any, values: Any, constraints: Any = None) -> None:
-        """The values at any of the open points, in any order. NaN stands for a call that failed.
+        """The `values` at any of the open `points`, in any order. NaN stands for a failed call.
 
         With an `objective`, a value is a dict of outputs, and for a front it may be a row of the
         objectives. `constraints` has a row for each point: the nonlinear constraints' outputs.
@@ -195,7 +195,10 @@ class Optimizer:
                 paused.commit()
 
     def add(self, points: Any, values: Any, constraints: Any = None) -> None:
-        """Results that were not asked for, as for `tell`. They count in no limit."""
+        """Results that were not asked for, which count in no limit.
+
+        `points`, `values` and `constraints` are as for `tell`.
+        """
         with self._changing() as paused:
             points, rows, widths, outputs = self._read(points, values, constraints)
             problem, run, journal = self._problem, paused.run, paused.run.journal

@@ -60,9 +60,9 @@ def scipy_method(
 ) -> Any:
     """For ``scipy.optimize.minimize(..., method=brkgagopt.scipy_method)``.
 
-    `options` are keywords of `minimize`, or SciPy's `maxfev`. Hessians are not used. A start
-    outside the bounds is moved inside. Where there are none, the search stays near the start until
-    the values lead away.
+    The arguments are those of `minimize`, and `options` are its other keywords or SciPy's `maxfev`.
+    `hess` and `hessp` are not used. A start outside the bounds is moved inside. Where there are no
+    bounds, the search stays near the start until the values lead away.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning
 

@@ -48,24 +48,28 @@ def usable_value(run: Outcome) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Experiment(Outcome):
-    """`runs` has every run's result, in the order of the seeds. The counts are their totals."""
+    """What `repeat` found. The counts are the totals of all runs.
+
+    `runs` has every run's result, in the order of the seeds. `errors` has what the function raised,
+    by the seed of the run that it ended.
+    """
 
     runs: tuple[Outcome, ...] = field(repr=False)
-    # What the function raised, by the seed of the run that it ended.
     errors: dict[int, BaseException] = field(repr=False)
 
     @property
     def successes(self) -> int:
+        """How many runs have succeeded."""
         return sum(run.success for run in self.runs)
 
     @property
     def expected_calls(self) -> float:
-        """To one success, if a failed run is followed by another: all calls over the successes."""
+        """The calls that one success takes: those of all runs, divided by the successes."""
         return self.nfev / self.successes if self.successes else math.inf
 
     @property
     def final_values(self) -> Values:
-        """The best, median and worst `fun`, with the failed runs counted."""
+        """The `best`, `median` and `worst` `fun`, with the failed runs counted."""
         sign = -1 if any(run._sheet and run._sheet.maximize for run in self.runs) else 1
         if not any(isinstance(run, Result) for run in self.runs):
             return Values(*[math.nan] * 3)
@@ -83,7 +87,11 @@ class Experiment(Outcome):
         return f"<pre>{escape(self.report())}</pre>"
 
     def statistics(self, name: str) -> Statistics:
-        """Of one field, such as "time", "cpu_time" or "nfev", over the successful runs."""
+        """Of the field `name`, such as "time", "cpu_time" or "nfev", over the successful runs.
+
+        They are `minimum`, `first_quartile`, `median`, `mean`, `third_quartile`, `maximum` and
+        `deviation`.
+        """
         values = np.array([run[name] for run in self.runs if run.success], dtype=float)
         if not len(values):
             return Statistics(*[np.nan] * 7)
@@ -128,11 +136,12 @@ def repeat(
     on_result: Callable[[Outcome], object] | None = None,
     **keywords: Any,
 ) -> Experiment:
-    """Call `solver`, which is `minimize` or `find_roots`, with the seeds from `seed` on.
+    """Make so many `runs` on `fun` and `bounds`, with the seeds from `seed` on.
 
+    `solver` is `minimize`, `least_squares` or `find_roots`, and gets the other `keywords`.
     `workers` takes whole runs, each of which is the same as without workers. `on_result` gets
     each run's result as it comes. A run whose function raises counts as failed, and the others go
-    on. Ctrl-C returns the runs so far. Other keywords go to `solver`.
+    on. Ctrl-C returns the runs so far.
     """
     runs, first = checked("runs", runs), read_seed(seed)
     if first is None:

@@ -53,7 +53,7 @@ def profile(
     """Find each variable's confidence interval, by holding it at other values and fitting the rest.
 
     `fit` is what `least_squares` found for `fun` and `bounds`, and it supplies the loss. Repeat the
-    keywords that say what the problem is and how to call it, such as `args` and `workers`.
+    `keywords` that say what the problem is and how to call it, such as `args` and `workers`.
 
     Parameters
     ----------

@@ -29,13 +29,12 @@ def require_room(population: int, variables: int, most_individuals: int = MOST_K
 
 @dataclass(frozen=True, kw_only=True)
 class PopulationParameters(Method):
-    """A BRKGA population. The defaults are those of Silva, Resende, Pardalos and Facó.
-
-    Each generation keeps the elite and draws the mutants afresh; children fill the other slots.
-    A count, where given, replaces the fraction. `inheritance` (0 to 1) is the chance that a key
-    comes from the elite parent.
+    """Each generation keeps the `elite_fraction` best of the `population`, and draws the
+    `mutant_fraction` at random. Children fill the other places, and take each key from their elite
+    parent with the chance `inheritance`. `elite_count` and `mutant_count` replace the fractions.
     """
 
+    # The defaults are those of Silva, Resende, Pardalos and Facó.
     population: int = 100
     elite_fraction: float = 0.2
     elite_count: int | None = None
@@ -75,10 +74,10 @@ class PopulationParameters(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class GridParameters(Method):
-    """Step sizes, in the variables' own units, halved from `first_step` down to `last_step`.
+    """Steps are in the variables' own units, and are halved from `first_step` to `last_step`.
 
     The first defaults to a tenth of the narrowest variable's range, as the libbrkga paper
-    suggests, and the last to `default_halvings` halvings of the first.
+    suggests. The last defaults to 20 halvings of that, or 10 for C-GRASP.
     """
 
     default_halvings: ClassVar[int] = 20

@@ -1,6 +1,6 @@
-"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes.
+"""Pictures of results. Each function draws on `ax` or `axes`, or else on a new figure.
 
-Matplotlib is imported only once there is something to draw.
+It returns what it drew on. Matplotlib is imported only once there is something to draw.
 """
 
 from .experiments import box_plot, time_to_target

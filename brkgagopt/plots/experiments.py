@@ -43,8 +43,9 @@ def _by_name(
 def time_to_target(
     experiments: Experiments, ax: "Axes | None" = None, *, measure: str = "time"
 ) -> "Axes":
-    """The share of runs that have succeeded against "time", "cpu_time" or "nfev", by name.
+    """The share of runs that have succeeded, for each of the `experiments`, which are a dict.
 
+    It stands against the `measure`: "time", "cpu_time" or "nfev".
     The i-th fastest of N runs stands at (i - 1/2) / N. Failures keep a curve from the top.
     """
     named, ax = _by_name(experiments, measure), given_or_new(ax)
@@ -70,9 +71,10 @@ def box_plot(
     measure: str = "time",
     all_runs: bool = False,
 ) -> "Axes":
-    """A box for each name, of "time", "cpu_time", "nfev" or "fun" over the successful runs.
+    """A box for the successful runs of each of the `experiments`, which are a dict by name.
 
-    With `all_runs` the failed ones count too, except for a "fun" that is not feasible or finite.
+    `measure` is "time", "cpu_time", "nfev" or "fun". With `all_runs` the failed runs count too,
+    except for a "fun" that is not feasible or finite.
     """
     named, ax = _by_name(experiments, measure, all_runs), given_or_new(ax)
     labels = []

@@ -20,7 +20,7 @@ HEADROOM = 1.35
 
 
 def residuals(fit: Fit, ax: "Axes | None" = None, *, against: Any = None) -> "Axes":
-    """The residuals at the best point, in their order or against a value for each, such as time.
+    """The residuals of a `fit`, in their order or `against` a value for each, such as time.
 
     The band is their root mean square. A pattern in them means that the model misses something.
     """
@@ -48,7 +48,7 @@ def curves_of(found: Profile) -> dict[str, Any]:
 
 
 def profiles(found: Profile, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
-    """A panel for each variable: how much worse the fit gets if the variable is held elsewhere.
+    """The profiles that were `found`: how much worse the fit gets with a variable held elsewhere.
 
     A linear model gives a V. The interval is shaded, and ends where the curve meets the line.
     """

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def front(found: Front, ax: "Axes | None" = None) -> "Axes":
-    """A scatter for two objectives, and parallel axes for more. The knee is marked."""
+    """The front that was `found`: a scatter for two objectives, and parallel axes for more."""
     ax = given_or_new(ax)
     labels = [
         literally(f"{name} ({'more' if flag else 'less'} is better)")

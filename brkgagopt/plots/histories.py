@@ -36,7 +36,7 @@ def convergence(
     tolerance: float | None = None,
     label: str | None = None,
 ) -> "Axes":
-    """The best value against calls, with a line at `target`.
+    """The best value of a `result` against calls, with any `label` and a line at `target`.
 
     Points that violate the constraints by more than `tolerance` are crosses.
     """
@@ -60,7 +60,7 @@ def convergence(
 def violation(
     result: Result, ax: "Axes | None" = None, *, tolerance: float = DEFAULT_TOLERANCE
 ) -> "Axes":
-    """The best point's largest violation of a constraint, against calls."""
+    """The largest violation of a `result`'s best point against calls, and the `tolerance`."""
     ax = given_or_new(ax)
     calls, _, violations = _columns(ax, result, "violation of the constraints")
     ax.step(calls, violations, where="post", marker=".", ms=4)

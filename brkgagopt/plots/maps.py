@@ -67,9 +67,9 @@ def contour_map(
     vectorized: bool = False,
     argument: Argument = "array",
 ) -> "Axes":
-    """A function of two variables and its constraints, with a result's best point or roots.
+    """A function of two variables and its constraints, with a `result`'s best point or roots.
 
-    The contours take 2,500 calls. For roots or a fit they show the sum of the squared residuals.
+    The `contours` take 2,500 calls. For roots or a fit they show the sum of the squared residuals.
     `calls` is a table of evaluations to draw as dots, such as a result's `evaluations`.
     `path` has further points, which are joined. The other keywords are those of `minimize`.
     """
@@ -219,7 +219,7 @@ def _draw_constraints(ax: "Axes", x: Array, y: Array, found: Survey) -> None:
 
 
 def root_coordinates(found: Roots, ax: "Axes | None" = None) -> "Axes":
-    """One line for each root, through its coordinates."""
+    """One line for each root that was `found`, through its coordinates."""
     ax, roots = given_or_new(ax), found.roots
     if isinstance(roots, list):
         roots = [named(root, found._sheet) for root in roots]

@@ -64,8 +64,10 @@ def _draw(ax: "Axes", sample: Sample, name: str) -> None:
 def slices(
     result: Result, axes: "Sequence[Axes] | None" = None, *, variables: Sequence[str] | None = None
 ) -> "list[Axes]":
-    """A panel for each of the first 24 variables, or for the named `variables`. It makes no call.
+    """The value against each of a `result`'s first 24 variables, or the named `variables`.
 
+    It makes no call, and shows up to 2,000 recorded ones. A long run without a table records only
+    its first 1,500, and one without names needs ``evaluations=True``.
     A panel leaves out the calls in which its variable did not apply. Failed calls lie at its top.
     """
     sheet = result._sheet

@@ -193,8 +193,9 @@ GROUPS = {
     "Roots": [
         Option("--roots", "[N]", Number("count", fewest=0),
                "The function returns residuals. Find N points, or all, at which they are zero"),
-        Option("--radius", "R", Number("radius"), "How far a known root repels the search",
-               "chosen for each search"),
+        Option("--radius", "R", Number("radius"),
+               "A known root repels the search this far, and roots within R count as one",
+               "chosen for each search, and the residuals tell roots apart"),
         Option("--repulsion", "W", Number("repulsion"), "How strongly a known root repels",
                f"{DEFAULT_REPULSION:g}"),
         Option("--no-polish", "", Switch(),
@@ -209,7 +210,8 @@ GROUPS = {
         Option("--scheduler", "ADDRESS", Text(), "Make calls on the Dask cluster at this address",
                sets=("scheduler",)),
         Option("--batch-size", "N", Number("batch_size"),
-               "Ask for N points at a time, to keep N workers busy"),
+               "Ask for N points at a time, to keep N workers busy",
+               "as many as the search needs next, or with --asynchronous the number of workers"),
         Option("--asynchronous", "", Switch(),
                "Give each worker a new point as soon as it is free. The seed alone then does not "
                "repeat the run", sets=("asynchronous",)),

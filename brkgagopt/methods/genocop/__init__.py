@@ -18,7 +18,7 @@ MOST_INDIVIDUALS = 10**6
 class Genocop(Method):
     """Michalewicz's Genocop, whose every point satisfies the linear constraints.
 
-    A generation replaces `parents` individuals (default: 0.4 of the population). A cycle has
+    A generation replaces `parents` individuals (default: 0.4 of the `population`). A cycle has
     `cycle_generations` (default: 50 per variable, at most 1,000), over which the non-uniform
     mutation shrinks with the power `nonuniformity`.
 

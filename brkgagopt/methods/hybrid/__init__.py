@@ -20,11 +20,11 @@ def _keeps_an_equality(problem: Problem) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Hybrid(PopulationParameters):
-    """A BRKGA population, improved by descents, scans along the axes and CMA-ES.
+    """The default method: a BRKGA population, improved by descents, line searches and CMA-ES.
 
-    The population is smaller than the papers', because it only supplies
-    starting points. With a `batch_size`, it asks for that many points in each round.
-    `models=False` leaves out the surrogate search, which takes longer than a cheap function does.
+    The population is smaller than the papers', because it only supplies starting points. With a
+    `batch_size`, it asks for that many points in each round. If `models` is false, it leaves out
+    the surrogate search, which takes longer than a cheap function does.
     """
 
     name: ClassVar[str] = "hybrid"

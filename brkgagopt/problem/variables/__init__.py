@@ -303,7 +303,7 @@ class Real(Variable):
 
 @dataclass(frozen=True, repr=False)
 class Integer(Real):
-    """An `int` from `lower` to `upper`, both included."""
+    """An `int` from `lower` to `upper`, both included. The rest is as for `Real`."""
 
     _: KW_ONLY
     step: int = 1
