@@ -126,6 +126,7 @@ JOBS = {
 
 
 @pytest.mark.parametrize("job", JOBS)
+@pytest.mark.slow
 def test_every_job_keeps_all_workers_busy_up_to_its_limit(job):
     fun, options, is_solved = JOBS[job]
     result = run(fun, workers=(workers := Shuffled(8)), evaluations=True, **options)

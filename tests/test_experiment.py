@@ -98,6 +98,7 @@ def test_seeds_must_not_overflow():
         repeat(minimize, sphere, BOX, runs=2, seed=2**32 - 1)
 
 
+@pytest.mark.slow
 def test_methods_stand_side_by_side(command):
     text = RUNS + "--method hybrid brkga cgrasp -mp 0 --max-evals 100 --json r --plot p.svg -of out"
     status, out, _ = command(text)

@@ -35,6 +35,7 @@ def decay_slopes(x):
         (both, {"jac": True, "batch_size": 2}),
     ],
 )
+@pytest.mark.slow
 def test_a_gradient_spares_the_differences(fun, given, caplog):
     result = minimize(fun, BOX, seed=1, target=1e-9, max_evals=600, **given)
     assert result.success and 0 < result.njev < result.nfev and not caplog.text
@@ -118,6 +119,7 @@ def test_a_wrong_jacobian_names_its_residual(caplog):
         lambda x: (1e12 + rosen(x), rosen_der(x)),
     ],
 )
+@pytest.mark.slow
 def test_kinks_and_rounding_accuse_no_right_gradient(fun, caplog):
     for seed in range(5):
         assert minimize(fun, BOX[:4], jac=True, seed=seed, max_evals=400).njev

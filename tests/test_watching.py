@@ -11,6 +11,7 @@ from support import MODEL, sphere
 import brkgagopt
 from brkgagopt import Choice, minimize
 from brkgagopt.cli.show import reporter
+from brkgagopt.progress import ProgressBar
 
 BOX = [(-2, 3)] * 2
 # The function keeps what the files say during its last call.
@@ -73,6 +74,14 @@ def test_the_bar_ends_with_the_calls_and_the_best_value(capsys):
     result = minimize(sphere, BOX, progress=True, seed=1, max_evals=30)
     last = capsys.readouterr().err.rpartition("\r")[2]
     assert "30/30" in last and f"best {result.fun:.8g}" in last
+
+
+def test_the_bar_says_how_much_of_a_time_limit_is_left(capsys):
+    bar = ProgressBar(stays=True)
+    so_far = brkgagopt.Progress(x=None, fun=2.5, violation=0, nfev=10, nit=1, time=20)
+    bar.update(so_far, {"max_evals": 1000, "time_limit": 80})
+    bar.close()
+    assert "10/1,000 calls, 0.50 calls/s, best 2.5, 01:00 left" in capsys.readouterr().err
 
 
 class Cells(HTMLParser):

@@ -43,6 +43,7 @@ def repeated(first, second):
     [{"maximize": True}, {"constraints": RULES}, {"constraints": RULES, "slack": 1}],
     ids=["box", "constrained", "slack"],
 )
+@pytest.mark.slow
 def test_every_call_counts_and_none_is_paid_for_again(folder, caplog, way, settings):
     run = partial(minimize, bounds=BOX, seed=1, checkpoint="saved", **settings, **WAYS[way])
     first = run(before := Spy(rastrigin), max_evals=450)

@@ -201,6 +201,7 @@ def test_a_version_1_result_still_describes_its_run(command):
 @pytest.mark.parametrize(
     ("name", "mark"), [("p.png", b"PNG"), ("p.svg", b"<svg"), ("p.PDF", b"%PDF")]
 )
+@pytest.mark.slow
 def test_plot_formats(command, name, mark):
     assert command(SMALL, "--plot", name).out == command(SMALL).out
     assert mark in Path(name).read_bytes()[:400]

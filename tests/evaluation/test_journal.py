@@ -80,6 +80,7 @@ def test_a_change_of_the_scale_does_not_end_the_opening_of_a_batch():
 
 @pytest.mark.parametrize("way", [{}, {"method": "cgrasp"}, {"method": "genocop"}], ids=str)
 @pytest.mark.parametrize("kind", ["corner", "mixed", "constrained"])
+@pytest.mark.slow
 def test_a_run_that_keeps_no_points_makes_the_calls_of_one_that_does(monkeypatch, kind, way):
     if kind == "mixed" and way.get("method") == "genocop":
         kind = "corner"

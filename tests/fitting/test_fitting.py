@@ -19,6 +19,7 @@ def line(x):
     return x[0] + x[1] * T - Y
 
 
+@pytest.mark.slow
 def test_the_example_agrees_with_scipy_started_at_the_answer(command):
     status, _, err = command(None, "--json", "r", "--plot", "p.svg", name=EXAMPLES / "decay/input")
     fit, decay = json.loads(Path("r").read_text()), example("decay/decay.py")

@@ -45,6 +45,7 @@ def test_the_robot_has_16_roots(seed):
         *("three equations", "NaN region", "fixed", "near miss", "tail", "jump", "all NaN"),
     ],
 )
+@pytest.mark.slow
 def test_each_root_is_found_once_and_nothing_else(fun, box, roots):
     found = find_roots(fun, [box], seed=1, max_evals=6000)
     assert np.sort(found.roots.ravel()) == pytest.approx(roots, abs=2e-5)

@@ -54,6 +54,7 @@ def test_equal_seeds_cancel_noise_and_new_ones_measure_the_answer(method):
 
 
 @pytest.mark.parametrize("batch_size", [None, 7])
+@pytest.mark.slow
 def test_a_run_repeats_on_workers_through_checkpoints_and_when_told(
     folder, monkeypatch, batch_size
 ):
@@ -141,6 +142,7 @@ def test_a_small_grid_an_order_and_an_open_bound_take_seeds():
     assert found.x["x"] == pytest.approx(3, abs=0.5)
 
 
+@pytest.mark.slow
 def test_success_needs_evidence_that_a_limit_holds_for_the_mean():
     def run(least, calls, parts=40):
         def simulate(x):

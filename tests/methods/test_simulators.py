@@ -73,6 +73,7 @@ def test_noise_is_noticed_and_other_methods_refuse_it(command):
 
 
 @pytest.mark.parametrize("method", QUICK_METHODS)
+@pytest.mark.slow
 def test_the_objective_is_never_called_where_a_kept_inequality_fails(method):
     spy = Spy(lambda x: -x[0] - x[1] - math.sqrt(1 - x @ x) - math.sqrt(0.5 - x[0]) * 0)
     rules = [
