@@ -99,8 +99,9 @@ def main() -> None:
     parser.add_argument("--problems", type=int, nargs="+", default=range(1, 25))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--budget", type=int, default=50_000)
+    parser.add_argument("--peer-seeds", type=int, default=3, help="the peers are slow")
     options = parser.parse_args()
-    seeds = range(1, options.seeds + 1)
+    seeds, peer_seeds = range(1, options.seeds + 1), range(1, options.peer_seeds + 1)
 
     def row(number: int) -> list[str]:
         runs = list(pool.map(partial(hybrid, number, options.budget), seeds))
@@ -112,7 +113,7 @@ def main() -> None:
             worst = f"best: f* {gap:+.3g}, violation {best.violation:.2g}"
         cells = [f"g{number:02}", *summarise(points), worst]
         for peer in (scipy_de, nlopt_isres):
-            cells += summarise(list(pool.map(partial(peer, number, options.budget), seeds)))
+            cells += summarise(list(pool.map(partial(peer, number, options.budget), peer_seeds)))
         return cells
 
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
