@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..errors import CheckpointError, SettingError
+from ..errors import CheckpointError, SettingError, WorkerError
 from ..evaluation.calling.backend import Backend
 from ..evaluation.checking import Witness, check_function, rounding_of, witnesses_in
 from ..evaluation.evaluator import Evaluator
@@ -117,6 +117,8 @@ def _calls_within(name: str, stored: Stored, limits: Limits) -> int:
 def require_same_function(name: str, witnesses: list[Witness], evaluator: Evaluator) -> None:
     """This costs calls, so it comes after every other check of the run's files."""
     verdict = check_function(evaluator, witnesses, rounding_of(witnesses))
+    if isinstance(verdict.error, WorkerError):
+        raise verdict.error
     if verdict.error is not None:
         cause = f"raises {verdict.error!r} at a point that it has seen"
     elif verdict.stored_and_fresh is not None:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import WorkerError
 from ..problem.arrays import Array, Mask
 from .evaluator import Evaluator
 from .journal import Entry, Origin
@@ -92,8 +91,6 @@ def check_function(
         check.find_change(witnesses)
     except Stop:
         check.verdict.is_out_of_time = True
-    except WorkerError:
-        raise
     except Exception as error:
         check.verdict.error = error
     return check.verdict

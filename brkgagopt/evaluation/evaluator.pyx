@@ -378,6 +378,7 @@ cdef class Evaluator:
         if self.may_spread:
             row = self.spread(np.asarray(row), widths, more if type(more) is dict else None)
         entry.answer(&row[0], row.shape[0], seconds, more)
+        # A change of unit ends the run once this call is booked.
         if self.units is not None and entry.outputs is not None:
             self.tally.attempt(partial(self.units.see, entry.outputs))
         return 0
