@@ -19,8 +19,13 @@ KEYS = [(0, 1)] * 30
 PLAIN = Brkga(first_step=0)
 
 
+def order_of(keys):
+    """Children repeat keys, and the default sort breaks ties as the processor and NumPy like."""
+    return np.argsort(keys, kind="stable")
+
+
 def cost(keys):
-    return float(WEIGHTS[np.argsort(keys)] @ np.arange(30))
+    return float(WEIGHTS[order_of(keys)] @ np.arange(30))
 
 
 def exchange(order):
@@ -32,7 +37,7 @@ def exchange(order):
 
 
 def decode(keys):
-    for item, key in zip(exchange(np.argsort(keys).tolist()), sorted(keys), strict=True):
+    for item, key in zip(exchange(order_of(keys).tolist()), sorted(keys), strict=True):
         keys[item] = key
     return cost(keys)
 
