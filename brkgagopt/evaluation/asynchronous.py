@@ -240,6 +240,8 @@ class AsynchronousRounds(Rounds):
             self._forget(ticket)
 
     def _gather(self) -> None:
+        if not self.calls:
+            return  # the workers may still hold a check of an outage, which has no ticket
         with suppress(WorkerError):
             self._withdraw()
             self._ended += self.backend.collect(waits=False)

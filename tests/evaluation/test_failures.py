@@ -3,7 +3,7 @@
 import csv
 import os
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -103,6 +103,25 @@ def test_an_outage_on_workers_keeps_the_budget(options, folder):
     assert (result.nfev, len(rows())) == (100, 100)
     # A failure that ends before the last good call is no part of the streak.
     assert result.failed_count <= 2
+
+
+def test_ctrl_c_during_the_check_of_an_outage_keeps_an_asynchronous_result(folder):
+    class Waiting(Future):
+        def add_done_callback(self, _callback):
+            raise KeyboardInterrupt
+
+    class Queue(Executor):
+        """Never begins the call after 25 answers and 10 failures."""
+
+        def submit(self, work, task):
+            if Path("calls").exists() and os.path.getsize("calls") == 35:
+                return Waiting()
+            (future := Future()).set_result(work(task))
+            return future
+
+    options = {"workers": Queue(), "batch_size": 1, "asynchronous": True, "on_error": "skip"}
+    result = minimize(licensed, BOX, seed=1, **options)
+    assert (result.stop_reason, result.nfev, result.failed_count) == ("interrupted", 35, 10)
 
 
 @pytest.mark.parametrize("options", [{"method": "brkga"}, {"asynchronous": True, "batch_size": 9}])
