@@ -24,6 +24,8 @@ IS_WINDOWS = sys.platform == "win32"
 # An environment variable, and how its value begins.
 Mark = tuple[str, str]
 _POLL_SECONDS, _MOST_SWEEPS = 0.2, 100
+# Together they outlast the start of a program on a busy machine.
+_MOST_READS, _LOADING_PAUSE = 20, 0.01
 
 # Linux's numbers for prctl.
 _SET_NAME, _SET_CHILD_SUBREAPER = 15, 36
@@ -251,6 +253,16 @@ def _kill_group(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
+def _environment_of(process: Any) -> dict[str, str]:
+    """It reads as empty while the process loads another program, and so does the command line."""
+    for _ in range(_MOST_READS):
+        if (environment := dict(process.environ())) or not process.exe():
+            break
+        if not process.cmdline():
+            time.sleep(_LOADING_PAUSE)
+    return environment
+
+
 def _kill_strays(root: int, mark: Mark | None) -> bool:
     """The descendants of that process and all with the mark, which may still be forking.
 
@@ -260,7 +272,8 @@ def _kill_strays(root: int, mark: Mark | None) -> bool:
 
     def is_marked(process: Any) -> bool:
         with suppress(psutil.Error, OSError):
-            return mark is not None and process.environ().get(mark[0], "").startswith(mark[1])
+            environment = _environment_of(process)
+            return mark is not None and environment.get(mark[0], "").startswith(mark[1])
         return False
 
     killed, is_guard = {root}, False

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from support import EXAMPLES, IS_WINDOWS, PYTHON, cat, not_on_windows, python, wait_for
 
 import brkgagopt
-from brkgagopt import Choice, Integer, Permutation, minimize
+from brkgagopt import Choice, Integer, Permutation, minimize, system
 
 
 @given(st.floats(allow_nan=False))
@@ -150,6 +150,19 @@ def test_nothing_is_left_after_a_signal(name, options, folder, spawn):
     process.send_signal(getattr(signal, name))
     process.communicate(timeout=30)
     wait_for(_is_all_gone, 10)
+
+
+@pytest.mark.slow
+@no_shell
+def test_a_stray_is_found_while_it_loads_another_program(folder):
+    mark, loop = ("STRAY", str(folder)), 'exec sh -c "$0" "$0"'
+    for _ in range(100):
+        with subprocess.Popen(["sh", "-c", loop, loop], env=os.environ | dict([mark])) as stray:
+            try:
+                system.end_abandoned(0, mark)
+                assert stray.wait(10) == -signal.SIGKILL
+            finally:
+                stray.kill()
 
 
 @pytest.mark.slow
